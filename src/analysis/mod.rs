@@ -1,0 +1,152 @@
+//! Whether a method suits an equation: stability, error constant and peak gain.
+//!
+//! ```
+//! use limgen::{analysis::analyze, method::Recipe};
+//!
+//! let analysis = analyze(&Recipe::new().points("1/4, 1/3").build()?)?;
+//! assert!(analysis.asi_stable.holds && !analysis.a_stable.holds);
+//! println!("{analysis}");
+//! # Ok::<(), limgen::method::Error>(())
+//! ```
+
+pub(crate) mod gain;
+mod growth;
+pub(crate) mod linear_stability;
+mod report;
+
+use num_rational::BigRational;
+
+pub use growth::TransientGrowth;
+
+use crate::exact::polynomial::Polynomial;
+use crate::exact::rounding::Grid;
+use crate::method::recurrence::error_constant_numerator;
+use crate::method::rounded::{is_d_stable, is_difference_form_stable};
+use crate::method::{Coefficients, Error, Method, Stability};
+use gain::Gain;
+use linear_stability::Region::{ImaginaryAxis, LeftHalfPlane};
+use linear_stability::StabilityFunction;
+
+/// An exact yes or no.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// Whether the property holds.
+    pub holds: bool,
+    /// If it does not: a pole, or a point at which |R| > 1, to a few digits.
+    pub reason: Option<String>,
+}
+
+impl Verdict {
+    fn unless(reason: Option<String>) -> Self {
+        let holds = reason.is_none();
+        Self { holds, reason }
+    }
+}
+
+/// What [`analyze`] finds. Its `Display` is the report of `limgen analyze`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Analysis {
+    /// The method's order.
+    pub order: usize,
+    /// The order of its collocation tableau.
+    pub tableau_order: usize,
+    /// The numerator of R(z) = 1 + z bᵀ(I - zA)^-1 1 in lowest terms, constant term first.
+    pub r_numerator: Vec<BigRational>,
+    /// Its denominator.
+    pub r_denominator: Vec<BigRational>,
+    /// Cooper's condition b_i b_j = b_i a_ij + b_j a_ji.
+    pub conserves_mass: bool,
+    /// |R| ≤ 1 on the half-plane Re z ≤ 0.
+    pub a_stable: Verdict,
+    /// z bᵀ(I - zA)^-1 is bounded there.
+    pub as_stable: Verdict,
+    /// I - zA has a bounded inverse there.
+    pub asi_stable: Verdict,
+    /// |R| ≤ 1 on the imaginary axis.
+    pub i_stable: Verdict,
+    /// z bᵀ(I - zA)^-1 is bounded there.
+    pub is_stable: Verdict,
+    /// I - zA has a bounded inverse there.
+    pub isi_stable: Verdict,
+    /// A-stable, and R(∞) = 0.
+    pub l_stable: Verdict,
+    /// The stability of the exact recurrence.
+    pub recurrence: Stability,
+    /// K: the mean of N(u) - γ over a step is K h^m (N∘u)^(m), to leading order.
+    pub error_constant: BigRational,
+    /// G, the most that the mean of γ amplifies an oscillation of N(u). `None` if it is infinite.
+    pub peak_gain: Option<f64>,
+    /// The growth of D^n; `None` unless m = s.
+    pub transient_growth: Option<TransientGrowth>,
+    /// Whether D is stable once rounded to f64; `None` unless m = s.
+    pub d_stable_f64: Option<bool>,
+    /// The same in f32.
+    pub d_stable_f32: Option<bool>,
+    /// Whether the difference form is stable once rounded to f64.
+    pub difference_form_stable_f64: bool,
+    /// The same in f32.
+    pub difference_form_stable_f32: bool,
+}
+
+/// Analyses a real method. All is exact but the peak gain and the transient growth.
+pub fn analyze(method: &Method) -> Result<Analysis, Error> {
+    method.require_real("analysed")?;
+    let r = StabilityFunction::new(method.nodes.algebra.polynomial());
+    let a_stable = r.contractive(LeftHalfPlane);
+    let f = method.feedback();
+    let d_stable = |grid| {
+        let d = method.rounded(Coefficients::D, grid)?;
+        Ok((!d.is_empty()).then(|| is_d_stable(&d)))
+    };
+    let form_stable = |grid| {
+        Ok(is_difference_form_stable(
+            &method.rounded(Coefficients::Feedback, grid)?,
+        ))
+    };
+    let coefficients = |p: &Polynomial| p.coefficients(p.degree() + 1);
+    Ok(Analysis {
+        order: method.order(),
+        tableau_order: method.tableau_order(),
+        r_numerator: coefficients(&r.numerator),
+        r_denominator: coefficients(&r.denominator),
+        // With the collocation conditions, Cooper's condition is equivalent to order 2s.
+        conserves_mass: method.tableau_order() == 2 * method.stages(),
+        as_stable: r.weights_bounded(LeftHalfPlane),
+        asi_stable: r.stages_solvable(LeftHalfPlane),
+        i_stable: r.contractive(ImaginaryAxis),
+        is_stable: r.weights_bounded(ImaginaryAxis),
+        isi_stable: r.stages_solvable(ImaginaryAxis),
+        l_stable: r.damping(&a_stable),
+        a_stable,
+        recurrence: method.stability(),
+        error_constant: error_constant_numerator(&f, true) / &f[f.len() - 1],
+        peak_gain: Gain::new(&f).peak(),
+        transient_growth: growth::transient_growth(method)?,
+        d_stable_f64: d_stable(Grid::F64)?,
+        d_stable_f32: d_stable(Grid::F32)?,
+        difference_form_stable_f64: form_stable(Grid::F64)?,
+        difference_form_stable_f32: form_stable(Grid::F32)?,
+    })
+}
+
+/// What a user of the method should be told, one line each.
+pub(crate) fn warnings(method: &Method) -> Vec<String> {
+    let spectrum = match method.stability() {
+        Stability::Strong => None,
+        Stability::Marginal => Some(
+            "an eigenvalue has modulus 1: the recurrence is stable but not strongly stable, \
+             and the paper's convergence theorem does not cover it",
+        ),
+        Stability::Unstable => Some("the spectrum is unstable: the method does not converge"),
+    };
+    let is_a_stable = StabilityFunction::new(method.nodes.algebra.polynomial()).is_a_stable();
+    let tableau =
+        "the tableau is not A-stable, so stiff problems may blow up; see `limgen analyze`";
+    spectrum
+        .into_iter()
+        .chain((!is_a_stable).then_some(tableau))
+        .map(Into::into)
+        .collect()
+}

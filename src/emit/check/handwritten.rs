@@ -1,0 +1,414 @@
+//! Verifies a JSON method that was written by hand, on its own exact values.
+//!
+//! The checks work entry by entry and share no table with the generator.
+
+use std::collections::BTreeSet;
+
+use super::CheckError;
+use super::json::Json;
+use crate::emit::header;
+use crate::emit::options::Precision;
+use crate::exact::integer::ratio;
+use crate::exact::matrix::{Matrix, map_rows};
+use crate::exact::number::Number;
+use crate::exact::parse;
+use crate::exact::polynomial::Polynomial;
+use crate::exact::rounding::Grid;
+use crate::exact::unit_disc::{self, Stability};
+use crate::method::Coefficients::{self, A, B, Basis, C, Charpoly, D, Feedback, Theta, Y};
+use crate::method::derivation::interpolate;
+use crate::method::error::abridged;
+use crate::method::nodes::check_nodes;
+use crate::method::recurrence::{self, characteristic_polynomial};
+use crate::table::MAX_COUNT;
+
+const MAX_SQUARE_ROOTS: usize = 3;
+/// Without nodes, the characteristic polynomial takes s matrix products.
+const MAX_BARE_D: usize = 16;
+/// The most that s times the bits of the largest node or θ_i may be.
+const MAX_SIZE: u64 = 1 << 16;
+
+type Rows = Vec<Vec<Number>>;
+
+/// The tables that the file has, by [`Coefficients`]. A vector is one row.
+struct Written {
+    tables: [Option<Rows>; 9],
+    stages: usize,
+}
+
+pub fn check(file: &Json) -> Result<String, CheckError> {
+    let has = |of: Coefficients| !matches!(file.get(of.key()), Ok(Json::Null));
+    if ![A, B, Theta, D].into_iter().any(has) {
+        return Err(CheckError::NothingToCheck(
+            "it has none of \"a\", \"b\", \"theta\" and \"d\"".into(),
+        ));
+    }
+    let checks = Written::read(file)
+        .and_then(|written| written.verify(file))
+        .map_err(CheckError::Failed)?;
+    Ok(format!(
+        "written by hand; verified exactly: {}",
+        checks.join(", ")
+    ))
+}
+
+impl Written {
+    fn read(file: &Json) -> Result<Self, String> {
+        if let Some(version) = file.get("format")?.text() {
+            header::check_version(version)?;
+        }
+        let precision = file.get("precision")?.text().unwrap_or("f64");
+        let precision: Precision = precision
+            .parse()
+            .map_err(|_| "\"precision\" is not f32 or f64")?;
+        let mut tables = [const { None }; 9];
+        for of in Coefficients::ALL {
+            tables[of as usize] = rows(file.get(of.key())?, of, precision.grid())?;
+        }
+        let present = |of: Coefficients| Some((of, tables[of as usize].as_ref()?));
+        let shapes: Vec<_> = [C, A, B, Theta, D]
+            .into_iter()
+            .filter_map(present)
+            .collect();
+        let stages = shapes[0].1[0].len();
+        for (of, rows) in &shapes {
+            if rows.iter().any(|row| row.len() != stages) || of.is_matrix() && rows.len() != stages
+            {
+                let (key, first) = (of.key(), shapes[0].0.key());
+                return Err(format!(
+                    "\"{key}\" does not have the shape of s = {stages}, which \"{first}\" gives"
+                ));
+            }
+        }
+        let numbers = tables.iter().flatten().flatten().flatten();
+        if numbers
+            .flat_map(Number::radicands)
+            .collect::<BTreeSet<_>>()
+            .len()
+            > MAX_SQUARE_ROOTS
+        {
+            return Err(format!(
+                "it has more than {MAX_SQUARE_ROOTS} different square roots, which is the limit"
+            ));
+        }
+        Ok(Self { tables, stages })
+    }
+
+    fn get(&self, of: Coefficients) -> Option<&Rows> {
+        self.tables[of as usize].as_ref()
+    }
+
+    fn vector(&self, of: Coefficients) -> Option<Vec<Number>> {
+        self.get(of).map(|rows| rows[0].clone())
+    }
+
+    /// The names of the checks that the file's tables allow, all of which have passed.
+    fn verify(&self, file: &Json) -> Result<Vec<&'static str>, String> {
+        let one = Number::integer(1);
+        // The first condition on A gives the nodes, and the first column of V_c gives θ.
+        let row_sums = |of| {
+            Some(
+                self.get(of)?
+                    .iter()
+                    .map(|row| row.iter().cloned().sum::<Number>()),
+            )
+        };
+        let c = self.vector(C).or_else(|| Some(row_sums(A)?.collect()));
+        let theta = self
+            .vector(Theta)
+            .or_else(|| Some(row_sums(D)?.map(|sum| &one - &sum).collect()));
+        let size = c
+            .iter()
+            .chain(&theta)
+            .flatten()
+            .map(Number::height)
+            .max()
+            .unwrap_or(0);
+        if size * self.stages as u64 > MAX_SIZE {
+            return Err(format!(
+                "s times the bits of an entry of c or theta is above the limit of {MAX_SIZE}"
+            ));
+        }
+        if file
+            .get("stages")?
+            .text()
+            .is_some_and(|stages| stages != self.stages.to_string())
+        {
+            return Err(format!(
+                "\"stages\" is not {}, the size of the tables",
+                self.stages
+            ));
+        }
+        let Some(c) = c else {
+            return self.verify_without_nodes(theta);
+        };
+        check_nodes(&c)?;
+        let mut checks = Vec::new();
+        if let Some(a) = self.get(A) {
+            collocation_conditions(a, &c, &c, |i| format!("row {} of a", i + 1))?;
+            checks.push("the collocation conditions on A");
+        }
+        if let Some(b) = self.get(B) {
+            collocation_conditions(b, &c, std::slice::from_ref(&one), |_| "b".into())?;
+            checks.push("the collocation conditions on b");
+        }
+        let shifted: Vec<_> = c.iter().map(|c| c - &one).collect();
+        if let (Some(d), Some(theta)) = (self.get(D), &theta) {
+            consistency_relation(d, theta, &c, &shifted)?;
+            checks.push("V_c = D V_{c-1} + Θ");
+        }
+        // θ_i = y(c_i - 1) gives y, whose differences are the feedback, which gives χ.
+        let y = theta.and_then(|theta| interpolate(&shifted, theta));
+        let feedback = y.map(|y| differences(&y)).or(self.vector(Feedback));
+        if let Some(feedback) = feedback {
+            checks.push(self.verify_recurrence(&feedback, &shifted)?);
+        } else if let Some(of) = [Y, Basis, Charpoly]
+            .into_iter()
+            .find(|&of| self.get(of).is_some())
+        {
+            return Err(format!(
+                "\"{}\" cannot be checked without theta, d or feedback",
+                of.key()
+            ));
+        }
+        Ok(checks)
+    }
+
+    fn verify_without_nodes(
+        &self,
+        theta: Option<Vec<Number>>,
+    ) -> Result<Vec<&'static str>, String> {
+        let unchecked = [B, Y, Feedback, Basis, Charpoly]
+            .into_iter()
+            .find(|&of| self.get(of).is_some());
+        let (Some(d), Some(theta), None, ..=MAX_BARE_D) =
+            (self.get(D), theta, unchecked, self.stages)
+        else {
+            let key = unchecked
+                .unwrap_or(if self.get(D).is_some() { D } else { Theta })
+                .key();
+            return Err(format!(
+                "\"{key}\" cannot be checked without the nodes \"c\""
+            ));
+        };
+        consistency_relation(d, &theta, &[], &[])?;
+        let rational: Option<Vec<_>> = d.iter().flatten().map(Number::to_rational).collect();
+        let rational = rational
+            .ok_or("a \"d\" with square roots cannot be checked without the nodes \"c\"")?;
+        let s = self.stages;
+        let stability = stability(
+            &Matrix::from_fn(s, s, |i, j| rational[i * s + j].clone()).characteristic_polynomial(),
+        )?;
+        Ok(vec![
+            "without nodes, only the first column of V_c = D V_{c-1} + Θ",
+            stability,
+        ])
+    }
+
+    /// Tests stability, and any further table that the feedback determines.
+    fn verify_recurrence(
+        &self,
+        feedback: &[Number],
+        shifted: &[Number],
+    ) -> Result<&'static str, String> {
+        let f: Option<Vec<_>> = feedback.iter().map(Number::to_rational).collect();
+        let f = f.ok_or(
+            "its characteristic polynomial is not rational, so limgen cannot decide stability",
+        )?;
+        let (m, chi) = (f.len(), characteristic_polynomial(&f, true));
+        let row = |p: &Polynomial, count| {
+            vec![
+                p.coefficients(count)
+                    .into_iter()
+                    .map(Number::from)
+                    .collect(),
+            ]
+        };
+        let binomials = |x: &Number| {
+            let next =
+                |e: &Number, k: usize| &(e * &(x - &Number::integer(k))) * &ratio(1, k + 1).into();
+            (0..m)
+                .scan(Number::integer(1), |e, k| {
+                    Some(std::mem::replace(e, next(e, k)))
+                })
+                .collect()
+        };
+        let implied: [(_, Rows); 4] = [
+            (Feedback, vec![feedback.to_vec()]),
+            (Y, row(&recurrence::y(&f), m)),
+            (Charpoly, row(&chi, m + 1)),
+            (Basis, shifted.iter().map(binomials).collect()),
+        ];
+        match implied
+            .iter()
+            .find(|(of, rows)| self.get(*of).is_some_and(|written| written != rows))
+        {
+            Some((of, _)) => Err(format!(
+                "\"{}\" does not belong to the other tables",
+                of.key()
+            )),
+            None => stability(&chi),
+        }
+    }
+}
+
+fn stability(chi: &Polynomial) -> Result<&'static str, String> {
+    if chi.height() > MAX_SIZE / chi.degree() as u64 * 4 {
+        return Err(
+            "its characteristic polynomial has too many digits for the stability test".into(),
+        );
+    }
+    match unit_disc::of_roots(chi) {
+        _ if chi.sign_at(&ratio(1, 1)) == 0 => {
+            Err("the stability test fails: λ = 1 is an eigenvalue".into())
+        }
+        Stability::Strong => Ok("strong stability"),
+        Stability::Marginal => Ok("stability (not strong: an eigenvalue has modulus 1)"),
+        Stability::Unstable => Err("the stability test fails: D is unstable".into()),
+    }
+}
+
+/// Σ_j w_ij c_j^k = end_i^(k+1) / (k + 1), for k < s.
+fn collocation_conditions(
+    weights: &Rows,
+    c: &[Number],
+    ends: &[Number],
+    name: impl Fn(usize) -> String,
+) -> Result<(), String> {
+    let integral = |i: usize, k: usize| &ends[i].pow(k + 1) * &ratio(1, k + 1).into();
+    first_failure(weights, c, integral).map_or(Ok(()), |(i, k, values)| {
+        Err(format!(
+            "the collocation conditions fail in {}: against c^{k} {values}",
+            name(i)
+        ))
+    })
+}
+
+/// Σ_j d_ij (c_j - 1)^k = c_i^k, less θ_i for k = 0. With no nodes, only k = 0.
+fn consistency_relation(
+    d: &Rows,
+    theta: &[Number],
+    c: &[Number],
+    shifted: &[Number],
+) -> Result<(), String> {
+    let right = |i: usize, k| {
+        if k == 0 {
+            &Number::integer(1) - &theta[i]
+        } else {
+            c[i].pow(k)
+        }
+    };
+    first_failure(d, shifted, right).map_or(Ok(()), |(i, k, values)| {
+        let (row, column) = (i + 1, k + 1);
+        Err(format!(
+            "V_c = D V_{{c-1}} + Θ fails in column {column}: with theta, row {row} of d {values}"
+        ))
+    })
+}
+
+/// The first (i, k) at which Σ_j rows_ij points_j^k is not `expected(i, k)`, with both values.
+fn first_failure(
+    rows: &Rows,
+    points: &[Number],
+    expected: impl Fn(usize, usize) -> Number + Sync,
+) -> Option<(usize, usize, String)> {
+    let failures = map_rows(rows.len(), |i| {
+        let mut terms = rows[i].clone();
+        (0..points.len().max(1)).find_map(|k| {
+            let (sum, wanted): (Number, _) = (terms.iter().cloned().sum(), expected(i, k));
+            terms = terms
+                .iter()
+                .zip(points)
+                .map(|(term, point)| term * point)
+                .collect();
+            let [sum, wanted] =
+                (sum != wanted).then(|| [sum, wanted].map(|x| abridged(&x.to_string())))?;
+            Some((i, k, format!("sums to {sum}, not {wanted}")))
+        })
+    });
+    failures.into_iter().flatten().next()
+}
+
+/// The forward differences at 0 of the polynomial with these coefficients.
+fn differences(coefficients: &[Number]) -> Vec<Number> {
+    let at = |x| {
+        let horner = |sum, c| &(&sum * &Number::integer(x)) + c;
+        coefficients.iter().rev().fold(Number::integer(0), horner)
+    };
+    let mut values: Vec<_> = (0..coefficients.len()).map(at).collect();
+    for order in 1..values.len() {
+        for k in (order..values.len()).rev() {
+            values[k] = &values[k] - &values[k - 1];
+        }
+    }
+    values
+}
+
+/// A table of the file. With one stage, a bare number may stand for a list of one.
+fn rows(table: &Json, of: Coefficients, grid: Grid) -> Result<Option<Rows>, String> {
+    fn items(value: &Json) -> &[Json] {
+        if let Json::List(items) = value {
+            items
+        } else {
+            std::slice::from_ref(value)
+        }
+    }
+    let rows = match table {
+        Json::Null => return Ok(None),
+        _ if of.is_matrix() => items(table).iter().map(items).collect(),
+        _ => vec![items(table)],
+    };
+    let limit = MAX_COUNT + usize::from(of == Charpoly);
+    if rows
+        .iter()
+        .map(|row| row.len())
+        .chain([rows.len()])
+        .any(|count| count == 0 || count > limit)
+    {
+        return Err(format!(
+            "\"{}\" is empty or longer than the limit of {MAX_COUNT}",
+            of.key()
+        ));
+    }
+    let row = |(i, row): (usize, &&[Json])| {
+        let named = |j, cause| format!("{}: {cause}", of.entry_name(i * row.len() + j, row.len()));
+        row.iter()
+            .enumerate()
+            .map(|(j, value)| entry(value, grid).map_err(|cause| named(j, cause)))
+            .collect()
+    };
+    rows.iter()
+        .enumerate()
+        .map(row)
+        .collect::<Result<_, _>>()
+        .map(Some)
+}
+
+/// A string or a number, or limgen's object, whose `value` must then be the rounding of `exact`.
+fn entry(value: &Json, grid: Grid) -> Result<Number, String> {
+    let text = value
+        .text()
+        .or(value.get("exact")?.text())
+        .ok_or("it has no exact value")?;
+    let exact = parse::number(text).map_err(|cause| format!("{}: {cause}", abridged(text)))?;
+    let rounded = std::iter::successors(Some(128), |bits| Some(bits * 2)).find_map(|bits| {
+        match exact
+            .enclosure(bits)
+            .map(|ends| ends.map(|end| grid.round(&end)))
+        {
+            Some([low, high]) => (low == high).then_some(Some(low.to_f64())),
+            None => Some(None),
+        }
+    });
+    let rounded = rounded
+        .flatten()
+        .ok_or("it is not a real number made of rationals and square roots")?;
+    match value.get("value")? {
+        Json::Null => Ok(exact),
+        float if float.text().and_then(|text| text.parse().ok()) == Some(rounded) => Ok(exact),
+        float => Err(format!(
+            "its value is {float}, but {} rounds to {rounded:?}",
+            abridged(text)
+        )),
+    }
+}

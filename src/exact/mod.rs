@@ -1,0 +1,14 @@
+//! Exact arithmetic. Nothing here knows about time stepping.
+
+pub mod algebra;
+pub mod complex_roots;
+pub mod entries;
+pub mod integer;
+pub mod list;
+pub mod matrix;
+pub mod number;
+pub mod parse;
+pub mod polynomial;
+pub mod real_roots;
+pub mod rounding;
+pub mod unit_disc;

@@ -1,0 +1,436 @@
+//! Arithmetic expressions, read exactly: `1/4 + √3i/4`, `exp(i*pi/3)/2`, `z^6 - 1/64`.
+
+use num_bigint::BigInt;
+use num_rational::BigRational;
+use num_traits::{Pow, ToPrimitive};
+
+use super::integer::ratio;
+use super::number::{Number, Turn};
+
+/// The most digits in a numerator or a denominator, typed or computed.
+pub const MAX_DIGITS: usize = 1000;
+const MAX_BITS: u64 = MAX_DIGITS as u64 * 3322 / 1000;
+const MAX_NESTING: usize = 32;
+const MAX_TOKENS: usize = 5000;
+const MAX_DEGREE: usize = 64;
+/// The most terms in one number, and the highest order of a root of unity.
+pub const MAX_TERMS: usize = 256;
+/// The products of terms that one expression may ask for.
+const MAX_WORK: usize = 100_000;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Symbol {
+    Literal(BigRational),
+    /// One of `WORDS`.
+    Word(&'static str),
+    /// One of `+-*/^(),;[]{}`.
+    Mark(char),
+}
+
+/// Longer words come before their prefixes.
+const WORDS: [&str; 8] = ["sqrt", "exp", "pi", "e", "i", "j", "z", "x"];
+
+#[derive(Clone, Debug)]
+pub struct Token {
+    pub symbol: Symbol,
+    /// In ASCII.
+    pub text: String,
+    pub after_space: bool,
+}
+
+impl Token {
+    pub fn is(&self, marks: &str) -> bool {
+        matches!(self.symbol, Symbol::Mark(mark) if marks.contains(mark))
+    }
+
+    pub fn starts_operand(&self) -> bool {
+        !matches!(self.symbol, Symbol::Mark(_)) || self.is("(")
+    }
+
+    pub fn ends_operand(&self) -> bool {
+        match self.symbol {
+            Symbol::Mark(mark) => mark == ')',
+            Symbol::Word(word) => word != "sqrt" && word != "exp",
+            Symbol::Literal(_) => true,
+        }
+    }
+}
+
+pub fn tokenize(text: &str) -> Result<Vec<Token>, String> {
+    let ascii = text.to_lowercase().replace("**", "^");
+    let ascii = ascii.replace(['−', '–'], "-").replace(['·', '×'], "*");
+    let ascii = ascii.replace('√', "sqrt").replace('π', "pi");
+    let (mut rest, mut tokens) = (ascii.as_str(), Vec::new());
+    loop {
+        let after_space = rest.starts_with(char::is_whitespace);
+        rest = rest.trim_start();
+        let Some(first) = rest.chars().next() else {
+            return Ok(tokens);
+        };
+        let (symbol, length) = if first.is_ascii_digit() || first == '.' {
+            let length = literal_length(rest);
+            (Symbol::Literal(decimal(&rest[..length])?), length)
+        } else if "+-*/^(),;[]{}".contains(first) {
+            (Symbol::Mark(first), 1)
+        } else {
+            let word = word_at(rest)?;
+            (Symbol::Word(word), word.len())
+        };
+        let text = rest[..length].to_owned();
+        tokens.push(Token {
+            symbol,
+            text,
+            after_space,
+        });
+        if tokens.len() > MAX_TOKENS {
+            return Err(format!("it has more than {MAX_TOKENS} symbols"));
+        }
+        rest = &rest[length..];
+    }
+}
+
+/// The first word of a run of letters that consists of known words, as `ipi` does.
+fn word_at(text: &str) -> Result<&'static str, String> {
+    let known = |text: &str| WORDS.into_iter().find(|word| text.starts_with(word));
+    let letters = text.split(|c: char| !c.is_alphabetic()).next();
+    let letters = letters.unwrap_or_default();
+    let mut rest = letters;
+    while let Some(word) = known(rest) {
+        rest = &rest[word.len()..];
+    }
+    known(letters).filter(|_| rest.is_empty()).ok_or_else(|| {
+        let shown: String = text
+            .chars()
+            .take(letters.chars().count().clamp(1, 20))
+            .collect();
+        format!("{shown:?} is not part of a number")
+    })
+}
+
+fn literal_length(text: &str) -> usize {
+    let span = |from: usize, extra: u8| {
+        let bytes = text.bytes().skip(from);
+        from + bytes
+            .take_while(|&b| b.is_ascii_digit() || b == extra)
+            .count()
+    };
+    let mantissa = span(0, b'.');
+    let marker = ["e-", "e+", "e"]
+        .into_iter()
+        .find(|e| text[mantissa..].starts_with(e));
+    let digits = marker.map(|e| mantissa + e.len());
+    let exponent_end = digits.and_then(|from| Some(span(from, b'0')).filter(|&end| end > from));
+    exponent_end.unwrap_or(mantissa)
+}
+
+/// An unsigned decimal with an optional exponent, such as `2.5e-1`, exactly.
+pub fn decimal(text: &str) -> Result<BigRational, String> {
+    let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits = format!("{whole}{fraction}");
+    let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
+    if !is_digits(&digits) || !is_digits(exponent.strip_prefix(['+', '-']).unwrap_or(exponent)) {
+        return Err(format!("{text:?} is not a number"));
+    }
+    // The range of a 128-bit float, so that `check` can read any literal.
+    let exponent = exponent.parse::<i64>().ok();
+    let exponent = exponent.filter(|e| e.unsigned_abs() <= 5000 && digits.len() <= 5000);
+    let exponent = exponent.ok_or_else(too_large)? - fraction.len() as i64;
+    let digits: BigInt = digits.parse().map_err(|_| too_large())?;
+    let power = BigInt::from(10).pow(exponent.unsigned_abs());
+    Ok(match exponent < 0 {
+        true => ratio(digits, power),
+        false => (digits * power).into(),
+    })
+}
+
+fn too_large() -> String {
+    format!("a number in it needs more than {MAX_DIGITS} digits, which is the limit")
+}
+
+/// The value of an expression.
+pub fn number(text: &str) -> Result<Number, String> {
+    evaluate(&tokenize(text)?)
+}
+
+pub fn evaluate(tokens: &[Token]) -> Result<Number, String> {
+    constant(Parser::run(tokens, &[])?)
+}
+
+/// The coefficients of a polynomial in z (or x), constant term first.
+pub fn polynomial(text: &str) -> Result<Vec<Number>, String> {
+    let tokens = tokenize(text)?;
+    let uses = |word| tokens.iter().any(|t| t.symbol == Symbol::Word(word));
+    Parser::run(&tokens, if uses("z") { &["z"] } else { &["x"] })
+}
+
+/// A polynomial in the parser's variable, without trailing zeros.
+type Value = Vec<Number>;
+
+fn constant(mut value: Value) -> Result<Number, String> {
+    match value.len() {
+        0 | 1 => Ok(value.pop().unwrap_or_else(|| Number::integer(0))),
+        _ => Err("a divisor, an exponent or a square root must be a plain number".into()),
+    }
+}
+
+fn within_limits(mut value: Value) -> Result<Value, String> {
+    while value.last().is_some_and(Number::is_zero) {
+        value.pop();
+    }
+    if value.len() > MAX_DEGREE + 1 {
+        return Err(format!("its degree is above the limit of {MAX_DEGREE}"));
+    }
+    if value.iter().any(|c| c.height() > MAX_BITS) {
+        return Err(too_large());
+    }
+    if value
+        .iter()
+        .any(|c| c.term_count() > MAX_TERMS || c.conductor() > MAX_TERMS.into())
+    {
+        return Err(too_many_roots());
+    }
+    Ok(value)
+}
+
+pub fn too_many_roots() -> String {
+    format!("it goes past the limit of {MAX_TERMS} on terms and on the order of a root of unity")
+}
+
+struct Parser<'a> {
+    tokens: &'a [Token],
+    /// The word that stands for the variable. Inside `exp` it is `pi`.
+    variable: &'a [&'a str],
+    depth: usize,
+    work: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn run(tokens: &'a [Token], variable: &'a [&'a str]) -> Result<Value, String> {
+        let mut parser = Self {
+            tokens,
+            variable,
+            depth: 0,
+            work: 0,
+        };
+        let value = parser.sum()?;
+        match parser.tokens.first() {
+            None => Ok(value),
+            Some(token) => Err(format!("`{}` is out of place", token.text)),
+        }
+    }
+
+    fn eat(&mut self, mark: &str) -> bool {
+        let found = self.tokens.first().is_some_and(|token| token.is(mark));
+        self.tokens = &self.tokens[usize::from(found)..];
+        found
+    }
+
+    fn sum(&mut self) -> Result<Value, String> {
+        let mut sum = self.product()?;
+        while self.tokens.first().is_some_and(|token| token.is("+-")) {
+            let term = self.product()?;
+            sum.resize(sum.len().max(term.len()), Number::integer(0));
+            for (sum, term) in sum.iter_mut().zip(&term) {
+                *sum = &*sum + term;
+            }
+            sum = within_limits(sum)?;
+        }
+        Ok(sum)
+    }
+
+    fn product(&mut self) -> Result<Value, String> {
+        let mut product = self.signed()?;
+        let mut after_division = false;
+        loop {
+            let divides = self.eat("/");
+            if !divides && !self.eat("*") {
+                match self.tokens.first().filter(|token| token.starts_operand()) {
+                    None => return Ok(product),
+                    Some(Token { text, symbol, .. }) if matches!(symbol, Symbol::Literal(_)) => {
+                        return Err(format!("an operator is missing before `{text}`"));
+                    }
+                    Some(Token { text, .. }) if after_division => {
+                        return Err(format!(
+                            "it is ambiguous whether `{text}` is above or below the fraction \
+                             bar; write `*` before it, or brackets around the denominator"
+                        ));
+                    }
+                    Some(_) => {}
+                }
+            }
+            let mut factor = self.signed()?;
+            if divides {
+                factor = reciprocal(factor)?;
+            }
+            product = self.times(&product, &factor)?;
+            after_division = divides;
+        }
+    }
+
+    /// Every recursion passes through here or through `atom`, which count it.
+    fn signed(&mut self) -> Result<Value, String> {
+        if self.eat("-") {
+            let value = self.nested(Self::signed)?;
+            return Ok(value.iter().map(|c| -c).collect());
+        }
+        if self.eat("+") {
+            return self.nested(Self::signed);
+        }
+        let mut base = self.atom()?;
+        if !self.eat("^") {
+            return Ok(base);
+        }
+        let exponent = constant(self.nested(Self::signed)?)?.to_rational();
+        let exponent = exponent.filter(BigRational::is_integer);
+        let exponent = exponent.ok_or("an exponent must be an integer")?;
+        let exponent = exponent.to_i64().filter(|e| e.unsigned_abs() <= MAX_BITS);
+        let exponent = exponent.ok_or_else(too_large)?;
+        if exponent < 0 {
+            base = reciprocal(base)?;
+        }
+        let one = vec![Number::integer(1)];
+        (0..exponent.abs()).try_fold(one, |power, _| self.times(&power, &base))
+    }
+
+    fn nested(&mut self, rule: fn(&mut Self) -> Result<Value, String>) -> Result<Value, String> {
+        if self.depth == MAX_NESTING {
+            return Err(format!("it nests deeper than the limit of {MAX_NESTING}"));
+        }
+        self.depth += 1;
+        let value = rule(self);
+        self.depth -= 1;
+        value
+    }
+
+    fn atom(&mut self) -> Result<Value, String> {
+        let (token, rest) = self.tokens.split_first().ok_or("a number is missing")?;
+        self.tokens = rest;
+        let value = match &token.symbol {
+            Symbol::Literal(value) => value.clone().into(),
+            Symbol::Mark('(') => {
+                let inner = self.nested(Self::sum)?;
+                return self
+                    .eat(")")
+                    .then_some(inner)
+                    .ok_or("a `)` is missing".into());
+            }
+            Symbol::Word(word) if self.variable.contains(word) => {
+                return Ok(vec![Number::integer(0), Number::integer(1)]);
+            }
+            Symbol::Word("i" | "j") => Number::i(),
+            Symbol::Word("sqrt") => {
+                let radicand = constant(self.nested(Self::atom)?)?.to_rational();
+                let radicand = radicand.ok_or("sqrt takes a rational number")?;
+                Number::sqrt(&radicand)
+                    .ok_or("the number under sqrt is above the limit of 10^12")?
+            }
+            Symbol::Word(word) if *word == "exp" || *word == "e" && self.eat("^") => {
+                self.exponential()?
+            }
+            Symbol::Word("pi") => return Err("pi may only stand inside exp".into()),
+            _ => return Err(format!("`{}` is out of place", token.text)),
+        };
+        within_limits(vec![value])
+    }
+
+    fn exponential(&mut self) -> Result<Number, String> {
+        let outer = std::mem::replace(&mut self.variable, &["pi"]);
+        let argument = self.nested(Self::atom)?;
+        self.variable = outer;
+        let half_turns = match argument.as_slice() {
+            [] => Some(ratio(0, 1)),
+            [constant, slope] if constant.is_zero() => (slope * &-&Number::i()).to_rational(),
+            _ => None,
+        };
+        let turn = half_turns.ok_or("exp takes a rational multiple of i*pi")? / BigInt::from(2);
+        let turn = turn.fract();
+        match (turn.numer().to_i64(), turn.denom().to_i64()) {
+            (Some(p), Some(q)) if q <= MAX_TERMS as i64 => {
+                Ok(Number::root_of_unity(Turn::new(p, q)))
+            }
+            _ => Err(too_many_roots()),
+        }
+    }
+
+    fn times(&mut self, x: &Value, y: &Value) -> Result<Value, String> {
+        let terms = |value: &Value| value.iter().map(Number::term_count).sum::<usize>().max(1);
+        self.work += terms(x) * terms(y);
+        if self.work > MAX_WORK {
+            return Err(format!(
+                "it takes more than {MAX_WORK} products, which is the limit"
+            ));
+        }
+        let mut product = vec![Number::integer(0); x.len() + y.len()];
+        for (i, x) in x.iter().enumerate() {
+            for (j, y) in y.iter().enumerate() {
+                product[i + j] = &product[i + j] + &(x * y);
+            }
+        }
+        within_limits(product)
+    }
+}
+
+fn reciprocal(value: Value) -> Result<Value, String> {
+    let value = constant(value)?;
+    if value.is_zero() {
+        return Err("division by zero".into());
+    }
+    let inverse = (value.radicands().count() <= 4)
+        .then(|| value.inverse())
+        .flatten();
+    within_limits(vec![
+        inverse.ok_or("limgen cannot divide by this sum of roots")?,
+    ])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::exact::number::polynomial_text;
+
+    #[test]
+    fn reads_what_people_type() {
+        for (typed, value) in [
+            ("0.25", "1/4"),
+            ("2.5E-1", "1/4"),
+            ("−.5", "-1/2"),
+            ("-2^2", "-4"),
+            ("2**-2", "1/4"),
+            ("1/2 - √3/6", "1/2-sqrt(3)/6"),
+            ("0.25+0.5J", "1/4+i/2"),
+            ("1/(1+i)", "1/2-i/2"),
+            ("EXP(i*PI/3)/2", "1/4+sqrt(3)*i/4"),
+            ("e^(2πi/4)", "i"),
+            ("2exp(ipi)", "-2"),
+        ] {
+            assert_eq!(number(typed).unwrap().to_string(), value, "{typed}");
+        }
+        let chi = polynomial("(z - 1/4)^2").unwrap();
+        assert_eq!(polynomial_text(&chi, "z"), "z^2-1/2*z+1/16");
+    }
+
+    #[test]
+    fn names_what_it_refuses() {
+        let deep = format!("{}1{}", "(".repeat(40), ")".repeat(40));
+        for (typed, cause) in [
+            ("1/0", "division by zero"),
+            ("0^-1", "division by zero"),
+            ("1/2i", "ambiguous"),
+            ("1e-999999999", "1000 digits"),
+            ("1e-1001", "1000 digits"),
+            ("9^9^9", "1000 digits"),
+            ("exp(1)", "multiple of i*pi"),
+            ("exp(i*pi/1000)", "limit of 256"),
+            ("sqrt(100000000000031)", "10^12"),
+            ("1.2.3", "not a number"),
+            ("nan", "\"nan\""),
+            ("inf", "\"inf\""),
+            ("(1", "`)` is missing"),
+            (&deep, "nests deeper"),
+        ] {
+            let message = number(typed).unwrap_err();
+            assert!(message.contains(cause), "{typed}: {message}");
+        }
+    }
+}
