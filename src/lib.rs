@@ -8,8 +8,17 @@ pub mod emit;
 mod exact;
 #[cfg(feature = "generator")]
 pub mod method;
+mod stepper;
 mod table;
 #[cfg(test)]
 mod testing;
 
+pub use num_complex::Complex64;
+
+pub use stepper::Stepper;
+pub use stepper::equation::Equation;
+pub use stepper::error::{Error, ErrorKind};
+pub use stepper::operator::Operator;
+pub use stepper::scalar::Scalar;
+pub use stepper::solvers::{Counters, SolveError, StageSolver, StageSystem};
 pub use table::{Table, TableError};

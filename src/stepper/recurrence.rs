@@ -1,0 +1,135 @@
+//! The difference form's state, how it is started, and the watch on its defect δ.
+
+use super::engine::{Engine, State};
+use super::error::ErrorKind;
+use super::field::Field;
+use super::pointwise;
+use super::scalar::Scalar;
+use super::solvers::elimination::inverse;
+use crate::table::{MAX_COUNT, Table, binomials};
+
+const DEFAULT_DEFECT_LIMIT: f64 = 2.0;
+/// h max |δ| is about the relative error that a step makes. Below this it raises no alarm, however
+/// small N(u) has been.
+const HARMLESS: f64 = 1e-3;
+
+#[derive(Clone, Debug)]
+pub struct Recurrence {
+    /// The differences q_0, ..., q_{m-1}.
+    pub q: Field,
+    pub gamma: Field,
+    /// How many values of N(u) the differences have taken in, up to m.
+    pub history: usize,
+    /// Whether they have taken in the current one, as after a failed step.
+    pub is_ahead: bool,
+    /// The largest max |N(u_n)| so far. Unlike the current one, it does not pass through zero.
+    pub scale: f64,
+    /// max |δ| over `scale`: the last one unless it was harmless, and the largest.
+    pub defect: f64,
+    pub largest_defect: f64,
+    pub defect_limit: f64,
+}
+
+impl Recurrence {
+    pub fn new(table: &Table, engine: &Engine) -> Self {
+        Self {
+            q: engine.n_field(table.eigenvalue_count()),
+            gamma: engine.n_field(table.stages()),
+            history: 0,
+            is_ahead: false,
+            scale: 0.0,
+            defect: 0.0,
+            largest_defect: 0.0,
+            defect_limit: DEFAULT_DEFECT_LIMIT,
+        }
+    }
+
+    /// Whether γ is good enough for a linearly implicit step.
+    pub fn is_started(&self) -> bool {
+        self.history == self.q.width
+    }
+
+    /// Takes in N(u_n) and gives the step's γ, or the alarm.
+    pub fn advance(
+        &mut self,
+        table: &Table,
+        engine: &mut Engine,
+        h: f64,
+        state: &State,
+    ) -> Result<(), ErrorKind> {
+        if !self.is_ahead {
+            // With f_k = binom(j, k + 1), q becomes the polynomial through the last j values.
+            let mut interpolating = [0.0; MAX_COUNT];
+            let feedback = match self.is_started() {
+                true => table.feedback(),
+                false => {
+                    let weights = binomials((self.history + 1) as f64).skip(1);
+                    interpolating
+                        .iter_mut()
+                        .zip(weights)
+                        .for_each(|(f, w)| *f = w.round());
+                    &interpolating[..self.q.width]
+                }
+            };
+            let delta = pointwise::absorb(
+                &mut engine.team,
+                table,
+                feedback,
+                &state.n,
+                &mut self.q,
+                &mut self.gamma,
+            );
+            self.scale = self.scale.max(state.n_size);
+            if self.is_started() && delta != 0.0 {
+                let defect = delta / self.scale;
+                self.largest_defect = self.largest_defect.max(defect);
+                self.defect = if delta * h.abs() <= HARMLESS {
+                    0.0
+                } else {
+                    defect
+                };
+            }
+            self.history = self.q.width.min(self.history + 1);
+            self.is_ahead = true;
+        }
+        match self.defect <= self.defect_limit {
+            true => Ok(()),
+            false => Err(ErrorKind::Unstable {
+                defect: self.defect,
+            }),
+        }
+    }
+
+    /// Starts from values of N(u) at the [`history_points`], one after the other.
+    pub fn start_from<T: Scalar>(&mut self, table: &Table, values: &[T]) -> Result<(), ErrorKind> {
+        let (m, size) = (self.q.width, self.q.layout.points);
+        let basis = history_points(table)
+            .into_iter()
+            .flat_map(|x| binomials(x).take(m));
+        let weights = inverse(&basis.collect::<Vec<_>>()).ok_or(ErrorKind::Singular)?;
+        // The first value is taken out, so that a constant has differences of exactly zero.
+        let difference = |index: usize| {
+            let (k, point) = (index / size, index % size);
+            let terms =
+                (1..m).map(|j| (values[j * size + point] - values[point]) * weights[k * m + j]);
+            terms.sum::<T>() + values[point] * f64::from(k == 0)
+        };
+        self.q
+            .pack(&(0..m * size).map(difference).collect::<Vec<_>>());
+        self.scale = values
+            .iter()
+            .map(|value| value.magnitude())
+            .fold(0.0, f64::max);
+        (self.history, self.is_ahead, self.defect) = (m, false, 0.0);
+        Ok(())
+    }
+}
+
+/// The times, in steps from now, at which a caller gives N(u): c_i - 1 if m = s, else -m, ..., -1.
+pub fn history_points(table: &Table) -> Vec<f64> {
+    let m = table.eigenvalue_count();
+    match m == table.stages() {
+        true => table.c().iter().map(|c| c - 1.0).collect(),
+        false => (0..m).map(|k| k as f64 - m as f64).collect(),
+    }
+}

@@ -1,0 +1,146 @@
+//! K × K matrices and K-vectors, one in each lane.
+
+use pulp::Simd;
+
+use crate::stepper::field::Pack;
+use crate::stepper::scalar::Scalar;
+use crate::stepper::simd::{Lanes, Largest, Slot};
+
+/// R rows and C columns. A vector is one column.
+#[derive(Clone, Copy)]
+pub struct Block<S: Simd, T, const R: usize, const C: usize>(pub [[Lanes<S, T>; C]; R]);
+
+pub type Square<S, T, const K: usize> = Block<S, T, K, K>;
+pub type Vector<S, T, const K: usize> = Block<S, T, K, 1>;
+
+impl<S: Simd, T: Scalar, const R: usize, const C: usize> Block<S, T, R, C> {
+    #[inline(always)]
+    pub fn zero(slot: Slot<S>) -> Self {
+        Self([[slot.zero(); C]; R])
+    }
+
+    /// From the items of a row of packs, starting at `first`.
+    #[inline(always)]
+    pub fn load(slot: Slot<S>, row: &[Pack], first: usize) -> Self {
+        let (row, mut block) = (
+            &row[first * T::PARTS..][..R * C * T::PARTS],
+            Self::zero(slot),
+        );
+        for i in 0..R {
+            for j in 0..C {
+                block.0[i][j] = slot.load(row, i * C + j);
+            }
+        }
+        block
+    }
+
+    #[inline(always)]
+    pub fn store(&self, slot: Slot<S>, row: &mut [Pack], first: usize) {
+        let row = &mut row[first * T::PARTS..][..R * C * T::PARTS];
+        for i in 0..R {
+            for j in 0..C {
+                slot.store(row, i * C + j, self.0[i][j]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn scaled(mut self, factor: Lanes<S, T>) -> Self {
+        for i in 0..R {
+            for j in 0..C {
+                self.0[i][j] = factor * self.0[i][j];
+            }
+        }
+        self
+    }
+
+    /// self + factor · other.
+    #[inline(always)]
+    pub fn plus_scaled(mut self, factor: Lanes<S, T>, other: &Self) -> Self {
+        for i in 0..R {
+            for j in 0..C {
+                self.0[i][j] = self.0[i][j].plus(factor, other.0[i][j]);
+            }
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn product(x: &Square<S, T, R>, y: &Self) -> Self {
+        let mut product = *y;
+        for i in 0..R {
+            for j in 0..C {
+                product.0[i][j] = x.0[i][0] * y.0[0][j];
+                for k in 1..R {
+                    product.0[i][j] = product.0[i][j].plus(x.0[i][k], y.0[k][j]);
+                }
+            }
+        }
+        product
+    }
+
+    /// self + x y.
+    #[inline(always)]
+    pub fn plus_product(mut self, x: &Square<S, T, R>, y: &Self) -> Self {
+        for i in 0..R {
+            for k in 0..R {
+                for j in 0..C {
+                    self.0[i][j] = self.0[i][j].plus(x.0[i][k], y.0[k][j]);
+                }
+            }
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn measure(&self, largest: &mut Largest<S>) {
+        for i in 0..R {
+            for j in 0..C {
+                largest.see(self.0[i][j]);
+            }
+        }
+    }
+}
+
+impl<S: Simd, T: Scalar, const K: usize> Square<S, T, K> {
+    #[inline(always)]
+    pub fn identity(slot: Slot<S>) -> Self {
+        let mut block = Self::zero(slot);
+        for i in 0..K {
+            block.0[i][i] = slot.splat(1.0.into());
+        }
+        block
+    }
+
+    /// Without pivoting: the caller checks the residual.
+    #[inline(always)]
+    pub fn inverse(self, slot: Slot<S>) -> Self {
+        let (mut m, zero) = (self.0, slot.zero());
+        if K == 2 {
+            // One division rather than two in a row, which the next point would wait for.
+            let last = K - 1;
+            let scale = (m[0][0] * m[last][last])
+                .minus(m[0][last], m[last][0])
+                .reciprocal();
+            (m[0][0], m[last][last]) = (scale * m[last][last], scale * m[0][0]);
+            (m[0][last], m[last][0]) =
+                (zero.minus(scale, m[0][last]), zero.minus(scale, m[last][0]));
+            return Self(m);
+        }
+        for k in 0..K {
+            let pivot = m[k][k].reciprocal();
+            for j in 0..K {
+                m[k][j] = if j == k { pivot } else { pivot * m[k][j] };
+            }
+            for i in 0..K {
+                if i != k {
+                    let factor = std::mem::replace(&mut m[i][k], zero);
+                    for j in 0..K {
+                        m[i][j] = m[i][j].minus(factor, m[k][j]);
+                    }
+                }
+            }
+        }
+        Self(m)
+    }
+}
