@@ -2,12 +2,19 @@
 
 #[cfg(feature = "generator")]
 pub mod analysis;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 #[cfg(feature = "generator")]
 pub mod emit;
 #[cfg(feature = "generator")]
 mod exact;
 #[cfg(feature = "generator")]
 pub mod method;
+#[cfg(feature = "presets")]
+pub mod presets;
+#[cfg(feature = "cli")]
+mod problems;
 mod stepper;
 mod table;
 #[cfg(test)]

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `limgen` program. It starts in `src/cli/mod.rs`.
+
+fn main() -> std::process::ExitCode {
+    limgen::cli::main()
+}

@@ -12,7 +12,7 @@ use super::solvers::{self, Counters, Solver, Task};
 use super::team::Team;
 
 /// Iterations stop at this error, relative to u, unless the caller sets another.
-const DEFAULT_TOLERANCE: f64 = 1e-15;
+pub const DEFAULT_TOLERANCE: f64 = 1e-15;
 /// With fewer points than this for each thread, sharing costs more than it saves.
 const POINTS_PER_THREAD: usize = 3000;
 /// Rows that are finished together, so that N reads them from the first-level cache.

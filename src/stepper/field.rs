@@ -142,6 +142,16 @@ impl Field {
         }
     }
 
+    /// Moves self by `fraction` of the way to a field of the same shape.
+    pub fn blend(&mut self, fraction: f64, other: &Self) {
+        let floats: &mut [f64] = bytemuck::cast_slice_mut(&mut self.packs);
+        let targets: &[f64] = bytemuck::cast_slice(&other.packs);
+        floats
+            .iter_mut()
+            .zip(targets)
+            .for_each(|(x, target)| *x += fraction * (target - *x));
+    }
+
     /// self += factor · (one item of other), where self has one item.
     pub fn add_multiple(&mut self, factor: f64, other: &Self, item: usize) {
         let parts = self.parts;

@@ -30,7 +30,7 @@ use field::Field;
 use recurrence::{Recurrence, history_points};
 use scalar::Scalar;
 use solvers::Counters;
-use start::{Work, implicit_step};
+use start::{GammaRule, Work, implicit_step};
 
 /// Integrates an [`Equation`] with a constant step.
 ///
@@ -160,7 +160,7 @@ impl<T: Scalar> Stepper<T> {
         let (gamma, z, to) = (&mut self.recurrence.gamma, &mut self.z, &mut self.other);
         engine.extrapolate(z);
         if !is_started {
-            return implicit_step(engine, h, from, Work { gamma, z, to });
+            return implicit_step(engine, GammaRule::AtStages, h, from, Work { gamma, z, to });
         }
         engine.solve(h, from, gamma, z, 0.0)?;
         engine.finish(h, from, gamma, z, to)

@@ -11,6 +11,16 @@ const MAX_ITERATIONS: usize = 60;
 /// A step is halved at most this many times.
 const MAX_HALVINGS: u32 = 12;
 
+/// How a fully implicit step takes γ from its own result.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum GammaRule {
+    /// γ_i = N(U_i): collocation.
+    AtStages,
+    /// γ = (N(u_n) + N(u_{n+1})) / 2: with one stage, Crank and Nicolson's scheme.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    MeanOfEnds,
+}
+
 /// Where a step is worked out: its γ and Z, which come in as guesses, and its result.
 pub struct Work<'a> {
     pub gamma: &'a mut Field,
@@ -18,24 +28,31 @@ pub struct Work<'a> {
     pub to: &'a mut State,
 }
 
-/// One step with γ_i = N(U_i), in substeps if the iteration on γ does not contract.
+/// One fully implicit step, in substeps if the iteration on γ does not contract.
 pub fn implicit_step(
     engine: &mut Engine,
+    rule: GammaRule,
     h: f64,
     from: &State,
     mut work: Work,
 ) -> Result<(), ErrorKind> {
-    let mut result = iterate(engine, h, from, &mut work);
+    let mut result = iterate(engine, rule, h, from, &mut work);
     for halvings in 1..=MAX_HALVINGS {
         if result.is_ok() {
             break;
         }
-        result = in_substeps(engine, h, 1 << halvings, from, &mut work);
+        result = in_substeps(engine, rule, h, 1 << halvings, from, &mut work);
     }
     result
 }
 
-fn iterate(engine: &mut Engine, h: f64, from: &State, work: &mut Work) -> Result<(), ErrorKind> {
+fn iterate(
+    engine: &mut Engine,
+    rule: GammaRule,
+    h: f64,
+    from: &State,
+    work: &mut Work,
+) -> Result<(), ErrorKind> {
     let s = engine.collocation.stages();
     // h times the change of γ is the relative change that it makes to u.
     let mut last_change = f64::INFINITY;
@@ -51,7 +68,12 @@ fn iterate(engine: &mut Engine, h: f64, from: &State, work: &mut Work) -> Result
         for i in 0..s {
             let mut pick = [0.0; MAX_COUNT];
             pick[i] = 1.0;
-            engine.combine(&from.u, &pick[..s], work.z, work.to)?;
+            if rule == GammaRule::AtStages {
+                engine.combine(&from.u, &pick[..s], work.z, work.to)?;
+            } else {
+                engine.finish(h, from, work.gamma, work.z, work.to)?;
+                work.to.n.blend(0.5, &from.n);
+            }
             change = larger(
                 change,
                 h.abs() * replace_item(&mut engine.team, work.gamma, i, &work.to.n),
@@ -78,6 +100,7 @@ fn iterate(engine: &mut Engine, h: f64, from: &State, work: &mut Work) -> Result
 /// The step in `count` equal parts. Z is filled in from them, for output between steps.
 fn in_substeps(
     engine: &mut Engine,
+    rule: GammaRule,
     h: f64,
     count: usize,
     from: &State,
@@ -95,7 +118,7 @@ fn in_substeps(
             z: &mut z,
             to: work.to,
         };
-        iterate(engine, h / count as f64, &state, &mut inner)?;
+        iterate(engine, rule, h / count as f64, &state, &mut inner)?;
         for (i, c) in c.iter().enumerate() {
             let tau = c * count as f64 - substep as f64;
             if (0.0..=1.0).contains(&tau) {

@@ -1,0 +1,71 @@
+//! METHOD: the options that choose a method, which every subcommand shares.
+
+use super::{Failure, progress};
+use crate::method::{Method, Recipe, preset_names};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Method")]
+pub struct MethodArgs {
+    /// Number of stages, 1 to 64; may be left out with a list of nodes
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    s: Option<usize>,
+    /// uniform (default), gauss, radau, lobatto, chebyshev, or a list such as 0,1/3,1
+    #[arg(long, value_name = "NODES", allow_hyphen_values = true)]
+    points: Option<String>,
+    /// Eigenvalues of D: a list such as 0,1/4+i/2,1/4-i/2, or circle:R, or repeat:R [default: repeat:1/4]
+    #[arg(long, value_name = "SPECTRUM", allow_hyphen_values = true)]
+    lambdas: Option<String>,
+    /// Their polynomial instead, such as z^6-1/64
+    #[arg(long, value_name = "POLYNOMIAL", allow_hyphen_values = true)]
+    charpoly: Option<String>,
+    /// Number of eigenvalues, 1 to 64 [default: s]
+    #[arg(long, value_name = "M", allow_negative_numbers = true)]
+    order: Option<usize>,
+    /// A named method, in place of the options above
+    #[arg(long, value_name = "NAME", value_parser = preset_names().collect::<Vec<_>>(), ignore_case = true)]
+    preset: Option<String>,
+    /// Accept a spectrum, or a rounding of the difference form, that is not stable
+    #[arg(long)]
+    allow_unstable: bool,
+    /// Accept eigenvalues that are not closed under conjugation (text and json only)
+    #[arg(long)]
+    allow_complex: bool,
+}
+
+impl MethodArgs {
+    pub fn build(&self) -> Result<Method, Failure> {
+        if self.preset.is_none() && self.s.is_none() && self.points.is_none() {
+            return Err(Failure::Refused(
+                "no method is given: pass --preset, --s or a list for --points".into(),
+            ));
+        }
+        let mut recipe = Recipe::new()
+            .allow_unstable(self.allow_unstable)
+            .allow_complex(self.allow_complex);
+        recipe = self.s.into_iter().fold(recipe, Recipe::stages);
+        recipe = self.order.into_iter().fold(recipe, Recipe::order);
+        recipe = self
+            .points
+            .as_deref()
+            .into_iter()
+            .fold(recipe, Recipe::points);
+        recipe = self
+            .lambdas
+            .as_deref()
+            .into_iter()
+            .fold(recipe, Recipe::lambdas);
+        recipe = self
+            .charpoly
+            .as_deref()
+            .into_iter()
+            .fold(recipe, Recipe::charpoly);
+        recipe = self
+            .preset
+            .as_deref()
+            .into_iter()
+            .fold(recipe, Recipe::preset);
+        Ok(progress::spinning("deriving and verifying", || {
+            recipe.build()
+        })?)
+    }
+}

@@ -1,0 +1,110 @@
+//! The command line: arguments, progress and exit codes, with a file for each subcommand.
+
+mod analyze;
+mod check;
+mod converge;
+mod generate;
+mod method_args;
+mod output;
+mod plot;
+mod presets;
+mod problem_args;
+mod progress;
+mod reference;
+mod run;
+mod save;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use crate::{ErrorKind, method};
+
+const EXAMPLES: &str = "\
+Examples:
+  limgen --s 6 --points uniform --lambdas circle:1/2     the paper's order 6, as Rust
+  limgen --preset order2-gauss --format text             its derivation, for reading
+  limgen --s 3 --points gauss --order 6 -o lim.f90       order 6 from 3 stages, as Fortran
+  limgen check lim.f90                                   prove that the file is still right
+  limgen analyze --preset order6                         does it suit my equation?
+  limgen run soliton --preset gauss-order4 --steps 200   try it on a built-in problem
+
+Limits: s and the order at most 64; 1,000 digits in a number; 32 levels of nesting.
+Exit status: 0 done, 1 a check or a run failed, 2 bad input.";
+
+/// Generates, verifies and runs linearly implicit methods for u' = Lu + N(u)u
+#[derive(Parser)]
+#[command(name = "limgen", version, after_help = EXAMPLES, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    generate: generate::Args,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    Check(check::Args),
+    Analyze(analyze::Args),
+    Run(run::Args),
+    Converge(converge::Args),
+    Presets(presets::Args),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(limgen completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Why a command did not succeed, which decides the exit status.
+enum Failure {
+    /// A check or a run failed: 1.
+    Failed(String),
+    /// Bad input: 2.
+    Refused(String),
+}
+
+impl From<method::Error> for Failure {
+    fn from(error: method::Error) -> Self {
+        match error {
+            method::Error::Refused { .. } => Self::Refused(error.to_string()),
+            _ => Self::Failed(error.to_string()),
+        }
+    }
+}
+
+impl From<crate::Error> for Failure {
+    fn from(error: crate::Error) -> Self {
+        match error.kind {
+            ErrorKind::TooLarge { .. } => {
+                Self::Refused(format!("--grid is too large for this method: {error}"))
+            }
+            _ => Self::Failed(error.to_string()),
+        }
+    }
+}
+
+/// The `limgen` program.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let result = match cli.command {
+        None => generate::run(&cli.generate),
+        Some(Command::Check(args)) => check::run(&args),
+        Some(Command::Analyze(args)) => analyze::run(&args),
+        Some(Command::Run(args)) => run::run(&args),
+        Some(Command::Converge(args)) => converge::run(&args),
+        Some(Command::Presets(args)) => presets::run(&args),
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "limgen", &mut script);
+            output::print(script)
+        }
+    };
+    let (message, status) = match result {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Failure::Failed(message)) => (message, 1),
+        Err(Failure::Refused(message)) => (message, 2),
+    };
+    output::tell("error", &message);
+    status.into()
+}

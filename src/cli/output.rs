@@ -1,0 +1,125 @@
+//! Standard output, standard error, and files that are written whole or not at all.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use super::Failure;
+
+/// A reader that has closed the pipe has all it wants, so that is no failure.
+pub fn print(contents: impl AsRef<[u8]>) -> Result<(), Failure> {
+    let mut stdout = io::stdout().lock();
+    match stdout
+        .write_all(contents.as_ref())
+        .and_then(|()| stdout.flush())
+    {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::Failed(format!(
+            "cannot write to standard output: {error}"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+pub fn print_json(value: &serde_json::Value) -> Result<(), Failure> {
+    print(format!("{value:#}\n"))
+}
+
+pub fn tell(kind: &str, message: &str) {
+    // There is nowhere left to report a failure of standard error.
+    let _ = writeln!(io::stderr(), "{kind}: {message}");
+}
+
+pub fn warn_all(warnings: &[String]) {
+    warnings.iter().for_each(|warning| tell("warning", warning));
+}
+
+/// A file to be written, which is vetted before any long work.
+pub struct Destination {
+    option: &'static str,
+    path: PathBuf,
+}
+
+impl Destination {
+    /// `extensions`, unless it is empty, lists those allowed.
+    pub fn new(option: &'static str, path: &Path, extensions: &[&str]) -> Result<Self, Failure> {
+        let destination = Self {
+            option,
+            path: path.into(),
+        };
+        if !extensions.is_empty()
+            && !extensions
+                .iter()
+                .any(|wanted| destination.has_extension(wanted))
+        {
+            return Err(destination.refusal(format!(
+                "the name must end in .{}",
+                extensions.join(" or .")
+            )));
+        }
+        if path.is_dir() {
+            return Err(destination.refusal("it is a folder"));
+        }
+        if !folder_of(path).is_dir() {
+            return Err(destination.refusal("its folder does not exist"));
+        }
+        if fs::metadata(path).is_ok_and(|file| file.permissions().readonly()) {
+            return Err(destination.refusal("it is read-only"));
+        }
+        Ok(destination)
+    }
+
+    pub fn optional(
+        option: &'static str,
+        path: Option<&PathBuf>,
+        extensions: &[&str],
+    ) -> Result<Option<Self>, Failure> {
+        path.map(|path| Self::new(option, path, extensions))
+            .transpose()
+    }
+
+    pub fn has_extension(&self, wanted: &str) -> bool {
+        self.path
+            .extension()
+            .is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+    }
+
+    pub fn write(&self, contents: impl AsRef<[u8]>) -> Result<(), Failure> {
+        replace(&self.path, contents.as_ref())
+            .map_err(|error| self.refusal(format!("cannot write it: {error}")))
+    }
+
+    fn refusal(&self, cause: impl std::fmt::Display) -> Failure {
+        Failure::Refused(format!("{} {}: {cause}", self.option, self.path.display()))
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
+}
+
+/// Writes beside the file and renames, following a link and keeping the permissions. A file that
+/// is already right is not touched, so nothing rebuilds.
+fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let existing = fs::metadata(path).ok();
+    let is_device = existing.as_ref().is_some_and(|file| !file.is_file());
+    if is_device || existing.is_none() && path.is_symlink() {
+        return fs::write(path, contents);
+    }
+    let is_same_size = existing
+        .as_ref()
+        .is_some_and(|file| file.len() == contents.len() as u64);
+    if is_same_size && fs::read(path).is_ok_and(|old| old == contents) {
+        return Ok(());
+    }
+    let path = path.canonicalize().unwrap_or(path.into());
+    let mut draft =
+        tempfile::Builder::new().make_in(folder_of(&path), |path| fs::File::create_new(path))?;
+    draft.write_all(contents)?;
+    if let Some(file) = existing {
+        draft.as_file().set_permissions(file.permissions())?;
+    }
+    draft.persist(path)?;
+    Ok(())
+}

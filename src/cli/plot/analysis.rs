@@ -1,0 +1,121 @@
+//! A method: its stability region, its eigenvalues and its gain.
+
+use std::f64::consts::{PI, TAU};
+
+use num_complex::Complex64;
+use plotters::style::RGBColor;
+
+use super::{Curve, GREY, Mark, Panel, figure};
+use crate::analysis::gain::Gain;
+use crate::analysis::linear_stability::StabilityFunction;
+use crate::cli::Failure;
+use crate::exact::complex_roots::roots;
+use crate::exact::polynomial::Polynomial;
+use crate::method::Method;
+
+const PIXELS: usize = 320;
+const SHADE: RGBColor = RGBColor(198, 224, 243);
+/// The width of a panel's axes over their height, by which a circle stays round.
+const ASPECT: f64 = 1.1;
+
+pub fn draw(method: &Method) -> Result<String, Failure> {
+    let gain = Gain::new(&method.feedback());
+    let curve = (0..400)
+        .map(|k| (f64::from(k) + 0.5) / 400.0)
+        .map(|x| (x, gain.at(PI * x)));
+    let title = gain
+        .peak()
+        .map_or("gain, with an infinite peak".into(), |peak| {
+            format!("gain, with the peak G = {peak:.3e}")
+        });
+    let gain = Panel {
+        title: title.trim_end_matches("e0").into(),
+        labels: ["angle per step / π", "gain"],
+        curves: vec![Curve::new("", Mark::Line, 0, curve)],
+        ..Panel::default()
+    };
+    let r = StabilityFunction::new(method.nodes.algebra.polynomial());
+    figure(&[region(&r), eigenvalues(&method.spectrum.chi[0]), gain])
+}
+
+fn crosses(points: &[Complex64]) -> Curve {
+    Curve::new("", Mark::Crosses, 1, points.iter().map(|z| (z.re, z.im)))
+}
+
+/// A square view of the plane that holds the points, and the disc of radius `least`.
+fn plane(title: &str, points: &[Complex64], least: f64) -> (Panel, f64) {
+    let reach = 1.25
+        * points
+            .iter()
+            .map(|z| z.norm())
+            .filter(|r| r.is_finite())
+            .fold(least, f64::max);
+    let panel = Panel {
+        title: title.into(),
+        labels: ["real part", "imaginary part"],
+        ranges: Some([-ASPECT * reach..ASPECT * reach, -reach..reach]),
+        ..Panel::default()
+    };
+    (panel, reach)
+}
+
+fn eigenvalues(chi: &Polynomial) -> Panel {
+    let lambdas = roots(chi);
+    let circle = (0..=200).map(|k| (TAU * f64::from(k) / 200.0).sin_cos());
+    Panel {
+        curves: vec![Curve::new("", Mark::Line, GREY, circle), crosses(&lambdas)],
+        ..plane("eigenvalues and the unit circle", &lambdas, 1.0).0
+    }
+}
+
+/// The roots, each as often as it is repeated.
+fn all_roots(p: &Polynomial) -> Vec<Complex64> {
+    let repeats = std::iter::successors(Some(p.clone()), |p| Some(p.gcd(&p.derivative())));
+    repeats
+        .take_while(|p| p.degree() > 0)
+        .flat_map(|p| roots(&p))
+        .collect()
+}
+
+fn region(r: &StabilityFunction) -> Panel {
+    // R(0) = 1, so its zeros and poles give it, and without cancellation.
+    let (zeros, poles) = (all_roots(&r.numerator), all_roots(&r.denominator));
+    let log_size = |roots: &[Complex64], z: Complex64| {
+        roots
+            .iter()
+            .map(|root| (1.0 - z / root).norm().ln())
+            .sum::<f64>()
+    };
+    let singular = roots(&r.determinant);
+    let (mut panel, reach) = plane("|R(z)| ≤ 1 (shaded) and the poles", &singular, 3.0);
+    let along = |k: f64| reach * (2.0 * k / PIXELS as f64 - 1.0);
+    for row in (0..PIXELS).map(|row| row as f64) {
+        let is_stable = |column: usize| {
+            let z = Complex64::new(ASPECT * along(column as f64 + 0.5), along(row + 0.5));
+            log_size(&zeros, z) <= log_size(&poles, z)
+        };
+        let mut left = 0.0;
+        for run in (0..PIXELS)
+            .map(is_stable)
+            .collect::<Vec<_>>()
+            .chunk_by(|a, b| a == b)
+        {
+            let right = left + run.len() as f64;
+            if run[0] {
+                panel.patches.push((
+                    [
+                        (ASPECT * along(left), along(row)),
+                        (ASPECT * along(right), along(row + 1.0)),
+                    ],
+                    SHADE,
+                ));
+            }
+            left = right;
+        }
+    }
+    panel.curves = vec![
+        Curve::new("", Mark::Line, GREY, [(0.0, -reach), (0.0, reach)]),
+        crosses(&singular),
+    ];
+    panel
+}

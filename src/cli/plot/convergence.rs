@@ -1,0 +1,46 @@
+//! The paper's two plots: error against h, and time against error.
+
+use plotters::chart::SeriesLabelPosition;
+
+use super::{Curve, Mark, Panel, Point, figure};
+use crate::cli::Failure;
+use crate::cli::converge::{Measurement, Series};
+use crate::problems::Problem;
+
+pub fn draw(problem: Problem, all: &[Series]) -> Result<String, Failure> {
+    let curves = |is_named: bool, point: fn(f64, &Measurement) -> Point| {
+        let curve = |(colour, series): (usize, &Series)| {
+            let points = series
+                .rows
+                .iter()
+                .filter_map(|row| Some(point(row.h, row.result.as_ref().ok()?)));
+            let name = if is_named { &series.name } else { "" };
+            Curve::new(
+                name,
+                Mark::LineWithDots,
+                colour,
+                points.map(|(x, y)| (x.log10(), y.log10())),
+            )
+        };
+        all.iter()
+            .enumerate()
+            .map(curve)
+            .filter(|curve| !curve.points.is_empty())
+            .collect()
+    };
+    figure(&[
+        Panel {
+            title: format!("{problem}: error against step"),
+            labels: ["log10 h", "log10 error"],
+            curves: curves(true, |h, run| (h, run.error)),
+            legend: Some(SeriesLabelPosition::LowerRight),
+            ..Panel::default()
+        },
+        Panel {
+            title: "time against error".into(),
+            labels: ["log10 error", "log10 seconds"],
+            curves: curves(false, |_, run| (run.error, run.seconds)),
+            ..Panel::default()
+        },
+    ])
+}

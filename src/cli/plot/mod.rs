@@ -1,0 +1,183 @@
+//! SVG figures: a row of panels, each described as data and drawn here.
+
+pub mod analysis;
+pub mod convergence;
+pub mod solution;
+
+use std::error::Error;
+use std::ops::Range;
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+use super::Failure;
+
+const PANEL_SIZE: (u32, u32) = (440, 400);
+const FONT: &str = "sans-serif";
+
+/// Okabe and Ito's colours, which colour-blind readers can tell apart.
+const COLOURS: [RGBColor; 8] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+    RGBColor(153, 153, 153),
+];
+const GREY: usize = 7;
+
+type Point = (f64, f64);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mark {
+    Line,
+    LineWithDots,
+    Crosses,
+}
+
+struct Curve {
+    /// Empty to keep it out of the legend.
+    name: String,
+    points: Vec<Point>,
+    mark: Mark,
+    colour: usize,
+}
+
+impl Curve {
+    fn new(name: &str, mark: Mark, colour: usize, points: impl IntoIterator<Item = Point>) -> Self {
+        let points = points
+            .into_iter()
+            .filter(|(x, y)| x.is_finite() && y.is_finite())
+            .collect();
+        Self {
+            name: name.into(),
+            points,
+            mark,
+            colour,
+        }
+    }
+}
+
+#[derive(Default)]
+struct Panel {
+    title: String,
+    labels: [&'static str; 2],
+    /// By default, what the curves cover.
+    ranges: Option<[Range<f64>; 2]>,
+    /// Rectangles under the curves, by opposite corners.
+    patches: Vec<([Point; 2], RGBColor)>,
+    curves: Vec<Curve>,
+    /// By default, at the upper right.
+    legend: Option<SeriesLabelPosition>,
+}
+
+fn figure(panels: &[Panel]) -> Result<String, Failure> {
+    let mut svg = String::new();
+    let draw_all = |svg: &mut String| -> Result<(), Box<dyn Error>> {
+        let size = (PANEL_SIZE.0 * panels.len() as u32, PANEL_SIZE.1);
+        let root = SVGBackend::with_string(svg, size).into_drawing_area();
+        root.fill(&WHITE)?;
+        for (panel, area) in panels.iter().zip(root.split_evenly((1, panels.len()))) {
+            panel.draw(&area)?;
+        }
+        Ok(root.present()?)
+    };
+    draw_all(&mut svg)
+        .map_err(|error| Failure::Failed(format!("cannot draw the plot: {error}")))?;
+    Ok(svg)
+}
+
+impl Panel {
+    /// What the curves cover along one axis, with a margin.
+    fn covered(&self, coordinate: fn(&Point) -> f64) -> Range<f64> {
+        let values = || {
+            self.curves
+                .iter()
+                .flat_map(|curve| &curve.points)
+                .map(coordinate)
+        };
+        let (low, high) = (
+            values().reduce(f64::min).unwrap_or(0.0),
+            values().reduce(f64::max).unwrap_or(0.0),
+        );
+        let margin = if high - low > 1e-9 * high.abs() {
+            0.06 * (high - low)
+        } else {
+            0.5 * high.abs().max(1e-16)
+        };
+        low - margin..high + margin
+    }
+
+    fn draw(&self, area: &DrawingArea<SVGBackend, Shift>) -> Result<(), Box<dyn Error>> {
+        let [x, y] = self
+            .ranges
+            .clone()
+            .unwrap_or_else(|| [self.covered(|p| p.0), self.covered(|p| p.1)]);
+        let mut chart = ChartBuilder::on(area)
+            .caption(&self.title, (FONT, 18))
+            .margin(12)
+            .x_label_area_size(42)
+            .y_label_area_size(74)
+            .build_cartesian_2d(x.clone(), y.clone())?;
+        let patches = self
+            .patches
+            .iter()
+            .map(|(corners, colour)| Rectangle::new(*corners, colour.filled()));
+        chart.draw_series(patches)?;
+        chart
+            .configure_mesh()
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.08))
+            .x_labels(7)
+            .y_labels(8)
+            .x_label_formatter(&|value| tick(*value, &x))
+            .y_label_formatter(&|value| tick(*value, &y))
+            .x_desc(self.labels[0])
+            .y_desc(self.labels[1])
+            .label_style((FONT, 15))
+            .draw()?;
+        for curve in &self.curves {
+            let colour = COLOURS[curve.colour % COLOURS.len()];
+            let (style, points) = (colour.stroke_width(2), curve.points.iter().copied());
+            let drawn = match curve.mark {
+                Mark::Line => chart.draw_series(LineSeries::new(points, style))?,
+                Mark::LineWithDots => {
+                    chart.draw_series(LineSeries::new(points, style.filled()).point_size(3))?
+                }
+                Mark::Crosses => {
+                    chart.draw_series(points.map(|point| Cross::new(point, 4, style)))?
+                }
+            };
+            if !curve.name.is_empty() {
+                drawn
+                    .label(&curve.name)
+                    .legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
+            }
+        }
+        if self.curves.iter().any(|curve| !curve.name.is_empty()) {
+            let position = self
+                .legend
+                .clone()
+                .unwrap_or(SeriesLabelPosition::UpperRight);
+            let mut legend = chart.configure_series_labels();
+            legend
+                .position(position)
+                .label_font((FONT, 15))
+                .background_style(WHITE.mix(0.85))
+                .draw()?;
+        }
+        Ok(())
+    }
+}
+
+/// A label without the round-off of its position.
+fn tick(value: f64, range: &Range<f64>) -> String {
+    let short: f64 = format!("{value:.4e}").parse().unwrap_or(value);
+    match short.abs() {
+        size if size < 1e-6 * (range.end - range.start) => "0".into(),
+        1e-3..1e5 => short.to_string(),
+        _ => format!("{short:e}"),
+    }
+}

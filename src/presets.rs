@@ -1,0 +1,42 @@
+//! The committed tables of `generated/`. Each function gives a [`Table`], and the module of the
+//! same name holds its constants.
+
+use crate::Table;
+
+macro_rules! presets {
+    ($($(#[$doc:meta])* $name:ident,)*) => {$(
+        $(#[$doc])*
+        pub mod $name {
+            include!(concat!("../generated/", stringify!($name), ".rs"));
+        }
+
+        $(#[$doc])*
+        pub fn $name() -> Table {
+            crate::table!($name).expect("a test holds generated/ to the generator's output")
+        }
+    )*};
+}
+
+presets! {
+    /// The paper's order 1: implicit Euler, with λ = 1/2.
+    order1,
+    /// The paper's order 2 at Gauss points, with λ = ±1/2. It conserves mass.
+    order2_gauss,
+    /// The paper's order 2 at the nodes 0 and 1, with λ = ±1/2.
+    order2_uniform,
+    /// The paper's order 4 at uniform nodes, with λ = 0, 1/4, 1/2, 3/4.
+    order4,
+    /// The paper's order 6 at uniform nodes, with λ = exp(ikπ/3)/2. Its peak gain is high, so
+    /// prefer [`gauss_order6()`] for Schrödinger equations.
+    order6,
+    /// The paper's scheme for the heat equation: order 1 at the midpoint, with λ = 1/2.
+    heat,
+    /// Besse's relaxation scheme: order 2 at the midpoint, with λ = -1.
+    besse,
+    /// Order 4 from two Gauss stages, with λ = 1/4 four times. It conserves mass.
+    gauss_order4,
+    /// Order 6 from three Gauss stages, with λ = 1/4 six times. It conserves mass.
+    gauss_order6,
+    /// Order 8 from four Gauss stages, with λ = 1/4 eight times. It conserves mass.
+    gauss_order8,
+}
