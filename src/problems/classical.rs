@@ -1,5 +1,7 @@
 //! The schemes that the paper compares with. They run on the stepper's own solvers and threads.
 
+use std::marker::PhantomData;
+
 use super::grid::Grid;
 use super::physics::Physics;
 use crate::stepper::collocation::Collocation;
@@ -7,7 +9,7 @@ use crate::stepper::engine::{Engine, State};
 use crate::stepper::field::Field;
 use crate::stepper::pointwise::replace_item;
 use crate::stepper::start::{GammaRule, Work, implicit_step};
-use crate::{Counters, Equation, Error, ErrorKind, Table};
+use crate::{Counters, Equation, Error, ErrorKind, Scalar, Table};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Scheme {
@@ -21,7 +23,7 @@ pub enum Scheme {
     CrankNicolson,
     /// Splitting: the Cayley transform for L, then the exact flow of N
     Lie,
-    /// Splitting: the same, with half a flow of N first and last
+    /// Splitting: the same, with half a step of L first and last
     Strang,
 }
 
@@ -45,8 +47,9 @@ enum Kind {
 }
 
 /// A one-step scheme under way.
-pub struct Classical<P> {
-    physics: P,
+pub struct Classical<T> {
+    scalar: PhantomData<T>,
+    is_ode: bool,
     kind: Kind,
     h: f64,
     engine: Engine,
@@ -57,12 +60,12 @@ pub struct Classical<P> {
     steps: u64,
 }
 
-impl<P: Physics> Classical<P> {
+impl<T: Scalar> Classical<T> {
     pub fn new(
         scheme: Scheme,
-        physics: P,
+        physics: impl Physics<Value = T>,
         grid: Grid,
-        u0: &[P::Value],
+        u0: &[T],
         h: f64,
     ) -> Result<Self, Error> {
         let (kind, node) = match scheme {
@@ -92,9 +95,9 @@ impl<P: Physics> Classical<P> {
     /// The fully implicit method with a table's tableau.
     pub fn collocation(
         table: &Table,
-        physics: P,
+        physics: impl Physics<Value = T>,
         grid: Grid,
-        u0: &[P::Value],
+        u0: &[T],
         h: f64,
     ) -> Result<Self, Error> {
         Self::with(
@@ -110,37 +113,26 @@ impl<P: Physics> Classical<P> {
     fn with(
         kind: Kind,
         collocation: Collocation,
-        physics: P,
+        physics: impl Physics<Value = T>,
         grid: Grid,
-        u0: &[P::Value],
+        u0: &[T],
         h: f64,
     ) -> Result<Self, Error> {
-        let (s, mut u0) = (collocation.stages(), u0.to_vec());
+        let s = collocation.stages();
         let equation = match kind {
-            Kind::Splitting { is_symmetric } => {
-                if is_symmetric {
-                    u0 = u0.into_iter().map(physics.flow(h / 2.0)).collect();
-                }
-                // For the ODE, as in the paper, the Cayley transform is made to give exp(-h) exactly.
-                let exact = P::DIFFUSION * ((h / 2.0).tanh() * 2.0 / h);
-                let l = if grid == Grid::Point {
-                    grid.laplacian(exact)
-                } else {
-                    P::operator(grid)
-                };
-                Equation::pointwise(l?, physics.flow(h))
-            }
+            Kind::Splitting { .. } => Equation::pointwise(physics.operator(grid)?, physics.flow(h)),
             _ => physics.equation(grid)?,
         };
         let mut engine = Engine::new(equation, collocation, 1)?;
-        let state = engine.state(&u0)?;
+        let state = engine.state(u0)?;
         let mut gamma = engine.n_field(s);
         if let Kind::Implicit(_) = kind {
             (0..s).for_each(|i| _ = replace_item(&mut engine.team, &mut gamma, i, &state.n));
         }
         let (other, z) = (state.clone(), engine.u_field(s));
         Ok(Self {
-            physics,
+            scalar: PhantomData,
+            is_ode: grid == Grid::Point,
             kind,
             h,
             engine,
@@ -158,8 +150,7 @@ impl<P: Physics> Classical<P> {
     }
 
     pub fn step(&mut self) -> Result<(), Error> {
-        let (step, time) = (self.steps, self.steps as f64 * self.h);
-        self.advance().map_err(|kind| Error { kind, step, time })?;
+        self.advance().map_err(|kind| self.error(kind))?;
         std::mem::swap(&mut self.state, &mut self.other);
         self.steps += 1;
         Ok(())
@@ -202,32 +193,40 @@ impl<P: Physics> Classical<P> {
                     },
                 )
             }
-            Kind::Splitting { .. } => {
-                if self.steps > 0 {
-                    std::mem::swap(&mut state.u, &mut state.n);
-                }
-                engine.extrapolate(z);
-                engine.solve(h, state, gamma, z, 0.0)?;
-                engine.finish(h, state, gamma, z, other)
-            }
+            Kind::Splitting { is_symmetric } => self.linear_step(if is_symmetric && self.steps == 0 { h / 2.0 } else { h }),
         }
     }
 
+    /// u' = Lu over a time h by the Cayley transform, from the last flow's result into `other`.
+    fn linear_step(&mut self, h: f64) -> Result<(), ErrorKind> {
+        // For the ODE, as in the paper, it is made to give exp(-h) exactly.
+        let h = if self.is_ode { 2.0 * (h / 2.0).tanh() } else { h };
+        let Self { engine, state, other, gamma, z, .. } = self;
+        let exchange = |state: &mut State| {
+            if self.steps > 0 {
+                std::mem::swap(&mut state.u, &mut state.n);
+            }
+        };
+        exchange(state);
+        let result = engine.solve(h, state, gamma, z, 0.0).and_then(|()| engine.finish(h, state, gamma, z, other));
+        exchange(state);
+        result
+    }
+
     /// The solution, after at least one step.
-    pub fn state(&self) -> Vec<P::Value> {
-        match self.kind {
-            Kind::Splitting { is_symmetric: true } => self
-                .state
-                .u
-                .to_vec()
-                .into_iter()
-                .map(self.physics.flow(self.h / 2.0))
-                .collect(),
-            Kind::Splitting {
-                is_symmetric: false,
-            } => self.state.n.to_vec(),
+    pub fn state(&mut self) -> Result<Vec<T>, Error> {
+        Ok(match self.kind {
+            Kind::Splitting { is_symmetric: true } => {
+                self.linear_step(self.h / 2.0).map_err(|kind| self.error(kind))?;
+                self.other.u.to_vec()
+            }
+            Kind::Splitting { is_symmetric: false } => self.state.n.to_vec(),
             _ => self.state.u.to_vec(),
-        }
+        })
+    }
+
+    fn error(&self, kind: ErrorKind) -> Error {
+        Error { kind, step: self.steps, time: self.steps as f64 * self.h }
     }
 
     pub fn counters(&self) -> Counters {

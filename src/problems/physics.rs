@@ -16,12 +16,12 @@ pub trait Physics: Copy + Send + Sync + 'static {
     /// u' = N(u)u solved over a time h.
     fn flow(self, h: f64) -> impl Fn(Self::Value) -> Self::Value + Send + Sync + 'static;
 
-    fn operator(grid: Grid) -> Result<Operator<Self::Value>, Error> {
+    fn operator(self, grid: Grid) -> Result<Operator<Self::Value>, Error> {
         grid.laplacian(Self::DIFFUSION)
     }
 
     fn equation(self, grid: Grid) -> Result<Equation<Self::Value>, Error> {
-        Ok(Equation::pointwise(Self::operator(grid)?, move |u| {
+        Ok(Equation::pointwise(self.operator(grid)?, move |u| {
             self.n(u)
         }))
     }

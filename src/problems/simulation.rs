@@ -69,17 +69,17 @@ impl Outcome {
     }
 }
 
-enum Running<P: Physics> {
-    Stepper(Box<Stepper<P::Value>>),
-    Classical(Box<Classical<P>>),
+enum Running<T> {
+    Stepper(Box<Stepper<T>>),
+    Classical(Box<Classical<T>>),
 }
 
-impl<P: Physics> Running<P> {
-    fn state(&self) -> Vec<Complex64> {
-        match self {
+impl<T: Scalar> Running<T> {
+    fn state(&mut self) -> Result<Vec<Complex64>, Error> {
+        Ok(match self {
             Self::Stepper(stepper) => widened(stepper.state()),
-            Self::Classical(scheme) => widened(&scheme.state()),
-        }
+            Self::Classical(scheme) => widened(&scheme.state()?),
+        })
     }
 }
 
@@ -140,18 +140,18 @@ impl Simulation {
             }
             let time = step as f64 * h;
             if let Some(exact) = every_step {
-                worst = worst.max((running.state()[0] - exact(time, 0.0)).norm());
+                worst = worst.max((running.state()?[0] - exact(time, 0.0)).norm());
             }
             if step % stride == 0 && step < steps {
                 let pause = Instant::now();
-                history.push(self.sample(time, &running.state()));
+                history.push(self.sample(time, &running.state()?));
                 sampling += pause.elapsed().as_secs_f64();
             }
             on_step();
         }
         let seconds = clock.elapsed().as_secs_f64() - sampling;
 
-        let state = running.state();
+        let state = running.state()?;
         let (counters, largest_defect) = match running {
             Running::Stepper(stepper) => (stepper.counters(), stepper.largest_defect()),
             Running::Classical(scheme) => (scheme.counters(), 0.0),
@@ -181,7 +181,7 @@ impl Simulation {
         integrator: Integrator,
         u0: &[P::Value],
         h: f64,
-    ) -> Result<Running<P>, Error> {
+    ) -> Result<Running<P::Value>, Error> {
         let mut scheme = match integrator {
             Integrator::LinearlyImplicit(table, start) => {
                 let stepper = Stepper::new(table, physics.equation(self.grid)?, u0, h)?;
@@ -227,7 +227,7 @@ impl Simulation {
         }
         let mut backward = Classical::new(Scheme::CrankNicolson, physics, self.grid, u0, time)?;
         backward.step()?;
-        Ok(backward.state())
+        backward.state()
     }
 
     fn sample(&self, time: f64, u: &[Complex64]) -> Sample {

@@ -15,31 +15,54 @@ pub fn absorb(
     q: &mut Field,
     gamma: &mut Field,
 ) -> f64 {
-    let (rows, parts) = (team.share(n.layout.rows()), n.parts);
-    let basis = table.arrays()[4];
-    let pieces = n
-        .pieces(rows)
-        .zip(q.pieces_mut(rows))
-        .zip(gamma.pieces_mut(rows));
-    team.fold(pieces, 0.0, larger, |((n, q), gamma)| {
-        vectorized!([] |simd, n: &'a [Pack], q: &'a mut [Pack], gamma: &'a mut [Pack], feedback: &'a [f64], basis: &'a [f64], parts: usize| -> f64 {
-            let (m, mut defect) = (feedback.len(), Largest::new(simd));
-            let rows = q.chunks_exact_mut(m * parts).zip(gamma.chunks_exact_mut(basis.len() / m * parts));
-            for (n, (q, gamma)) in n.chunks_exact(parts).zip(rows) {
-                for slot in slots(simd) {
+    let rows = team.share(n.layout.rows());
+    let step = &DifferenceStep { feedback, basis: table.arrays()[4], parts: n.parts };
+    let kernel = match feedback.len() {
+        1 => DifferenceStep::on_rows::<1>,
+        2 => DifferenceStep::on_rows::<2>,
+        3 => DifferenceStep::on_rows::<3>,
+        4 => DifferenceStep::on_rows::<4>,
+        5 => DifferenceStep::on_rows::<5>,
+        6 => DifferenceStep::on_rows::<6>,
+        8 => DifferenceStep::on_rows::<8>,
+        _ => DifferenceStep::on_rows::<MAX_COUNT>,
+    };
+    let pieces = n.pieces(rows).zip(q.pieces_mut(rows)).zip(gamma.pieces_mut(rows));
+    team.fold(pieces, 0.0, larger, |((n, q), gamma)| kernel(step, n, q, gamma))
+}
+
+struct DifferenceStep<'a> {
+    feedback: &'a [f64],
+    basis: &'a [f64],
+    parts: usize,
+}
+
+impl DifferenceStep<'_> {
+    /// M is m, which keeps the differences in registers, or else `MAX_COUNT`.
+    fn on_rows<const M: usize>(&self, n: &[Pack], q: &mut [Pack], gamma: &mut [Pack]) -> f64 {
+        let step = self;
+        vectorized!([, const M] |simd, step: &'a DifferenceStep<'a>, n: &'a [Pack], q: &'a mut [Pack], gamma: &'a mut [Pack]| -> f64 {
+            let m = if M < MAX_COUNT { M } else { step.feedback.len() };
+            let (feedback, parts, mut defect) = (&step.feedback[..m], step.parts, Largest::new(simd));
+            for slot in slots(simd) {
+                let mut new = [slot.zero::<f64>(); M];
+                let gamma = gamma.chunks_exact_mut(step.basis.len() / m * parts);
+                for (n, (q, gamma)) in n.chunks_exact(parts).zip(q.chunks_exact_mut(m * parts).zip(gamma)) {
                     for part in 0..parts {
-                        let mut old = slot.load::<f64>(q, part);
-                        let delta = slot.load(n, part) - old;
+                        for k in 0..m {
+                            new[k] = slot.load(q, k * parts + part);
+                        }
+                        let delta = slot.load(n, part) - new[0];
                         defect.see(delta);
                         for k in 0..m {
-                            let above = if k + 1 < m { slot.load(q, (k + 1) * parts + part) } else { slot.zero() };
-                            slot.store(q, k * parts + part, old + above.plus_scaled(feedback[k], delta));
-                            old = above;
+                            let above = if k + 1 < m { new[k + 1] } else { slot.zero() };
+                            new[k] = new[k] + above.plus_scaled(feedback[k], delta);
+                            slot.store(q, k * parts + part, new[k]);
                         }
-                        for (i, row) in basis.chunks_exact(m).enumerate() {
+                        for (i, row) in step.basis.chunks_exact(m).enumerate() {
                             let mut sum = slot.zero::<f64>();
                             for k in (0..m).rev() {
-                                sum = sum.plus_scaled(row[k], slot.load(q, k * parts + part));
+                                sum = sum.plus_scaled(row[k], new[k]);
                             }
                             slot.store(gamma, i * parts + part, sum);
                         }
@@ -48,7 +71,7 @@ pub fn absorb(
             }
             defect.get()
         })
-    })
+    }
 }
 
 /// out = u + Σ_i weights_i Z_i on some rows. Returns max |out|.

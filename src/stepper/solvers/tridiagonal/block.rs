@@ -6,6 +6,17 @@ use crate::stepper::field::Pack;
 use crate::stepper::scalar::Scalar;
 use crate::stepper::simd::{Lanes, Largest, Slot};
 
+/// A loop up to `MAX_BLOCK`, written out. Left as a loop, it keeps its blocks in memory.
+macro_rules! unrolled {
+    ($index:ident < $count:ident, $body:block) => {
+        unrolled!($index, $count, $body, 0 1 2 3 4)
+    };
+    ($index:ident, $count:ident, $body:block, $($value:literal)*) => {{
+        const { assert!($count <= [$($value),*].len()) };
+        $(for $index in $value..$count.min($value + 1) $body)*
+    }};
+}
+
 /// R rows and C columns. A vector is one column.
 #[derive(Clone, Copy)]
 pub struct Block<S: Simd, T, const R: usize, const C: usize>(pub [[Lanes<S, T>; C]; R]);
@@ -68,27 +79,27 @@ impl<S: Simd, T: Scalar, const R: usize, const C: usize> Block<S, T, R, C> {
     #[inline(always)]
     pub fn product(x: &Square<S, T, R>, y: &Self) -> Self {
         let mut product = *y;
-        for i in 0..R {
+        unrolled!(i < R, {
             for j in 0..C {
                 product.0[i][j] = x.0[i][0] * y.0[0][j];
                 for k in 1..R {
                     product.0[i][j] = product.0[i][j].plus(x.0[i][k], y.0[k][j]);
                 }
             }
-        }
+        });
         product
     }
 
     /// self + x y.
     #[inline(always)]
     pub fn plus_product(mut self, x: &Square<S, T, R>, y: &Self) -> Self {
-        for i in 0..R {
+        unrolled!(i < R, {
             for k in 0..R {
                 for j in 0..C {
                     self.0[i][j] = self.0[i][j].plus(x.0[i][k], y.0[k][j]);
                 }
             }
-        }
+        });
         self
     }
 
@@ -112,35 +123,49 @@ impl<S: Simd, T: Scalar, const K: usize> Square<S, T, K> {
         block
     }
 
-    /// Without pivoting: the caller checks the residual.
+    /// Without pivoting: the caller checks the residual. The next point waits for this, so small
+    /// blocks go by the adjugate, which takes one division and not K in a row.
     #[inline(always)]
     pub fn inverse(self, slot: Slot<S>) -> Self {
-        let (mut m, zero) = (self.0, slot.zero());
-        if K == 2 {
-            // One division rather than two in a row, which the next point would wait for.
-            let last = K - 1;
-            let scale = (m[0][0] * m[last][last])
-                .minus(m[0][last], m[last][0])
-                .reciprocal();
-            (m[0][0], m[last][last]) = (scale * m[last][last], scale * m[0][0]);
-            (m[0][last], m[last][0]) =
-                (zero.minus(scale, m[0][last]), zero.minus(scale, m[last][0]));
-            return Self(m);
+        let (m, zero) = (self.0, slot.zero());
+        let mut adjugate = self;
+        match K {
+            2 => unrolled!(i < K, {
+                adjugate.0[i][i] = m[(i + 1) % K][(i + 1) % K];
+                adjugate.0[i][(i + 1) % K] = zero - m[i][(i + 1) % K];
+            }),
+            3 => unrolled!(i < K, {
+                for j in 0..K {
+                    let ([a, b], [c, d]) = ([(j + 1) % K, (j + 2) % K], [(i + 1) % K, (i + 2) % K]);
+                    adjugate.0[i][j] = (m[a][c] * m[b][d]).minus(m[a][d], m[b][c]);
+                }
+            }),
+            _ => return self.gauss_jordan(zero),
         }
-        for k in 0..K {
+        let mut determinant = m[0][0] * adjugate.0[0][0];
+        for j in 1..K {
+            determinant = determinant.plus(m[0][j], adjugate.0[j][0]);
+        }
+        adjugate.scaled(determinant.reciprocal())
+    }
+
+    #[inline(always)]
+    fn gauss_jordan(self, zero: Lanes<S, T>) -> Self {
+        let mut m = self.0;
+        unrolled!(k < K, {
             let pivot = m[k][k].reciprocal();
             for j in 0..K {
                 m[k][j] = if j == k { pivot } else { pivot * m[k][j] };
             }
-            for i in 0..K {
+            unrolled!(i < K, {
                 if i != k {
                     let factor = std::mem::replace(&mut m[i][k], zero);
                     for j in 0..K {
                         m[i][j] = m[i][j].minus(factor, m[k][j]);
                     }
                 }
-            }
-        }
+            });
+        });
         Self(m)
     }
 }
