@@ -2,8 +2,9 @@
 //
 // limgen --preset besse --format rust --name besse
 //
-// Method: order 2, s = 1, m = 1 (nodes 1/2; eigenvalues -1), for u' = Lu +
-// N(u)u, after Dujardin and Lacroix-Violet.
+// Method: linearly implicit, for u' = Lu + N(u)u, after Dujardin and
+// Lacroix-Violet. Order 2, s = 1 (stages), m = 1 (eigenvalues).
+// Nodes: 1/2. Eigenvalues: -1.
 // Verified in exact arithmetic:
 // - the collocation conditions
 // - the consistency relation V_c = D V_{c-1} + Theta

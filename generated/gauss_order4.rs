@@ -2,8 +2,9 @@
 //
 // limgen --preset gauss-order4 --format rust --name gauss_order4
 //
-// Method: order 4, s = 2, m = 4 (nodes gauss; eigenvalues repeat:1/4), for
-// u' = Lu + N(u)u, after Dujardin and Lacroix-Violet.
+// Method: linearly implicit, for u' = Lu + N(u)u, after Dujardin and
+// Lacroix-Violet. Order 4, s = 2 (stages), m = 4 (eigenvalues).
+// Nodes: gauss. Eigenvalues: repeat:1/4.
 // Verified in exact arithmetic:
 // - the collocation conditions
 // - the difference form has the requested characteristic polynomial

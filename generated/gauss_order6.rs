@@ -2,8 +2,9 @@
 //
 // limgen --preset gauss-order6 --format rust --name gauss_order6
 //
-// Method: order 6, s = 3, m = 6 (nodes gauss; eigenvalues repeat:1/4), for
-// u' = Lu + N(u)u, after Dujardin and Lacroix-Violet.
+// Method: linearly implicit, for u' = Lu + N(u)u, after Dujardin and
+// Lacroix-Violet. Order 6, s = 3 (stages), m = 6 (eigenvalues).
+// Nodes: gauss. Eigenvalues: repeat:1/4.
 // Verified in exact arithmetic:
 // - the collocation conditions
 // - the difference form has the requested characteristic polynomial

@@ -2,8 +2,9 @@
 //
 // limgen --preset gauss-order8 --format rust --name gauss_order8
 //
-// Method: order 8, s = 4, m = 8 (nodes gauss; eigenvalues repeat:1/4), for
-// u' = Lu + N(u)u, after Dujardin and Lacroix-Violet.
+// Method: linearly implicit, for u' = Lu + N(u)u, after Dujardin and
+// Lacroix-Violet. Order 8, s = 4 (stages), m = 8 (eigenvalues).
+// Nodes: gauss. Eigenvalues: repeat:1/4.
 // Verified in exact arithmetic:
 // - the collocation conditions
 // - the difference form has the requested characteristic polynomial

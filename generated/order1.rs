@@ -2,8 +2,9 @@
 //
 // limgen --preset order1 --format rust --name order1
 //
-// Method: order 1, s = 1, m = 1 (nodes uniform; eigenvalues 1/2), for u' =
-// Lu + N(u)u, after Dujardin and Lacroix-Violet.
+// Method: linearly implicit, for u' = Lu + N(u)u, after Dujardin and
+// Lacroix-Violet. Order 1, s = 1 (stages), m = 1 (eigenvalues).
+// Nodes: uniform. Eigenvalues: 1/2.
 // Verified in exact arithmetic:
 // - the collocation conditions
 // - the consistency relation V_c = D V_{c-1} + Theta

@@ -2,8 +2,9 @@
 //
 // limgen --preset order2-gauss --format rust --name order2_gauss
 //
-// Method: order 2, s = 2, m = 2 (nodes gauss; eigenvalues 1/2,-1/2), for u'
-// = Lu + N(u)u, after Dujardin and Lacroix-Violet.
+// Method: linearly implicit, for u' = Lu + N(u)u, after Dujardin and
+// Lacroix-Violet. Order 2, s = 2 (stages), m = 2 (eigenvalues).
+// Nodes: gauss. Eigenvalues: 1/2,-1/2.
 // Verified in exact arithmetic:
 // - the collocation conditions
 // - the consistency relation V_c = D V_{c-1} + Theta

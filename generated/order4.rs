@@ -2,8 +2,9 @@
 //
 // limgen --preset order4 --format rust --name order4
 //
-// Method: order 4, s = 4, m = 4 (nodes uniform; eigenvalues 0,1/4,1/2,3/4),
-// for u' = Lu + N(u)u, after Dujardin and Lacroix-Violet.
+// Method: linearly implicit, for u' = Lu + N(u)u, after Dujardin and
+// Lacroix-Violet. Order 4, s = 4 (stages), m = 4 (eigenvalues).
+// Nodes: uniform. Eigenvalues: 0,1/4,1/2,3/4.
 // Verified in exact arithmetic:
 // - the collocation conditions
 // - the consistency relation V_c = D V_{c-1} + Theta

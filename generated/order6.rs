@@ -2,8 +2,9 @@
 //
 // limgen --preset order6 --format rust --name order6
 //
-// Method: order 6, s = 6, m = 6 (nodes uniform; eigenvalues circle:1/2), for
-// u' = Lu + N(u)u, after Dujardin and Lacroix-Violet.
+// Method: linearly implicit, for u' = Lu + N(u)u, after Dujardin and
+// Lacroix-Violet. Order 6, s = 6 (stages), m = 6 (eigenvalues).
+// Nodes: uniform. Eigenvalues: circle:1/2.
 // Verified in exact arithmetic:
 // - the collocation conditions
 // - the consistency relation V_c = D V_{c-1} + Theta

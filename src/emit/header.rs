@@ -75,18 +75,19 @@ pub fn lines(method: &Method, options: &Options, notes: &[String]) -> Vec<String
     lines.extend(continued(&command(method, options)));
     lines.push(String::new());
     let (s, m) = (method.stages(), method.eigenvalue_count());
-    let resolved = method.preset.map(|_| {
-        format!(
-            " (nodes {}; eigenvalues {})",
+    lines.push(format!(
+        "{AFTER_COMMAND} linearly implicit, for u' = Lu + N(u)u, after Dujardin and"
+    ));
+    lines.push(format!(
+        "Lacroix-Violet. Order {}, s = {s} (stages), m = {m} (eigenvalues).",
+        method.order()
+    ));
+    if method.preset.is_some() {
+        lines.push(format!(
+            "Nodes: {}. Eigenvalues: {}.",
             method.nodes.text, method.spectrum.text
-        )
-    });
-    let summary = format!(
-        "{AFTER_COMMAND} order {}, s = {s}, m = {m}{}, for u' = Lu + N(u)u, after Dujardin and Lacroix-Violet.",
-        method.order(),
-        resolved.unwrap_or_default()
-    );
-    lines.extend(wrapped(&summary, ""));
+        ));
+    }
     lines.push("Verified in exact arithmetic:".into());
     for check in verified(method) {
         lines.extend(wrapped(&format!("- {check}"), "  "));

@@ -193,22 +193,41 @@ impl<T: Scalar> Classical<T> {
                     },
                 )
             }
-            Kind::Splitting { is_symmetric } => self.linear_step(if is_symmetric && self.steps == 0 { h / 2.0 } else { h }),
+            Kind::Splitting { is_symmetric } => {
+                self.linear_step(if is_symmetric && self.steps == 0 {
+                    h / 2.0
+                } else {
+                    h
+                })
+            }
         }
     }
 
     /// u' = Lu over a time h by the Cayley transform, from the last flow's result into `other`.
     fn linear_step(&mut self, h: f64) -> Result<(), ErrorKind> {
         // For the ODE, as in the paper, it is made to give exp(-h) exactly.
-        let h = if self.is_ode { 2.0 * (h / 2.0).tanh() } else { h };
-        let Self { engine, state, other, gamma, z, .. } = self;
+        let h = if self.is_ode {
+            2.0 * (h / 2.0).tanh()
+        } else {
+            h
+        };
+        let Self {
+            engine,
+            state,
+            other,
+            gamma,
+            z,
+            ..
+        } = self;
         let exchange = |state: &mut State| {
             if self.steps > 0 {
                 std::mem::swap(&mut state.u, &mut state.n);
             }
         };
         exchange(state);
-        let result = engine.solve(h, state, gamma, z, 0.0).and_then(|()| engine.finish(h, state, gamma, z, other));
+        let result = engine
+            .solve(h, state, gamma, z, 0.0)
+            .and_then(|()| engine.finish(h, state, gamma, z, other));
         exchange(state);
         result
     }
@@ -217,16 +236,23 @@ impl<T: Scalar> Classical<T> {
     pub fn state(&mut self) -> Result<Vec<T>, Error> {
         Ok(match self.kind {
             Kind::Splitting { is_symmetric: true } => {
-                self.linear_step(self.h / 2.0).map_err(|kind| self.error(kind))?;
+                self.linear_step(self.h / 2.0)
+                    .map_err(|kind| self.error(kind))?;
                 self.other.u.to_vec()
             }
-            Kind::Splitting { is_symmetric: false } => self.state.n.to_vec(),
+            Kind::Splitting {
+                is_symmetric: false,
+            } => self.state.n.to_vec(),
             _ => self.state.u.to_vec(),
         })
     }
 
     fn error(&self, kind: ErrorKind) -> Error {
-        Error { kind, step: self.steps, time: self.steps as f64 * self.h }
+        Error {
+            kind,
+            step: self.steps,
+            time: self.steps as f64 * self.h,
+        }
     }
 
     pub fn counters(&self) -> Counters {

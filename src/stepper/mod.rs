@@ -94,7 +94,7 @@ impl<T: Scalar> Stepper<T> {
     }
 
     /// The error, relative to u, at which iterative solvers and the start stop. The default,
-    /// 1e-15, is round-off; a thousandth of the error wanted at the end saves time.
+    /// 1e-15, is round-off; the error wanted at the end over the number of steps saves time.
     pub fn with_tolerance(mut self, tolerance: f64) -> Result<Self, Error> {
         self.require(
             (1e-16..=1e-2).contains(&tolerance),

@@ -16,7 +16,11 @@ pub fn absorb(
     gamma: &mut Field,
 ) -> f64 {
     let rows = team.share(n.layout.rows());
-    let step = &DifferenceStep { feedback, basis: table.arrays()[4], parts: n.parts };
+    let step = &DifferenceStep {
+        feedback,
+        basis: table.arrays()[4],
+        parts: n.parts,
+    };
     let kernel = match feedback.len() {
         1 => DifferenceStep::on_rows::<1>,
         2 => DifferenceStep::on_rows::<2>,
@@ -27,8 +31,13 @@ pub fn absorb(
         8 => DifferenceStep::on_rows::<8>,
         _ => DifferenceStep::on_rows::<MAX_COUNT>,
     };
-    let pieces = n.pieces(rows).zip(q.pieces_mut(rows)).zip(gamma.pieces_mut(rows));
-    team.fold(pieces, 0.0, larger, |((n, q), gamma)| kernel(step, n, q, gamma))
+    let pieces = n
+        .pieces(rows)
+        .zip(q.pieces_mut(rows))
+        .zip(gamma.pieces_mut(rows));
+    team.fold(pieces, 0.0, larger, |((n, q), gamma)| {
+        kernel(step, n, q, gamma)
+    })
 }
 
 struct DifferenceStep<'a> {

@@ -250,9 +250,11 @@ impl<S: Simd> Largest<S> {
     #[inline(always)]
     pub fn see<T: Scalar>(&mut self, value: Lanes<S, T>) {
         let s = self.simd;
-        let mut bits = s.transmute_i64s_f64s(s.abs_f64s(value.re));
+        // pulp's own `abs_f64s` is not always inlined.
+        let unsigned = s.splat_f64s(f64::from_bits(u64::MAX >> 1));
+        let mut bits = s.transmute_i64s_f64s(s.and_f64s(value.re, unsigned));
         if T::PARTS == 2 {
-            bits = s.max_i64s(bits, s.transmute_i64s_f64s(s.abs_f64s(value.im)));
+            bits = s.max_i64s(bits, s.transmute_i64s_f64s(s.and_f64s(value.im, unsigned)));
         }
         self.bits = s.max_i64s(self.bits, bits);
     }

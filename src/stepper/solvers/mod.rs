@@ -14,7 +14,7 @@ mod plain;
 #[cfg(feature = "sparse")]
 pub mod sparse;
 mod tridiagonal;
-#[cfg(test)]
+#[cfg(all(test, feature = "generator", feature = "sparse"))]
 mod twins;
 
 use num_complex::Complex64;

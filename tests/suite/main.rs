@@ -1,0 +1,19 @@
+//! limgen as its users see it: the library and the program. One binary, so that it links once.
+
+mod analysis;
+mod bad_input;
+mod checking;
+mod commands;
+mod committed;
+mod driver;
+mod families;
+mod formats;
+mod invariants;
+mod languages;
+mod orders;
+mod paper_results;
+mod paper_tables;
+mod properties;
+mod saved_states;
+mod solvers;
+mod support;

@@ -1,0 +1,323 @@
+//! Every solver agrees with the dense one, on each path that it can take.
+
+use std::f64::consts::TAU;
+
+use limgen::{
+    Complex64, Counters, Equation, ErrorKind, Operator, Scalar, SolveError, StageSolver,
+    StageSystem, Stepper, Table, presets,
+};
+
+use crate::support::*;
+
+fn dense<T: Scalar>(n: usize, entry: impl Fn(usize, usize) -> T) -> Operator<T> {
+    Operator::dense(
+        &(0..n)
+            .map(|i| (0..n).map(|j| entry(i, j)).collect())
+            .collect::<Vec<Vec<_>>>(),
+    )
+    .unwrap()
+}
+
+fn sparse<T: Scalar>(n: usize, entry: impl Fn(usize, usize) -> T) -> Operator<T> {
+    let all = (0..n * n).map(|k| (k / n, k % n, entry(k / n, k % n)));
+    Operator::sparse(n, all.filter(|triplet| !triplet.2.is_zero())).unwrap()
+}
+
+fn run<T: Scalar>(
+    table: &Table,
+    l: Operator<T>,
+    n: usize,
+    nonlinearity: fn(usize, T) -> T,
+) -> (Vec<T>, Counters) {
+    let u0: Vec<_> = (0..n)
+        .map(|k| T::from((3.0 * (k + 1) as f64 / (n + 1) as f64).sin()))
+        .collect();
+    let stepper = Stepper::new(
+        table,
+        Equation::pointwise_indexed(l, nonlinearity),
+        &u0,
+        0.01,
+    )
+    .unwrap();
+    let mut stepper = stepper.with_defect_limit(f64::INFINITY).unwrap();
+    stepper.run_to(0.1).unwrap();
+    (stepper.state().into(), stepper.counters())
+}
+
+/// Returns the other solver's work.
+#[track_caller]
+fn compare<T: Scalar + Into<Complex64>>(
+    table: &Table,
+    n: usize,
+    entry: impl Fn(usize, usize) -> T,
+    l: Operator<T>,
+) -> Counters {
+    let nonlinearity = |_, u: T| -u * u;
+    let (found, work) = run(table, l, n, nonlinearity);
+    let error = distance(&found, &run(table, dense(n, entry), n, nonlinearity).0);
+    assert!(error < 2e-11, "nodes {:?}, size {n}: {error:e}", table.c());
+    work
+}
+
+fn tables() -> [Table; 5] {
+    let many_stages = table(family("radau", 7).order(3));
+    [
+        presets::order1(),
+        presets::order2_gauss(),
+        presets::order4(),
+        table(family("0,2/3", 2)),
+        many_stages,
+    ]
+}
+
+#[test]
+fn banded_and_sparse_agree_with_dense() {
+    fn cases<T: Scalar + Into<Complex64>>(factor: T) {
+        for table in tables() {
+            for (n, lower, upper) in [
+                (1, 1, 1),
+                (2, 1, 1),
+                (9, 0, 1),
+                (17, 1, 1),
+                (23, 3, 2),
+                (16, 0, 0),
+                (5, 9, 9),
+            ] {
+                let entry = |i: usize, j: usize| match (i == j, i <= j + lower && j <= i + upper) {
+                    (true, _) => factor * -(7.0 + i as f64 / 9.0),
+                    (_, true) => factor * ((5 * i + j) as f64).cos(),
+                    _ => T::zero(),
+                };
+                compare(
+                    &table,
+                    n,
+                    entry,
+                    Operator::banded(n, lower, upper, entry).unwrap(),
+                );
+                compare(&table, n, entry, sparse(n, entry));
+            }
+        }
+    }
+    cases(10.0);
+    cases(Complex64::new(1.0, 10.0));
+}
+
+#[test]
+fn the_partitioned_solver_agrees_with_the_banded_one_across_tiles() {
+    for (table, points) in [
+        (presets::gauss_order6(), 2049),
+        (presets::order2_uniform(), 9001),
+        (presets::besse(), 4096),
+    ] {
+        let [tuned, plain] = [Structure::Tridiagonal, Structure::Banded].map(|structure| {
+            let (equation, u0) = schrodinger(structure, points);
+            let mut stepper = Stepper::new(&table, equation, &u0, 0.01).unwrap();
+            stepper.run_to(0.1).unwrap();
+            assert_eq!(stepper.counters().factorisations, stepper.counters().solves);
+            stepper.state().to_vec()
+        });
+        assert!(distance(&tuned, &plain) < 1e-11);
+    }
+}
+
+#[test]
+fn a_bad_pivot_falls_back_to_pivoting() {
+    // With h = 0.01, implicit Euler's first pivot is zero or nearly so, though the matrix is regular.
+    for first in [100.0, 100.0 - 1e-11] {
+        let entry = |i: usize, j: usize| {
+            if i + j == 0 {
+                first
+            } else {
+                [-1.0, 120.0, 0.0][i.abs_diff(j).min(2)]
+            }
+        };
+        let none = |_, _| 0.0;
+        let (found, work) = run(
+            &presets::order1(),
+            Operator::banded(40, 1, 1, entry).unwrap(),
+            40,
+            none,
+        );
+        let (expected, _) = run(&presets::order1(), dense(40, entry), 40, none);
+        assert!(distance(&found, &expected) < 1e-11 * distance(&expected, &[0.0; 40]));
+        assert_eq!(work.factorisations, 2 * work.solves);
+    }
+}
+
+#[test]
+fn a_very_stiff_sparse_operator_is_factored_once_for_each_pair_of_eigenvalues() {
+    fn work<T: Scalar + Into<Complex64>>(factor: T) -> Counters {
+        // Its corners are coupled, and a stiff spot makes the bound on its spectrum huge.
+        let entry = |i: usize, j: usize| match i.abs_diff(j) {
+            0 => factor * if i == 20 { -1e9 } else { -2e3 },
+            1 | 39 => factor * 1e3,
+            _ => T::zero(),
+        };
+        compare(
+            &table(family("radau", 3).order(2)),
+            40,
+            entry,
+            sparse(40, entry),
+        )
+    }
+    let (real, complex) = (work(1.0), work(I));
+    assert_eq!([real.factorisations, complex.factorisations], [2, 3]);
+    assert!(real.iterations > real.solves);
+}
+
+#[test]
+fn when_gmres_stalls_the_whole_system_is_factored() {
+    // γ is no small term here: hγ is spread over six powers of ten.
+    let (n, table) = (200, presets::order1());
+    let entry = |i: usize, j: usize| I * [-2e2, 1e2, 0.0][i.abs_diff(j).min(2)];
+    let potential = |k: usize, _| I * 1e8 * (k as f64 / 200.0).powi(3);
+    let (found, work) = run(&table, sparse(n, entry), n, potential);
+    assert!(distance(&found, &run(&table, dense(n, entry), n, potential).0) < 1e-12);
+    assert_eq!(work.factorisations, 1 + work.solves);
+
+    // A Fourier operator has no such way out, and says so.
+    let equation =
+        Equation::pointwise_indexed(second_difference(Structure::Fourier, n, 1e2 * I), potential);
+    let error = Stepper::new(&table, equation, &vec![I; n], 0.01)
+        .unwrap()
+        .step()
+        .unwrap_err();
+    assert_eq!(error.kind, ErrorKind::NoConvergence);
+}
+
+#[test]
+fn fourier_agrees_with_dense_in_one_and_two_dimensions() {
+    fn cases<T: Scalar + Into<Complex64>>(factor: T) {
+        for (table, [nx, ny]) in
+            tables()
+                .into_iter()
+                .zip([[12, 1], [15, 1], [6, 4], [1, 5], [3, 4]])
+        {
+            // Periodic differences: diffusion, twice as strong in y, and advection in x.
+            let is_next = |a: usize, b: usize, n: usize| f64::from((a + 1) % n == b);
+            let entry = |i: usize, j: usize| {
+                let ([xi, yi], [xj, yj]) = ([i % nx, i / nx], [j % nx, j / nx]);
+                let along_x = 1.3 * is_next(xi, xj, nx) + 0.7 * is_next(xj, xi, nx);
+                let along_y = 2.0 * (is_next(yi, yj, ny) + is_next(yj, yi, ny));
+                factor
+                    * (f64::from(yi == yj) * along_x + f64::from(xi == xj) * along_y
+                        - 6.0 * f64::from(i == j))
+            };
+            let symbol = |kx: f64, ky: f64| {
+                let along_x = 1.3 * Complex64::cis(kx) + 0.7 * Complex64::cis(-kx);
+                factor.into() * (along_x + 4.0 * (ky / 2.0).cos() - 6.0)
+            };
+            let l = Operator::fourier_2d([nx, ny], [nx as f64, ny as f64 / 2.0], symbol).unwrap();
+            assert_eq!(compare(&table, nx * ny, entry, l).factorisations, 1);
+        }
+    }
+    cases(20.0);
+    cases(20.0 * I);
+    assert!(Operator::<f64>::fourier_1d(8, TAU, |k| -I * k * k).is_err());
+    assert!(Operator::<f64>::fourier_1d(8, TAU, |k| I * k).is_ok());
+}
+
+/// L = -1, for one stage.
+struct Decay(Option<SolveError>);
+
+impl StageSolver<f64> for Decay {
+    fn apply(&mut self, x: &[f64], product: &mut [f64]) {
+        product
+            .iter_mut()
+            .zip(x)
+            .for_each(|(product, x)| *product = -x);
+    }
+
+    fn solve(
+        &mut self,
+        system: &StageSystem<f64>,
+        x: &mut [f64],
+        counters: &mut Counters,
+    ) -> Result<(), SolveError> {
+        counters.iterations += 2;
+        x.iter_mut()
+            .zip(system.gamma(0))
+            .for_each(|(x, gamma)| *x /= 1.0 - system.h() * system.a(0, 0) * (gamma - 1.0));
+        self.0.map_or(Ok(()), Err)
+    }
+}
+
+#[test]
+fn a_users_solver_is_used_and_its_failures_are_reported() {
+    let work = compare(
+        &presets::besse(),
+        11,
+        |i, j| -f64::from(i == j),
+        Operator::custom(11, Decay(None)).unwrap(),
+    );
+    assert_eq!([work.solves, work.iterations], [10, 20]);
+    let failing = Operator::custom(1, Decay(Some(SolveError::NoConvergence))).unwrap();
+    let mut stepper = Stepper::new(
+        &presets::besse(),
+        Equation::pointwise(failing, |u| u),
+        &[1.0],
+        0.1,
+    )
+    .unwrap();
+    assert_eq!(stepper.step().unwrap_err().kind, ErrorKind::NoConvergence);
+}
+
+#[test]
+fn the_forms_of_n_agree() {
+    let l = || second_difference(Structure::Tridiagonal, 5, 3.0);
+    let equations = [
+        Equation::pointwise(l(), |u| -u),
+        Equation::diagonal(l(), |u, n| n.iter_mut().zip(u).for_each(|(n, u)| *n = -u)),
+        Equation::matrix(l(), |u, n| {
+            n.iter_mut().step_by(6).zip(u).for_each(|(n, u)| *n = -u)
+        }),
+    ];
+    let [first, second, third] = equations.map(|equation| {
+        let mut stepper = Stepper::new(
+            &presets::gauss_order4(),
+            equation,
+            &[0.1, 0.5, 0.9, 0.4, 0.2],
+            0.05,
+        )
+        .unwrap();
+        stepper.run_to(1.0).unwrap();
+        stepper.state().to_vec()
+    });
+    assert!(distance(&first, &second).max(distance(&first, &third)) < 1e-14);
+}
+
+#[test]
+fn the_thread_count_changes_no_bit() {
+    for structure in [Structure::Tridiagonal, Structure::Sparse] {
+        let [one, two, three] = [1, 2, 3].map(|threads| {
+            let (equation, u0) = schrodinger(structure, 10_001);
+            let mut stepper = Stepper::new(&presets::gauss_order4(), equation, &u0, 1e-5)
+                .unwrap()
+                .with_threads(threads);
+            stepper.run_to(1e-4).unwrap();
+            stepper.state().to_vec()
+        });
+        assert!(one == two && one == three);
+    }
+}
+
+#[test]
+fn a_step_of_a_direct_solver_allocates_nothing() {
+    let (wide, narrow) = (
+        schrodinger(Structure::Tridiagonal, 9000),
+        schrodinger(Structure::Banded, 50),
+    );
+    let matrix = Equation::matrix(Operator::dense(&[[I, I], [I, -I]]).unwrap(), |u, n| {
+        n[1] = u[0] * 0.1
+    });
+    for (equation, u0) in [wide, narrow, (matrix, vec![I, I])] {
+        let mut stepper = Stepper::new(&presets::gauss_order4(), equation, &u0, 1e-3).unwrap();
+        let allocations = allocation_counter::measure(|| {
+            for _ in 0..200 {
+                stepper.step().unwrap();
+                assert!(stepper.state()[0].is_finite());
+            }
+        });
+        assert_eq!(allocations.count_total, 0);
+    }
+}
