@@ -1,0 +1,64 @@
+"""Running limgen, and writing results into the performance page."""
+
+import json
+import re
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+ROOT = Path(__file__).resolve().parent.parent
+LIMGEN = ROOT / "target/release/limgen"
+PAGE = ROOT / "docs/performance.md"
+
+Array = NDArray[Any]
+
+
+@dataclass
+class Run:
+    seconds: float
+    state: Array
+
+
+def limgen_run(problem: str, options: str, steps: int, threads: int, repeats: int = 3) -> Run:
+    """The quickest of some runs. Its time includes set-up and the start."""
+    with tempfile.TemporaryDirectory() as folder:
+        saved = Path(folder) / "state.npy"
+        command = [str(LIMGEN), "run", problem, *options.split(), "--steps", str(steps)]
+        command += ["--threads", str(threads), "--json", "--save", str(saved)]
+        outputs = [subprocess.run(command, capture_output=True, check=True) for _ in range(repeats)]
+        return Run(min(json.loads(output.stdout)["seconds"] for output in outputs), np.load(saved))
+
+
+def quickest(work: Callable[[], object], repeats: int) -> float:
+    def timed() -> float:
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+
+    return min(timed() for _ in range(repeats))
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1e3:.3g} ms"
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:.0f}×" if ratio >= 10 else f"{ratio:.1f}×"
+
+
+def write_table(name: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Prints a table, and puts it between its two markers in the page."""
+    lines = [header, ["---"] * len(header), *rows]
+    table = "\n".join("| " + " | ".join(line) + " |" for line in lines)
+    print(f"\n{table}\n", flush=True)
+    block = f"<!-- {name} -->\n{table}\n<!-- end -->"
+    page = PAGE.read_text(encoding="utf-8")
+    page = re.sub(f"<!-- {name} -->.*?<!-- end -->", lambda _: block, page, flags=re.DOTALL)
+    PAGE.write_text(page, encoding="utf-8")
