@@ -18,7 +18,7 @@ from equations import Equation
 from peers import PEERS, Peer
 
 GOAL = 1e-6
-TIME_LIMIT = 45.0
+TIME_LIMIT = 30.0
 
 # For each problem: the reference, and limgen's entries with the numbers of steps that they try.
 REFERENCES = {
@@ -29,7 +29,7 @@ REFERENCES = {
 ENTRIES = {
     "moving-soliton": {
         "--preset gauss-order6": [160, 220, 280, 340, 440],
-        "--s 2 --points gauss --order 6": [180, 240, 300, 360, 460],
+        "--s 2 --points gauss --order 8 --tolerance 1e-8": [170, 185, 200, 230, 300],
     },
     "allen-cahn": {
         "--preset gauss-order4": [30, 40, 50, 60, 80],
@@ -91,7 +91,12 @@ def peer_curve(peer: Peer, equation: Equation, reference: Array) -> Curve:
         result = within_limit(partial(peer, equation, float(tolerance)))
         if result is None:
             break
-        curve.points.append((equation.distance(result.state, reference), result.seconds))
+        error, seconds = equation.distance(result.state, reference), result.seconds
+        # The runs that decide a result get as many tries as limgen's, if they are short.
+        if error < 20 * GOAL and seconds < 8:
+            tries = (within_limit(partial(peer, equation, float(tolerance))) for _ in range(2))
+            seconds = min(seconds, *(again.seconds if again else seconds for again in tries))
+        curve.points.append((error, seconds))
         if curve.has_reached_goal():
             break
     return curve

@@ -7,8 +7,9 @@ from common import LIMGEN, limgen_run, quickest, write_table
 from generator import peak_megabytes
 
 # What a step with s = m = 2 must read and write for each point, in complex numbers: the recurrence
-# (N, q; q, γ), condensing (u, γ), substituting (u, γ; Z) and finishing (u, Z; u, N).
-BYTES_MOVED = 16 * (7 + 3 + 5 + 5)
+# (the imaginary parts of N, q; q, γ),
+# condensing (u, γ), substituting (u, γ; Z) and finishing (u, Z; u, N).
+BYTES_MOVED = 8 * 7 + 16 * (3 + 5 + 5)
 # Its fields: u and N twice, q, γ and Z.
 BYTES_HELD = 16 * 10
 

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use num_rational::BigRational;
 
 use crate::exact::complex_roots;
-use crate::exact::matrix::map_rows;
+use crate::exact::parallel::map_rows;
 use crate::exact::polynomial::Polynomial;
 use crate::exact::unit_disc::{self, Stability};
 use crate::method::recurrence::{basis_means, characteristic_polynomial};

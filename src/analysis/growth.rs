@@ -8,7 +8,8 @@ use num_rational::BigRational;
 use num_traits::Zero;
 
 use crate::exact::entries::{Axis, Entries};
-use crate::exact::matrix::{Matrix, map_rows};
+use crate::exact::matrix::Matrix;
+use crate::exact::parallel::map_rows;
 use crate::exact::polynomial::Polynomial;
 use crate::exact::rounding::{Grid, to_f64};
 use crate::method::{Coefficients, Error, Method};

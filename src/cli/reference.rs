@@ -5,6 +5,7 @@ use num_complex::Complex64;
 use super::Failure;
 use super::problem_args::integrate;
 use crate::method::Recipe;
+use crate::problems::Problem;
 use crate::problems::simulation::{Integrator, Simulation};
 use crate::stepper::engine::DEFAULT_TOLERANCE;
 
@@ -37,9 +38,14 @@ pub fn compute(simulation: &Simulation, states: &[&[Complex64]]) -> Result<Refer
         )
         .map(|run| run.state)
     };
+    let first = if simulation.problem == Problem::Nls2d {
+        1000
+    } else {
+        32
+    };
     let mut reference = Reference {
-        state: run(32)?,
-        steps: 32,
+        state: run(first)?,
+        steps: first,
         accuracy: f64::INFINITY,
     };
     loop {

@@ -3,7 +3,7 @@
 use super::header;
 use super::options::{Format, Options, Precision};
 use crate::analysis;
-use crate::exact::matrix::map_rows;
+use crate::exact::parallel::map_rows;
 use crate::exact::rounding::{Grid, Rounded};
 use crate::method::rounded::is_d_stable;
 use crate::method::{Coefficients, Error, Method};
@@ -231,7 +231,7 @@ fn array(
     Ok(Some((array, floats.into_iter().next().unwrap_or_default())))
 }
 
-/// A decimal that reads back as the float: the shortest one, or 36 digits for f128.
+/// A short decimal that reads back as the float.
 fn literal(value: &Rounded, options: &Options) -> String {
     let language = options.format.language();
     let suffix = language
@@ -246,7 +246,14 @@ fn literal(value: &Rounded, options: &Options) -> String {
         Precision::F32 => format!("{:?}", value.to_f64() as f32),
         Precision::F64 => format!("{:?}", value.to_f64()),
         Precision::F128 if value.is_zero() => "0.0".into(),
-        Precision::F128 => Grid::decimal(36).round(&value.to_rational()).decimal_text(),
+        Precision::F128 => {
+            // 36 digits always do, but gfortran warns of any that are not needed.
+            let decimal = |digits| Grid::decimal(digits).round(&value.to_rational());
+            let shorter = (33..36)
+                .map(decimal)
+                .find(|d| Grid::F128.round(&d.to_rational()) == *value);
+            shorter.unwrap_or_else(|| decimal(36)).decimal_text()
+        }
     };
     digits + suffix
 }

@@ -11,8 +11,9 @@ use num_bigint::BigInt;
 use num_traits::{One, Zero};
 
 use super::integer::ratio;
-use super::matrix::{Matrix, map_rows};
+use super::matrix::Matrix;
 use super::number::Number;
+use super::parallel::map_rows;
 use super::polynomial::Polynomial;
 use super::real_roots::{Bracket, halve, isolate, refine};
 

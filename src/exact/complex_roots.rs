@@ -5,7 +5,7 @@ use num_complex::{Complex, Complex64};
 use num_rational::BigRational;
 use num_traits::{FromPrimitive, Zero};
 
-use super::matrix::map_rows;
+use super::parallel::map_rows;
 use super::polynomial::Polynomial;
 use super::rounding::to_f64;
 

@@ -12,8 +12,9 @@ use num_traits::{One, Pow, Signed, Zero};
 
 use super::algebra::{Algebra, Root};
 use super::integer::{Limbs, dot, gcd, lcm, ratio};
-use super::matrix::{Matrix, map_rows};
+use super::matrix::Matrix;
 use super::number::Number;
+use super::parallel::map_rows;
 use super::rounding::{Grid, Rounded};
 
 /// Past this precision an entry is reported as undecided.

@@ -5,9 +5,9 @@ use std::ops::{Add, Mul, Sub};
 use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Zero};
-use rayon::prelude::*;
 
 use super::integer::{Limbs, content, dot, lcm, ratio};
+use super::parallel::map_rows;
 use super::polynomial::Polynomial;
 
 /// Entry (i, j) is `numerators[i][j] / (row_scales[i] · column_scales[j])`. Scales are positive.
@@ -16,15 +16,6 @@ pub struct Matrix {
     numerators: Vec<Vec<BigInt>>,
     row_scales: Vec<BigInt>,
     column_scales: Vec<BigInt>,
-}
-
-/// `(0..count).map(f)`, on all cores when there is enough to share.
-pub fn map_rows<T: Send>(count: usize, f: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
-    if count < 16 {
-        (0..count).map(f).collect()
-    } else {
-        (0..count).into_par_iter().map(f).collect()
-    }
 }
 
 impl Matrix {

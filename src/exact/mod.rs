@@ -7,6 +7,7 @@ pub mod integer;
 pub mod list;
 pub mod matrix;
 pub mod number;
+pub mod parallel;
 pub mod parse;
 pub mod polynomial;
 pub mod real_roots;

@@ -33,6 +33,7 @@ pub use error::Error;
 pub use recipe::{Recipe, preset_names};
 
 use crate::exact::number::Number;
+use crate::exact::parallel::both;
 use crate::exact::polynomial::Polynomial;
 use crate::table::MAX_COUNT;
 use nodes::Nodes;
@@ -69,15 +70,24 @@ impl Method {
         let (algebra, m) = (&nodes.algebra, spectrum.count());
         let lagrange = algebra.lagrange();
         let part = |chi| Recurrence::new(algebra, &lagrange, chi, m);
+        let (tableau, recurrence) = both(
+            algebra.size(),
+            || Tableau::new(algebra, &lagrange),
+            || spectrum.chi.iter().map(part).collect(),
+        );
+        let basis = recurrence::basis(algebra, m);
         let tables = Tables {
-            tableau: Tableau::new(algebra, &lagrange),
-            basis: recurrence::basis(algebra, m),
-            recurrence: spectrum.chi.iter().map(part).collect(),
+            tableau,
+            basis,
+            recurrence,
         };
-        verify::verify(algebra, &spectrum.chi, &tables)?;
-        if let Some(mu) = spectrum.eigenvalues.as_deref().and_then(derivation::mu) {
-            verify::papers_system_agrees(&mu, &tables)?;
-        }
+        let mu = spectrum.eigenvalues.as_deref().and_then(derivation::mu);
+        let (identities, papers_system) = both(
+            algebra.size(),
+            || verify::verify(algebra, &spectrum.chi, &tables),
+            || mu.map_or(Ok(()), |mu| verify::papers_system_agrees(&mu, &tables)),
+        );
+        identities.and(papers_system)?;
 
         // With K = 0 the leading error of γ averages out over a step, as in Besse's scheme.
         let k_is_zero = tables.recurrence.iter().enumerate().all(|(index, part)| {

@@ -25,9 +25,10 @@ const SINGULAR_GROWTH: f64 = 1e13;
 pub struct State {
     pub u: Field,
     pub n: Field,
-    /// The largest real or imaginary part of each.
+    /// The largest real or imaginary part of u.
     pub u_size: f64,
-    pub n_size: f64,
+    /// The largest real part and the largest imaginary part of N(u).
+    pub n_sizes: [f64; 2],
 }
 
 pub struct Engine {
@@ -120,7 +121,7 @@ impl Engine {
             u: self.u_field(1),
             n: self.n_field(1),
             u_size: 0.0,
-            n_size: 0.0,
+            n_sizes: [0.0; 2],
         };
         state.u.pack(u);
         self.evaluate(&mut state)?;
@@ -129,7 +130,7 @@ impl Engine {
 
     /// Brings N(u) and the sizes up to date with u.
     pub fn evaluate(&mut self, state: &mut State) -> Result<(), ErrorKind> {
-        state.u_size = pointwise::largest(&state.u.packs);
+        state.u_size = pointwise::largest(1, &state.u.packs)[0];
         if state.u_size.is_finite() {
             match &mut self.nonlinearity {
                 Nonlinearity::Pointwise(n) => {
@@ -137,7 +138,7 @@ impl Engine {
                 }
                 Nonlinearity::Whole(n) => n(&state.u, &mut state.n),
             }
-            state.n_size = pointwise::largest(&state.n.packs);
+            state.n_sizes = pointwise::largest(self.parts, &state.n.packs);
         }
         state.check()
     }
@@ -228,29 +229,35 @@ impl Engine {
         let (layout, rows) = (u.layout, self.team.share(u.layout.rows()));
         let outputs = to.u.pieces_mut(rows).zip(to.n.pieces_mut(rows));
         let pieces = u.pieces(rows).zip(z.pieces(rows)).zip(outputs).enumerate();
-        [to.u_size, to.n_size] = self.team.fold(
+        let [u_size, n_sizes @ ..] = self.team.fold(
             pieces,
-            [0.0; 2],
+            [0.0; 3],
             larger_each,
             |(piece, ((u, z), (new_u, new_n)))| {
-                let (block, mut sizes) = (BLOCK * parts, [0.0; 2]);
+                let (block, mut sizes) = (BLOCK * parts, [0.0; 3]);
                 let inputs = u.chunks(block).zip(z.chunks(block * weights.len()));
                 let outputs = new_u.chunks_mut(block).zip(new_n.chunks_mut(block));
                 for (k, ((u, z), (new_u, new_n))) in inputs.zip(outputs).enumerate() {
-                    sizes[0] = larger(sizes[0], pointwise::combine(parts, u, weights, z, new_u));
+                    let u_size = pointwise::combine(parts, u, weights, z, new_u);
                     n(layout, piece * rows + k * BLOCK, new_u, new_n);
-                    sizes[1] = larger(sizes[1], pointwise::largest(new_n));
+                    let [re, im] = pointwise::largest(parts, new_n);
+                    sizes = larger_each(sizes, [u_size, re, im]);
                 }
                 sizes
             },
         );
+        (to.u_size, to.n_sizes) = (u_size, n_sizes);
         to.check()
     }
 }
 
 impl State {
+    pub fn n_size(&self) -> f64 {
+        larger(self.n_sizes[0], self.n_sizes[1])
+    }
+
     fn check(&self) -> Result<(), ErrorKind> {
-        match (self.u_size.is_finite(), self.n_size.is_finite()) {
+        match (self.u_size.is_finite(), self.n_size().is_finite()) {
             (false, _) => Err(ErrorKind::NonFiniteState),
             (_, false) => Err(ErrorKind::NonFiniteNonlinearity),
             _ => Ok(()),

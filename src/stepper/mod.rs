@@ -2,6 +2,7 @@
 
 mod clock;
 pub(crate) mod collocation;
+mod difference_form;
 pub(crate) mod engine;
 pub(crate) mod equation;
 pub(crate) mod error;
@@ -160,7 +161,9 @@ impl<T: Scalar> Stepper<T> {
         let (gamma, z, to) = (&mut self.recurrence.gamma, &mut self.z, &mut self.other);
         engine.extrapolate(z);
         if !is_started {
-            return implicit_step(engine, GammaRule::AtStages, h, from, Work { gamma, z, to });
+            let result = implicit_step(engine, GammaRule::AtStages, h, from, Work { gamma, z, to });
+            self.recurrence.rescan();
+            return result;
         }
         engine.solve(h, from, gamma, z, 0.0)?;
         engine.finish(h, from, gamma, z, to)

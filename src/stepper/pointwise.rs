@@ -3,85 +3,7 @@
 use super::field::{Field, Pack};
 use super::simd::{Largest, larger, slots, vectorized};
 use super::team::Team;
-use crate::table::{MAX_COUNT, Table};
-
-/// The difference form: δ = N(u_n) - q_0, q_k ← q_k + q_{k+1} + f_k δ, γ_i = Σ_k E_ik q_k.
-/// Returns max |δ|. Its coefficients are real, so each part of a number goes its own way.
-pub fn absorb(
-    team: &mut Team,
-    table: &Table,
-    feedback: &[f64],
-    n: &Field,
-    q: &mut Field,
-    gamma: &mut Field,
-) -> f64 {
-    let rows = team.share(n.layout.rows());
-    let step = &DifferenceStep {
-        feedback,
-        basis: table.arrays()[4],
-        parts: n.parts,
-    };
-    let kernel = match feedback.len() {
-        1 => DifferenceStep::on_rows::<1>,
-        2 => DifferenceStep::on_rows::<2>,
-        3 => DifferenceStep::on_rows::<3>,
-        4 => DifferenceStep::on_rows::<4>,
-        5 => DifferenceStep::on_rows::<5>,
-        6 => DifferenceStep::on_rows::<6>,
-        8 => DifferenceStep::on_rows::<8>,
-        _ => DifferenceStep::on_rows::<MAX_COUNT>,
-    };
-    let pieces = n
-        .pieces(rows)
-        .zip(q.pieces_mut(rows))
-        .zip(gamma.pieces_mut(rows));
-    team.fold(pieces, 0.0, larger, |((n, q), gamma)| {
-        kernel(step, n, q, gamma)
-    })
-}
-
-struct DifferenceStep<'a> {
-    feedback: &'a [f64],
-    basis: &'a [f64],
-    parts: usize,
-}
-
-impl DifferenceStep<'_> {
-    /// M is m, which keeps the differences in registers, or else `MAX_COUNT`.
-    fn on_rows<const M: usize>(&self, n: &[Pack], q: &mut [Pack], gamma: &mut [Pack]) -> f64 {
-        let step = self;
-        vectorized!([, const M] |simd, step: &'a DifferenceStep<'a>, n: &'a [Pack], q: &'a mut [Pack], gamma: &'a mut [Pack]| -> f64 {
-            let m = if M < MAX_COUNT { M } else { step.feedback.len() };
-            let (feedback, parts, mut defect) = (&step.feedback[..m], step.parts, Largest::new(simd));
-            for slot in slots(simd) {
-                let mut new = [slot.zero::<f64>(); M];
-                let gamma = gamma.chunks_exact_mut(step.basis.len() / m * parts);
-                for (n, (q, gamma)) in n.chunks_exact(parts).zip(q.chunks_exact_mut(m * parts).zip(gamma)) {
-                    for part in 0..parts {
-                        for k in 0..m {
-                            new[k] = slot.load(q, k * parts + part);
-                        }
-                        let delta = slot.load(n, part) - new[0];
-                        defect.see(delta);
-                        for k in 0..m {
-                            let above = if k + 1 < m { new[k + 1] } else { slot.zero() };
-                            new[k] = new[k] + above.plus_scaled(feedback[k], delta);
-                            slot.store(q, k * parts + part, new[k]);
-                        }
-                        for (i, row) in step.basis.chunks_exact(m).enumerate() {
-                            let mut sum = slot.zero::<f64>();
-                            for k in (0..m).rev() {
-                                sum = sum.plus_scaled(row[k], new[k]);
-                            }
-                            slot.store(gamma, i * parts + part, sum);
-                        }
-                    }
-                }
-            }
-            defect.get()
-        })
-    }
-}
+use crate::table::MAX_COUNT;
 
 /// out = u + Σ_i weights_i Z_i on some rows. Returns max |out|.
 pub fn combine(parts: usize, u: &[Pack], weights: &[f64], z: &[Pack], out: &mut [Pack]) -> f64 {
@@ -105,16 +27,19 @@ pub fn combine(parts: usize, u: &[Pack], weights: &[f64], z: &[Pack], out: &mut 
     })
 }
 
-/// The largest part of any number.
-pub fn largest(packs: &[Pack]) -> f64 {
-    vectorized!([] |simd, packs: &'a [Pack]| -> f64 {
-        let mut size = Largest::new(simd);
+/// The largest real part and the largest imaginary part.
+pub fn largest(parts: usize, packs: &[Pack]) -> [f64; 2] {
+    vectorized!([] |simd, packs: &'a [Pack], parts: usize| -> [f64; 2] {
+        let mut sizes = [Largest::new(simd); 2];
         for slot in slots(simd) {
-            for index in 0..packs.len() {
-                size.see(slot.load::<f64>(packs, index));
+            for number in packs.chunks_exact(parts) {
+                sizes[0].see(slot.load::<f64>(number, 0));
+                if parts == 2 {
+                    sizes[1].see(slot.load::<f64>(number, 1));
+                }
             }
         }
-        size.get()
+        [sizes[0].get(), sizes[1].get()]
     })
 }
 

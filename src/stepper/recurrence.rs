@@ -1,10 +1,14 @@
 //! The difference form's state, how it is started, and the watch on its defect δ.
 
+use num_complex::Complex64;
+
+use super::difference_form::DifferenceStep;
 use super::engine::{Engine, State};
 use super::error::ErrorKind;
 use super::field::Field;
-use super::pointwise;
+use super::pointwise::largest;
 use super::scalar::Scalar;
+use super::simd::larger;
 use super::solvers::elimination::inverse;
 use crate::table::{MAX_COUNT, Table, binomials};
 
@@ -15,8 +19,8 @@ const HARMLESS: f64 = 1e-3;
 
 #[derive(Clone, Debug)]
 pub struct Recurrence {
-    /// The differences q_0, ..., q_{m-1}.
-    pub q: Field,
+    /// The differences q_0, ..., q_{m-1}: their real parts, then any imaginary parts.
+    q: Vec<Field>,
     pub gamma: Field,
     /// How many values of N(u) the differences have taken in, up to m.
     pub history: usize,
@@ -28,25 +32,55 @@ pub struct Recurrence {
     pub defect: f64,
     pub largest_defect: f64,
     pub defect_limit: f64,
+    /// For each part, whether it is zero in q and γ and so needs no work. In a Schrödinger
+    /// equation the real part stays so.
+    is_zero: [bool; 2],
 }
 
 impl Recurrence {
     pub fn new(table: &Table, engine: &Engine) -> Self {
+        let gamma = engine.n_field(table.stages());
         Self {
-            q: engine.n_field(table.eigenvalue_count()),
-            gamma: engine.n_field(table.stages()),
+            q: vec![Field::zeros(gamma.layout, table.eigenvalue_count(), 1); gamma.parts],
+            gamma,
             history: 0,
             is_ahead: false,
             scale: 0.0,
             defect: 0.0,
             largest_defect: 0.0,
             defect_limit: DEFAULT_DEFECT_LIMIT,
+            is_zero: [true; 2],
+        }
+    }
+
+    /// q_0, ..., q_{m-1}, one after the other.
+    pub fn differences<T: Scalar>(&self) -> Vec<T> {
+        let [re, im] = [0, T::PARTS - 1].map(|part| self.q[part].to_vec::<f64>());
+        re.into_iter()
+            .zip(im)
+            .map(|(re, im)| T::narrowed(Complex64::new(re, im)))
+            .collect()
+    }
+
+    pub fn set_differences<T: Scalar>(&mut self, values: &[T]) {
+        for (part, q) in self.q.iter_mut().enumerate() {
+            let pick = |value: &T| [value.widened().re, value.widened().im][part];
+            q.pack(&values.iter().map(pick).collect::<Vec<_>>());
+        }
+        self.rescan();
+    }
+
+    /// Call this when γ has been written from outside.
+    pub fn rescan(&mut self) {
+        let gamma = largest(self.gamma.parts, &self.gamma.packs);
+        for (part, q) in self.q.iter().enumerate() {
+            self.is_zero[part] = gamma[part] == 0.0 && largest(1, &q.packs)[0] == 0.0;
         }
     }
 
     /// Whether γ is good enough for a linearly implicit step.
     pub fn is_started(&self) -> bool {
-        self.history == self.q.width
+        self.history == self.q[0].width
     }
 
     /// Takes in N(u_n) and gives the step's γ, or the alarm.
@@ -68,18 +102,27 @@ impl Recurrence {
                         .iter_mut()
                         .zip(weights)
                         .for_each(|(f, w)| *f = w.round());
-                    &interpolating[..self.q.width]
+                    &interpolating[..self.q[0].width]
                 }
             };
-            let delta = pointwise::absorb(
-                &mut engine.team,
-                table,
-                feedback,
-                &state.n,
-                &mut self.q,
-                &mut self.gamma,
-            );
-            self.scale = self.scale.max(state.n_size);
+
+            let (basis, parts, mut delta) = (table.arrays()[4], self.q.len(), 0.0);
+            for (part, q) in self.q.iter_mut().enumerate() {
+                self.is_zero[part] &= state.n_sizes[part] == 0.0;
+                if !self.is_zero[part] {
+                    let step = DifferenceStep {
+                        feedback,
+                        basis,
+                        part,
+                        parts,
+                    };
+                    delta = larger(
+                        delta,
+                        step.run(&mut engine.team, &state.n, q, &mut self.gamma),
+                    );
+                }
+            }
+            self.scale = self.scale.max(state.n_size());
             if self.is_started() && delta != 0.0 {
                 let defect = delta / self.scale;
                 self.largest_defect = self.largest_defect.max(defect);
@@ -89,7 +132,7 @@ impl Recurrence {
                     defect
                 };
             }
-            self.history = self.q.width.min(self.history + 1);
+            self.history = self.q[0].width.min(self.history + 1);
             self.is_ahead = true;
         }
         match self.defect <= self.defect_limit {
@@ -102,7 +145,7 @@ impl Recurrence {
 
     /// Starts from values of N(u) at the [`history_points`], one after the other.
     pub fn start_from<T: Scalar>(&mut self, table: &Table, values: &[T]) -> Result<(), ErrorKind> {
-        let (m, size) = (self.q.width, self.q.layout.points);
+        let (m, size) = (self.q[0].width, self.gamma.layout.points);
         let basis = history_points(table)
             .into_iter()
             .flat_map(|x| binomials(x).take(m));
@@ -114,8 +157,7 @@ impl Recurrence {
                 (1..m).map(|j| (values[j * size + point] - values[point]) * weights[k * m + j]);
             terms.sum::<T>() + values[point] * f64::from(k == 0)
         };
-        self.q
-            .pack(&(0..m * size).map(difference).collect::<Vec<_>>());
+        self.set_differences(&(0..m * size).map(difference).collect::<Vec<_>>());
         self.scale = values
             .iter()
             .map(|value| value.magnitude())

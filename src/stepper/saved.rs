@@ -22,7 +22,7 @@ impl<T: Scalar> Stepper<T> {
             u.layout.points,
             n.layout.points,
             self.z.width,
-            recurrence.q.width,
+            self.table.eigenvalue_count(),
         ];
         let mut words = vec![VERSION];
         words.extend(sizes.map(|size| size as u64));
@@ -45,13 +45,15 @@ impl<T: Scalar> Stepper<T> {
             recurrence.defect_limit,
         ]);
         floats.extend(self.table.arrays().concat());
-        for field in [u, &self.other.u, &self.z, &recurrence.q, &recurrence.gamma] {
+        let [u, before, z, gamma] =
+            [u, &self.other.u, &self.z, &recurrence.gamma].map(Field::to_vec);
+        for values in [u, before, z, recurrence.differences(), gamma] {
             let parts = |value: T| {
                 [value.widened().re, value.widened().im]
                     .into_iter()
                     .take(T::PARTS)
             };
-            floats.extend(field.to_vec().into_iter().flat_map(parts));
+            floats.extend(values.into_iter().flat_map(parts));
         }
         words.extend(floats.into_iter().map(f64::to_bits));
         let mut bytes: Vec<u8> = MAGIC
@@ -118,9 +120,11 @@ impl<T: Scalar> Stepper<T> {
             engine,
             ..
         } = &mut stepper;
-        for field in [&mut other.u, z, &mut recurrence.q, &mut recurrence.gamma] {
-            reader.fill::<T>(field)?;
-        }
+        reader.fill::<T>(&mut other.u)?;
+        reader.fill::<T>(z)?;
+        let differences = reader.values::<T>(m * entries)?;
+        reader.fill::<T>(&mut recurrence.gamma)?;
+        recurrence.set_differences(&differences);
         (clock.steps, clock.time) = (steps, time);
         (recurrence.history, recurrence.is_ahead) = (history as usize, is_ahead != 0);
         (

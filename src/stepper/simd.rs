@@ -34,6 +34,15 @@ pub fn slots<S: Simd>(simd: S) -> impl Iterator<Item = Slot<S>> {
     (0..LANES / S::F64_LANES).map(move |index| Slot { simd, index })
 }
 
+impl Slot<pulp::Scalar> {
+    /// One lane, in scalar arithmetic.
+    #[inline(always)]
+    pub fn lane(index: usize) -> Self {
+        let simd = pulp::Scalar::new();
+        Self { simd, index }
+    }
+}
+
 impl<S: Simd> Slot<S> {
     #[inline(always)]
     fn read(self, floats: &[f64]) -> S::f64s {

@@ -78,7 +78,7 @@ fn iterate(
                 change,
                 h.abs() * replace_item(&mut engine.team, work.gamma, i, &work.to.n),
             );
-            size = larger(size, h.abs() * work.to.n_size);
+            size = larger(size, h.abs() * work.to.n_size());
         }
         let stalls = change > 0.8 * last_change;
         // A stall this low is the round-off of the solves.

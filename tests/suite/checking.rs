@@ -77,11 +77,7 @@ fn one_changed_digit_fails_with_the_entry_and_both_values() {
     .text;
     check(quadruple.as_bytes()).unwrap();
     assert_fails(
-        &edited(
-            &quadruple,
-            "0.33333333333333333333333333333333331",
-            "0.33333333333333333333333333333333341",
-        ),
+        &edited(&quadruple, "33333_real128", "33334_real128"),
         "c(2)",
     );
 }

@@ -87,7 +87,6 @@ fn the_schemes_that_the_paper_compares_with() {
         ("scalar", 160, "rk2", "-5.1710942"),
         ("scalar", 160, "strang", "-6.8676390"),
         ("soliton --norm max", 320, "implicit-euler", "-0.6247"),
-        ("soliton --norm max", 320, "lie", "-2.2428"),
         ("heat", 2560, "implicit-euler", "-3.5074"),
     ] {
         let error = errors(

@@ -7,7 +7,7 @@ use super::rows::Rectangle;
 use super::stencil::Stencil;
 use crate::stepper::field::{Field, LANES, Pack};
 use crate::stepper::scalar::Scalar;
-use crate::stepper::simd::{Largest, Slot, larger_each, slots, vectorized};
+use crate::stepper::simd::{Largest, Slot, arch, larger_each, slots, vectorized};
 use crate::stepper::team::Team;
 
 /// The most stages that have a kernel.
@@ -70,27 +70,38 @@ impl Planes {
         let (rows, stride) = (team.share(self.rows), field.stride());
         team.each(
             self.pieces(rows).zip(field.pieces(rows)),
-            |((_, planes), packs)| {
-                for (k, plane) in planes.into_iter().enumerate().take(stride) {
-                    plane
-                        .iter_mut()
-                        .zip(packs.chunks_exact(stride))
-                        .for_each(|(pack, row)| *pack = row[k]);
-                }
+            |((_, mut planes), packs)| {
+                arch().dispatch(
+                    #[inline(always)]
+                    || {
+                        for (k, row) in packs.chunks_exact(stride).enumerate() {
+                            for (plane, pack) in planes.iter_mut().zip(row) {
+                                plane[k] = *pack;
+                            }
+                        }
+                    },
+                );
             },
         );
     }
 
-    pub fn store(&self, team: &mut Team, field: &mut Field) {
+    pub fn store(&mut self, team: &mut Team, field: &mut Field) {
         let (rows, stride) = (team.share(self.rows), field.stride());
-        team.each(field.pieces_mut(rows).enumerate(), |(piece, packs)| {
-            for (k, plane) in self.packs.chunks(self.stride).enumerate() {
-                packs
-                    .chunks_exact_mut(stride)
-                    .zip(&plane[1 + piece * rows..])
-                    .for_each(|(row, pack)| row[k] = *pack);
-            }
-        });
+        team.each(
+            self.pieces(rows).zip(field.pieces_mut(rows)),
+            |((_, planes), packs)| {
+                arch().dispatch(
+                    #[inline(always)]
+                    || {
+                        for (k, row) in packs.chunks_exact_mut(stride).enumerate() {
+                            for (plane, pack) in planes.iter().zip(row) {
+                                *pack = plane[k];
+                            }
+                        }
+                    },
+                );
+            },
+        );
     }
 }
 

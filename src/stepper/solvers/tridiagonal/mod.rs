@@ -4,31 +4,32 @@
 //! of the identity beside it. The grid is cut into runs, and then:
 //!
 //! 1. each run is condensed onto its last point, the separator;
-//! 2. the separators' small banded system is solved, with pivoting;
+//! 2. the separators' own, much smaller, block tridiagonal system is solved;
 //! 3. each run is solved between its two known ends.
 //!
-//! Steps 1 and 3 do not pivot. So the residual of every equation is checked, and the pivoting
+//! None of this pivots. So the residual of every equation is checked, and the pivoting
 //! banded solver takes over if it is above round-off.
 
 mod block;
+mod grid;
+mod separators;
 mod sweeps;
 
 use super::banded::{Band, Banded};
-use super::elimination::{BandSystem, inverse};
+use super::elimination::inverse;
 use super::plain::Plain;
 use super::{Counters, SolveError, Solver, Task};
 use crate::stepper::collocation::Collocation;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::field::{Field, LANES, Layout, Pack, get, set};
+use crate::stepper::field::{Field, Layout, Pack};
 use crate::stepper::scalar::Scalar;
 use crate::stepper::simd::{larger, larger_each};
 use crate::stepper::team::Team;
-use sweeps::{COEFFICIENTS, Stages, Tile};
+use grid::{Grid, Side};
+use sweeps::Stages;
 
 /// The most implicit stages that have a kernel.
 const MAX_BLOCK: usize = 5;
-/// The longest run: a tile's factors stay in the second-level cache.
-const MAX_RUN: usize = 256;
 /// The largest residual accepted, relative to ‖matrix‖ ‖Z‖.
 const BACKWARD_ERROR: f64 = 200.0 * f64::EPSILON;
 
@@ -40,15 +41,6 @@ pub fn suits(band: &Band, collocation: &Collocation) -> bool {
     band.lower.max(band.upper) <= 1 && (1..=MAX_BLOCK).contains(&implicit_stages(collocation))
 }
 
-/// The grid, with what the equations hold that no step changes.
-struct Grid {
-    layout: Layout,
-    /// For each tile; see [`Tile::coefficients`].
-    coefficients: Vec<Vec<Pack>>,
-    /// ‖L‖∞.
-    norm: f64,
-}
-
 pub struct Tridiagonal<T> {
     grid: Grid,
     /// K, the number of implicit stages.
@@ -58,100 +50,10 @@ pub struct Tridiagonal<T> {
     /// For each tile: its summaries, and then the X at both ends of its runs.
     summaries: Vec<Pack>,
     ends: Vec<Pack>,
-    separators: BandSystem<T>,
-    x: Vec<T>,
+
     /// For each thread.
     scratch: Vec<Vec<Pack>>,
     fallback: Plain<T>,
-}
-
-impl Grid {
-    fn new<T: Scalar>(band: &Band) -> Self {
-        // The layout does not depend on the number of threads, and so neither do the results.
-        let points = band.size;
-        let tiles = points.div_ceil(LANES * MAX_RUN);
-        let tiles = if tiles > 1 {
-            tiles.next_multiple_of(2)
-        } else {
-            1
-        };
-        let run = points.div_ceil(LANES * tiles).max(2);
-        let mut norm = 0.0;
-        let mut tile = |tile: usize| {
-            let mut packs = vec![Pack::default(); run * COEFFICIENTS * T::PARTS];
-            for (place, row) in packs.chunks_mut(COEFFICIENTS * T::PARTS).enumerate() {
-                for lane in 0..LANES {
-                    // Beyond the ends u and Z are zero, so the ends may copy their neighbours' l and r.
-                    let p = (tile * LANES + lane) * run + place;
-                    let l = band.get(p.max(1), p.max(1) - 1);
-                    let r = if p + 1 == points {
-                        band.get(p.max(1) - 1, p)
-                    } else {
-                        band.get(p, p + 1)
-                    };
-                    let d = band.get(p, p);
-                    norm = larger(norm, l.l1_norm() + d.l1_norm() + r.l1_norm());
-                    for (item, value) in [l, d, r, l + r + d].into_iter().enumerate() {
-                        set(row, item, lane, T::narrowed(value));
-                    }
-                }
-            }
-            let (first, rest) = packs.split_at(COEFFICIENTS * T::PARTS);
-            if rest.chunks(first.len()).all(|row| row == first) {
-                first.into()
-            } else {
-                packs
-            }
-        };
-        let coefficients = (0..tiles).map(&mut tile).collect();
-        Self {
-            layout: Layout { points, run, tiles },
-            coefficients,
-            norm,
-        }
-    }
-
-    fn tile<'a>(&'a self, index: usize, task: &Task<'a>, stages: Stages<'a>) -> Tile<'a> {
-        let mut beyond = [[Pack::default(); 2]; 2];
-        self.neighbours(task.u, index, Side::Before, &mut beyond[0]);
-        self.neighbours(task.u, index, Side::After, &mut beyond[1]);
-        Tile {
-            stages,
-            coefficients: &self.coefficients[index],
-            u: self.rows_of(task.u, index),
-            gamma: self.rows_of(task.gamma, index),
-            beyond,
-        }
-    }
-
-    fn rows_of<'a>(&self, field: &'a Field, tile: usize) -> &'a [Pack] {
-        let length = self.layout.run * field.stride();
-        &field.packs[tile * length..][..length]
-    }
-
-    /// The row of a field's values just beyond each run of a tile. `out` comes in as zeros.
-    fn neighbours(&self, field: &Field, tile: usize, side: Side, out: &mut [Pack]) {
-        let Layout { run, tiles, .. } = self.layout;
-        for lane in 0..LANES {
-            let (other, place) = match side {
-                Side::Before => ((tile * LANES + lane).wrapping_sub(1), run - 1),
-                Side::After => (tile * LANES + lane + 1, 0),
-            };
-            if other < tiles * LANES {
-                let row =
-                    &self.rows_of(field, other / LANES)[place * field.stride()..][..field.stride()];
-                out.iter_mut()
-                    .zip(row)
-                    .for_each(|(out, pack)| out.0[lane] = pack.0[other % LANES]);
-            }
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
-enum Side {
-    Before,
-    After,
 }
 
 impl<T: Scalar> Tridiagonal<T> {
@@ -169,8 +71,7 @@ impl<T: Scalar> Tridiagonal<T> {
         let a_inverse = inverse(&a).ok_or(ErrorKind::Singular)?;
         let kappa = |row: &[f64]| row.iter().zip(implicit_rows()).map(|(x, a)| x * a[0]).sum();
         let layout @ Layout { tiles, .. } = grid.layout;
-        let mut separators = BandSystem::new(tiles * LANES * k, 2 * k - 1, 2 * k - 1);
-        separators.clear();
+
         let mut fallback = Plain::new(Box::new(Banded::new(band, s)?), layout, collocation, false);
         if collocation.slope_weight != 0.0 {
             fallback.allocate(layout.points);
@@ -186,8 +87,7 @@ impl<T: Scalar> Tridiagonal<T> {
             a_inverse,
             summaries: vec![Pack::default(); tiles * sweeps::summary(k).items * T::PARTS],
             ends: vec![Pack::default(); tiles * 2 * k * T::PARTS],
-            separators,
-            x: vec![T::zero(); tiles * LANES * k],
+
             scratch: Vec::new(),
             fallback,
         })
@@ -219,17 +119,8 @@ impl<T: Scalar> Tridiagonal<T> {
             },
         );
 
-        if self.solve_separators().is_err() {
-            return false;
-        }
+        separators::solve::<T, K>(&mut self.summaries, &mut self.ends);
 
-        let (grid, stages) = (
-            &self.grid,
-            Stages {
-                inverse: &inverse,
-                kappa: &self.kappa,
-            },
-        );
         let (ends, tile_length) = (&self.ends, run * z.stride());
         let parts = z.pieces_mut(share * run).zip(&mut self.scratch).enumerate();
         let [mut residual, size] =
@@ -254,61 +145,6 @@ impl<T: Scalar> Tridiagonal<T> {
         }
         let norm = grid.norm + inverse.iter().map(|entry| entry.abs()).sum::<f64>();
         size.is_finite() && residual <= BACKWARD_ERROR * norm * size + f64::MIN_POSITIVE
-    }
-
-    /// Puts each run's first point into the equation of the separator before it, solves for the X,
-    /// and spreads them over `ends`.
-    fn solve_separators(&mut self) -> Result<(), SolveError> {
-        let (k, runs, at) = (
-            self.block,
-            self.grid.layout.tiles * LANES,
-            sweeps::summary(self.block),
-        );
-        let summaries = &self.summaries;
-        let item = |run: usize, item: usize| {
-            get::<T>(summaries, run / LANES * at.items + item, run % LANES)
-        };
-        self.separators.clear();
-        for run in 0..runs {
-            let r = item(run, at.r);
-            let next = |index| {
-                if run + 1 < runs {
-                    r * item(run + 1, index)
-                } else {
-                    T::zero()
-                }
-            };
-            for i in 0..k {
-                let row = run * k + i;
-                self.x[row] = item(run, at.right + i) + next(at.start + i);
-                for j in 0..k {
-                    let (column, entry) = (run * k + j, i * k + j);
-                    self.separators[(row, column)] =
-                        item(run, at.diagonal + entry) - next(at.from_before + entry);
-                    if run > 0 {
-                        self.separators[(row, column - k)] = -item(run, at.lower + entry);
-                    }
-                    if run + 1 < runs {
-                        self.separators[(row, column + k)] = -next(at.from_own + entry);
-                    }
-                }
-            }
-        }
-        self.separators.solve(&mut self.x)?;
-        for (run, x) in self.x.chunks(k).enumerate() {
-            for (i, &x) in x.iter().enumerate() {
-                set(&mut self.ends, run / LANES * 2 * k + k + i, run % LANES, x);
-                if run + 1 < runs {
-                    set(
-                        &mut self.ends,
-                        (run + 1) / LANES * 2 * k + i,
-                        (run + 1) % LANES,
-                        x,
-                    );
-                }
-            }
-        }
-        Ok(())
     }
 }
 
