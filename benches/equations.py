@@ -1,4 +1,4 @@
-"""limgen's built-in problems, for the peers: the same grids, with the unknowns in the same order."""
+"""limgen's built-in problems, for the peers: the same grids, in the same order."""
 
 from dataclasses import dataclass
 
@@ -46,7 +46,9 @@ class Equation:
         if not self.q:
             return sp.csc_array(self.real_l + sp.diags_array(100.0 - 300.0 * y * y))
         a, b = y[0::2], y[1::2]
-        blocks = self.q * np.stack([-2 * a * b, -a * a - 3 * b * b, 3 * a * a + b * b, 2 * a * b], 1)
+        blocks = self.q * np.stack(
+            [-2 * a * b, -a * a - 3 * b * b, 3 * a * a + b * b, 2 * a * b], 1
+        )
         places = np.arange(len(a) + 1)
         local = sp.bsr_array((blocks.reshape(-1, 2, 2), places[:-1], places))
         return sp.csc_array(self.real_l + local)

@@ -100,7 +100,12 @@ def run() -> None:
     memory = peak_megabytes([str(LIMGEN), *gauss.split()])
     one, two = map(duration, both_thread_counts(gauss, 3))
     rows = [
-        ["the slowest preset", "", *(duration(max(t)) for t in zip(*presets, strict=True)), "10 ms"],
+        [
+            "the slowest preset",
+            "",
+            *(duration(max(t)) for t in zip(*presets, strict=True)),
+            "10 ms",
+        ],
         beside(64, "python-flint", with_flint, "1×, aiming for 5×"),
         beside(32, "SymPy", with_sympy, "30×"),
         ["s = 64, Gauss, `repeat:1/2`, Rust", "", one, f"{two}, {memory:.0f} MB", "5 s, 200 MB"],

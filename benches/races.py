@@ -111,7 +111,9 @@ def classical_curve(scheme: str, threads: int) -> Curve:
     command = [str(LIMGEN), "converge", "moving-soliton", "--json", *options.split()]
     # Crank-Nicolson's iteration may stop as soon as it is well below the goal.
     output = subprocess.check_output([*command, "--tolerance", "1e-10"])
-    return Curve([(run["error"], run["seconds"]) for run in json.loads(output)["series"][1]["runs"]])
+    return Curve(
+        [(run["error"], run["seconds"]) for run in json.loads(output)["series"][1]["runs"]]
+    )
 
 
 def race(equation: Equation) -> tuple[list[list[str]], dict[str, Curve]]:

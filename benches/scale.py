@@ -16,7 +16,9 @@ BYTES_HELD = 16 * 10
 
 def bandwidth(size: int, threads: int) -> float:
     """Bytes a second, read and written, of x += y over `size` bytes in all."""
-    pairs = [(np.ones(size // 16 // threads), np.ones(size // 16 // threads)) for _ in range(threads)]
+    pairs = [
+        (np.ones(size // 16 // threads), np.ones(size // 16 // threads)) for _ in range(threads)
+    ]
 
     def work(k: int) -> None:
         for _ in range(10):
@@ -28,20 +30,36 @@ def bandwidth(size: int, threads: int) -> float:
 
 def run() -> None:
     # In 2D the steps grow as J², which keeps h‖L‖ the same.
-    cases = [("soliton", 2**18, 320), ("soliton", 10 * 2**18, 320), ("nls2d", 50, 2000), ("nls2d", 160, 20480)]
+    cases = [
+        ("soliton", 2**18, 320),
+        ("soliton", 10 * 2**18, 320),
+        ("nls2d", 50, 2000),
+        ("nls2d", 160, 20480),
+    ]
     rows = []
     for problem, grid, steps in cases:
         options = f"--preset order2-gauss --grid {grid}"
         cells = []
         for threads in (1, 2):
-            result = limgen_run(problem, options, steps, threads, repeats=3 if grid in (50, 2**18) else 1)
+            result = limgen_run(
+                problem, options, steps, threads, repeats=3 if grid in (50, 2**18) else 1
+            )
             points = len(result.state)
             seconds = result.seconds / steps / points
             cells.append(f"{seconds * 1e9:.1f} ns")
             if problem == "soliton":
                 peak = bandwidth(BYTES_HELD * points, threads)
                 cells[-1] += f", {BYTES_MOVED / seconds / peak:.0%} of {peak / 1e9:.1f} GB/s"
-        command = [str(LIMGEN), "run", problem, *options.split(), "--steps", "320" if grid > 160 else "2000"]
+        command = [
+            str(LIMGEN),
+            "run",
+            problem,
+            *options.split(),
+            "--steps",
+            "320" if grid > 160 else "2000",
+        ]
         memory = f"{peak_megabytes(command) * 1e6 / points:.0f} B"
         rows.append([f"`{problem} --grid {grid} --steps {steps}`", f"{points:,}", *cells, memory])
-    write_table("scale", ["`order2-gauss` on", "points", "1 thread", "2 threads", "peak memory"], rows)
+    write_table(
+        "scale", ["`order2-gauss` on", "points", "1 thread", "2 threads", "peak memory"], rows
+    )

@@ -72,8 +72,12 @@ def run() -> None:
     rows = []
     for equation, options, steps, peer, name, target in cases:
         theirs = peer_seconds(equation, steps, peer)
-        runs = [limgen_run(equation.name, f"--preset order2-gauss {options}", steps, t) for t in (1, 2)]
-        cells = [f"{duration(r.seconds / steps)} (**{times(theirs * steps / r.seconds)}**)" for r in runs]
+        runs = [
+            limgen_run(equation.name, f"--preset order2-gauss {options}", steps, t) for t in (1, 2)
+        ]
+        cells = [
+            f"{duration(r.seconds / steps)} (**{times(theirs * steps / r.seconds)}**)" for r in runs
+        ]
         work = f"`{equation.name}`, {len(equation.u0):,} points, {steps:,} steps"
         if equation is nls2d:
             work += f", error 10^{np.log10(nls2d.distance(runs[1].state, reference)):.3f}"

@@ -37,6 +37,7 @@ presets! {
     gauss_order4,
     /// Order 6 from three Gauss stages, with λ = 1/4 six times. It conserves mass.
     gauss_order6,
-    /// Order 8 from four Gauss stages, with λ = 1/4 eight times. It conserves mass.
+    /// Order 8 from four Gauss stages, with λ = 1/4 eight times. It conserves mass, but its peak
+    /// gain is high: for a strongly nonlinear Schrödinger equation, generate it with `repeat:1/2`.
     gauss_order8,
 }

@@ -12,7 +12,7 @@
 pub(crate) mod gain;
 mod growth;
 pub(crate) mod linear_stability;
-mod report;
+pub(crate) mod report;
 
 use num_rational::BigRational;
 

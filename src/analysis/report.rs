@@ -9,8 +9,8 @@ use crate::exact::number::{Number, polynomial_text};
 use crate::exact::rounding::to_f64;
 use crate::method::Stability;
 
-/// Spectra with a gain above this failed on `breather`; see docs/choosing.md.
-const HIGH_GAIN: f64 = 10.0;
+/// On `breather`, the spectra tried survived below this gain and failed above 9 (docs/choosing.md).
+const HIGH_GAIN: f64 = 7.0;
 
 impl Analysis {
     /// For each kind of stability, its name and the verdict.
@@ -61,7 +61,7 @@ impl Analysis {
 }
 
 /// Six significant digits.
-fn short(x: f64) -> String {
+pub(crate) fn short(x: f64) -> String {
     match x.abs() {
         0.0 | 1e-3..1e6 => format!("{x:.5e}").parse().unwrap_or(x).to_string(),
         _ => format!("{x:.5e}"),

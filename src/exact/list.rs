@@ -3,7 +3,8 @@
 use num_traits::One;
 
 use super::number::Number;
-use super::parse::{Symbol, Token, evaluate, tokenize};
+use super::parse::evaluate;
+use super::tokens::{Symbol, Token, tokenize};
 
 #[derive(Clone, Debug)]
 pub struct Item {

@@ -12,4 +12,5 @@ pub mod parse;
 pub mod polynomial;
 pub mod real_roots;
 pub mod rounding;
+pub mod tokens;
 pub mod unit_disc;

@@ -153,7 +153,7 @@ fn uniform(s: usize) -> Vec<Polynomial> {
 /// The Legendre polynomial of degree n on [0, 1].
 fn legendre(n: usize) -> Polynomial {
     let choose = |n: usize, k: usize| binomial(BigInt::from(n), k.into());
-    let sign = |k| if (n + k) % 2 == 0 { 1 } else { -1 };
+    let sign = |k: usize| if (n + k).is_multiple_of(2) { 1 } else { -1 };
     Polynomial::from_integers((0..=n).map(|k| choose(n, k) * choose(n + k, k) * sign(k)))
 }
 

@@ -8,8 +8,9 @@ use crate::exact::complex_roots;
 use crate::exact::integer::ratio;
 use crate::exact::list::{self, Item};
 use crate::exact::number::{Number, polynomial_text};
-use crate::exact::parse::{self, MAX_DIGITS, MAX_TERMS};
+use crate::exact::parse::{self, MAX_TERMS};
 use crate::exact::polynomial::Polynomial;
+use crate::exact::tokens::MAX_DIGITS;
 use crate::exact::unit_disc::{self, Stability};
 
 /// The most bits in a coefficient of χ over a common denominator: `MAX_DIGITS` digits, and room

@@ -105,8 +105,9 @@ impl<T: Scalar> Stepper<T> {
         Ok(self)
     }
 
-    /// The [defect](Stepper::largest_defect) above which a step fails as unstable, unless h max |δ|
-    /// is below 1e-3. The default is 2, and infinity turns the alarm off.
+    /// The [defect](Stepper::largest_defect) above which a step fails as unstable. The default
+    /// is 2, and infinity turns the alarm off. There is no alarm while h max |δ| is below 1e-3, and
+    /// above 1 the limit is a quarter of this.
     pub fn with_defect_limit(mut self, limit: f64) -> Result<Self, Error> {
         self.require(limit > 0.0, "the defect limit must be positive")?;
         self.recurrence.defect_limit = limit;

@@ -13,9 +13,6 @@ use super::solvers::elimination::inverse;
 use crate::table::{MAX_COUNT, Table, binomials};
 
 const DEFAULT_DEFECT_LIMIT: f64 = 2.0;
-/// h max |δ| is about the relative error that a step makes. Below this it raises no alarm, however
-/// small N(u) has been.
-const HARMLESS: f64 = 1e-3;
 
 #[derive(Clone, Debug)]
 pub struct Recurrence {
@@ -28,7 +25,7 @@ pub struct Recurrence {
     pub is_ahead: bool,
     /// The largest max |N(u_n)| so far. Unlike the current one, it does not pass through zero.
     pub scale: f64,
-    /// max |δ| over `scale`: the last one unless it was harmless, and the largest.
+    /// max |δ| over `scale`: the last one, and the largest.
     pub defect: f64,
     pub largest_defect: f64,
     pub defect_limit: f64,
@@ -123,19 +120,21 @@ impl Recurrence {
                 }
             }
             self.scale = self.scale.max(state.n_size());
-            if self.is_started() && delta != 0.0 {
-                let defect = delta / self.scale;
-                self.largest_defect = self.largest_defect.max(defect);
-                self.defect = if delta * h.abs() <= HARMLESS {
-                    0.0
-                } else {
-                    defect
-                };
+            if self.is_started() && self.scale > 0.0 {
+                self.defect = delta / self.scale;
+                self.largest_defect = self.largest_defect.max(self.defect);
             }
             self.history = self.q[0].width.min(self.history + 1);
             self.is_ahead = true;
         }
-        match self.defect <= self.defect_limit {
+        // h max |δ| is about the relative error of a step. A tiny one is harmless however small N(u)
+        // has been. A large one catches N(u) itself exploding, where the defect stays near 1.
+        let limit = match h.abs() * self.defect * self.scale {
+            ..1e-3 => f64::INFINITY,
+            1e-3..=1.0 => self.defect_limit,
+            _ => self.defect_limit / 4.0,
+        };
+        match self.defect <= limit {
             true => Ok(()),
             false => Err(ErrorKind::Unstable {
                 defect: self.defect,

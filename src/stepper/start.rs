@@ -57,14 +57,14 @@ fn iterate(
     // h times the change of γ is the relative change that it makes to u.
     let mut last_change = f64::INFINITY;
     for _ in 0..MAX_ITERATIONS {
-        // Early solves need be no better than their γ.
+        // Early solves need be no better than their γ, but then a smaller change means nothing.
         let slack = if engine.is_iterative() {
             1e-3 * last_change.min(0.1)
         } else {
             0.0
         };
         engine.solve(h, from, work.gamma, work.z, slack)?;
-        let (mut change, mut size) = (0.0, 0.0);
+        let (mut change, mut size) = (slack, 0.0);
         for i in 0..s {
             let mut pick = [0.0; MAX_COUNT];
             pick[i] = 1.0;
@@ -82,14 +82,10 @@ fn iterate(
         }
         let stalls = change > 0.8 * last_change;
         // A stall this low is the round-off of the solves.
-        let is_done = change <= engine.tolerance || stalls && change <= 1e-11 * size.max(1.0);
-        if is_done && slack <= engine.tolerance.max(1e-3 * change) {
-            if slack > engine.tolerance {
-                engine.solve(h, from, work.gamma, work.z, 0.0)?;
-            }
+        if change <= engine.tolerance || stalls && change <= 1e-11 * size.max(1.0) {
             return engine.finish(h, from, work.gamma, work.z, work.to);
         }
-        if stalls && !is_done && change > slack {
+        if stalls {
             break;
         }
         last_change = change;

@@ -106,7 +106,7 @@ fn each_compared_scheme_shows_its_order() {
     let orders = [2.0, 1.0, 1.0, 2.0, 2.0, 2.0, 1.0, 2.0];
     for problem in [
         "scalar",
-        "breather --grid 101",
+        "soliton --grid 101 --reference grid",
         "heat --grid 30",
         "allen-cahn --grid 3",
     ] {

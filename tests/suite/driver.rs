@@ -334,6 +334,9 @@ fn a_run_that_goes_unstable_is_no_quiet_success() {
             0.5,
         );
     }
+    // Here the tableau is at fault, and N(u) grows too fast for the defect to pass 1.
+    limgen("run heat --points 1/4,1/3 --lambdas repeat:1/2 --grid 8000 --steps 80")
+        .fails(1, "unstable");
     let coarse = limgen("run scalar --preset order2-gauss --steps 4");
     assert!(
         coarse.status == 0 && coarse.stderr.contains("may be far off"),

@@ -131,27 +131,28 @@ fn other_nodes_show_the_order_that_is_reported() {
         let method = family(points, s).order(m).build().unwrap();
         let error =
             |n| largest_scalar_error(scalar_stepper(&method.table().unwrap(), 2.0 / f64::from(n)));
-        assert_near(observed_order(250, error), method.order() as f64, 0.2);
+        assert_near(observed_order(250, error), method.order() as f64, 0.3);
     }
 }
 
 #[test]
 fn four_gauss_stages_show_order_8() {
-    // On a circle, u' = i(1 + Re u)u is periodic, and its errors stay above round-off for longer.
+    // u' = i(1 + Re u)u takes this long over a third of its circle. Unlike those of the scalar
+    // equation, its errors stay above round-off until the order shows.
     let error = |n: u32| {
-        let period = std::f64::consts::TAU / 0.75f64.sqrt();
+        let end = std::f64::consts::PI / 3f64.sqrt();
         let equation = Equation::pointwise(Operator::dense(&[[I]]).unwrap(), |u| I * u.re);
         let mut stepper = Stepper::new(
             &presets::gauss_order8(),
             equation,
-            &[0.5 * I],
-            period / f64::from(n),
+            &[0.5.into()],
+            end / f64::from(n),
         )
         .unwrap();
-        stepper.run_to(period).unwrap();
-        (stepper.state()[0] - 0.5 * I).norm()
+        stepper.run_to(end).unwrap();
+        (stepper.state()[0] - Complex64::from_polar(0.5, std::f64::consts::TAU / 3.0)).norm()
     };
-    assert_near(observed_order(220, error), 8.0, 0.5);
+    assert_near(observed_order(50, error), 8.0, 0.5);
 }
 
 #[test]

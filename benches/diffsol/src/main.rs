@@ -10,8 +10,8 @@ use std::time::Instant;
 
 use diffsol::{
     ConstantOp, FaerContext, FaerSparseLU, FaerSparseMat, FaerVec, Matrix, NonLinearOp,
-    NonLinearOpJacobian, OdeBuilder, OdeEquations, OdeEquationsRef, OdeSolverMethod, OdeSolverStopReason, Op,
-    UnitCallable, Vector, VectorCommon,
+    NonLinearOpJacobian, OdeBuilder, OdeEquations, OdeEquationsRef, OdeSolverMethod,
+    OdeSolverStopReason, Op, UnitCallable, Vector, VectorCommon,
 };
 
 type M = FaerSparseMat<f64>;
@@ -61,16 +61,33 @@ struct System {
 }
 
 impl System {
-    fn new(y0: Vec<f64>, mut entries: Vec<(usize, usize, f64)>, g: Nonlinearity) -> Result<Self, Box<dyn Error>> {
+    fn new(
+        y0: Vec<f64>,
+        mut entries: Vec<(usize, usize, f64)>,
+        g: Nonlinearity,
+    ) -> Result<Self, Box<dyn Error>> {
         let (n, context) = (y0.len(), FaerContext::default());
         entries.sort_by_key(|&(i, j, _)| (i, j));
         let nonzero: Vec<_> = entries.iter().filter(|entry| entry.2 != 0.0).collect();
-        let starts = (0..=n).map(|i| nonzero.partition_point(|entry| entry.0 < i)).collect();
-        let rows = nonzero.iter().map(|entry| (entry.1 as u32, entry.2)).collect();
+        let starts = (0..=n)
+            .map(|i| nonzero.partition_point(|entry| entry.0 < i))
+            .collect();
+        let rows = nonzero
+            .iter()
+            .map(|entry| (entry.1 as u32, entry.2))
+            .collect();
         entries.sort_by_key(|&(i, j, _)| (j, i));
         let (places, values) = entries.iter().map(|&(i, j, value)| ((i, j), value)).unzip();
         let pattern = M::try_from_triplets(n, n, places, values, context)?;
-        Ok(Self { y0, entries, rows, starts, pattern, g, context })
+        Ok(Self {
+            y0,
+            entries,
+            rows,
+            starts,
+            pattern,
+            g,
+            context,
+        })
     }
 }
 
@@ -116,9 +133,14 @@ fn slice_mut(v: &mut V) -> &mut [f64] {
 impl NonLinearOp for Part<'_> {
     fn call_inplace(&self, y: &V, _: f64, slope: &mut V) {
         let (system, y) = (self.0, slice(y));
-        for (i, (slope, span)) in slice_mut(slope).iter_mut().zip(system.starts.windows(2)).enumerate() {
+        for (i, (slope, span)) in slice_mut(slope)
+            .iter_mut()
+            .zip(system.starts.windows(2))
+            .enumerate()
+        {
             let row = &system.rows[span[0]..span[1]];
-            *slope = row.iter().map(|&(j, l)| l * y[j as usize]).sum::<f64>() + system.g.value(y, i);
+            *slope =
+                row.iter().map(|&(j, l)| l * y[j as usize]).sum::<f64>() + system.g.value(y, i);
         }
     }
 }
@@ -133,11 +155,18 @@ impl NonLinearOpJacobian for Part<'_> {
     }
 
     fn jacobian_sparsity(&self) -> Option<<M as Matrix>::Sparsity> {
-        self.0.pattern.sparsity().and_then(|pattern| pattern.to_owned().ok())
+        self.0
+            .pattern
+            .sparsity()
+            .and_then(|pattern| pattern.to_owned().ok())
     }
 
     fn jacobian_inplace(&self, y: &V, _: f64, jacobian: &mut M) {
-        for (value, &(i, j, l)) in jacobian.inner_mut()[0].val_mut().iter_mut().zip(&self.0.entries) {
+        for (value, &(i, j, l)) in jacobian.inner_mut()[0]
+            .val_mut()
+            .iter_mut()
+            .zip(&self.0.entries)
+        {
             *value = l + self.0.g.derivative(slice(y), i, j);
         }
     }
@@ -172,7 +201,10 @@ impl OdeEquations for System {
     fn get_params(&self, _: &mut V) {}
 }
 
-fn integrate<'a>(mut solver: impl OdeSolverMethod<'a, System>, end: f64) -> Result<Vec<f64>, Box<dyn Error>> {
+fn integrate<'a>(
+    mut solver: impl OdeSolverMethod<'a, System>,
+    end: f64,
+) -> Result<Vec<f64>, Box<dyn Error>> {
     solver.set_stop_time(end)?;
     while solver.step()? != OdeSolverStopReason::TstopReached {}
     Ok(slice(solver.state().y).into())
@@ -188,13 +220,23 @@ fn main() -> Result<(), Box<dyn Error>> {
     };
     let mut bytes = Vec::new();
     std::io::stdin().read_to_end(&mut bytes)?;
-    let input: Vec<_> = bytes.as_chunks().0.iter().map(|&word| f64::from_le_bytes(word)).collect();
+    let input: Vec<_> = bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&word| f64::from_le_bytes(word))
+        .collect();
     let (y0, entries) = input[1..].split_at(input[0] as usize);
-    let entries = entries.chunks(3).map(|entry| (entry[0] as usize, entry[1] as usize, entry[2]));
+    let entries = entries
+        .chunks(3)
+        .map(|entry| (entry[0] as usize, entry[1] as usize, entry[2]));
     let system = System::new(y0.into(), entries.collect(), g)?;
 
     let clock = Instant::now();
-    let mut problem = OdeBuilder::<M>::new().rtol(tolerance).atol([tolerance]).build_from_eqn(system)?;
+    let mut problem = OdeBuilder::<M>::new()
+        .rtol(tolerance)
+        .atol([tolerance])
+        .build_from_eqn(system)?;
     problem.ode_options.max_number_timesteps = usize::MAX;
     let y = match args[0].as_str() {
         "bdf" => integrate(problem.bdf::<Solver>()?, end)?,

@@ -8,6 +8,7 @@ use plotters::style::RGBColor;
 use super::{Curve, GREY, Mark, Panel, figure};
 use crate::analysis::gain::Gain;
 use crate::analysis::linear_stability::StabilityFunction;
+use crate::analysis::report::short;
 use crate::cli::Failure;
 use crate::exact::complex_roots::roots;
 use crate::exact::polynomial::Polynomial;
@@ -26,10 +27,10 @@ pub fn draw(method: &Method) -> Result<String, Failure> {
     let title = gain
         .peak()
         .map_or("gain, with an infinite peak".into(), |peak| {
-            format!("gain, with the peak G = {peak:.3e}")
+            format!("gain, with the peak G = {}", short(peak))
         });
     let gain = Panel {
-        title: title.trim_end_matches("e0").into(),
+        title,
         labels: ["angle per step / π", "gain"],
         curves: vec![Curve::new("", Mark::Line, 0, curve)],
         ..Panel::default()

@@ -105,8 +105,10 @@ impl Panel {
         let margin = if high - low > 1e-9 * high.abs() {
             0.06 * (high - low)
         } else {
-            0.5 * high.abs().max(1e-16)
+            0.5 * high.abs()
         };
+        // plotters misplaces the ticks of a range as narrow as round-off.
+        let margin = margin.max(1e-15);
         low - margin..high + margin
     }
 

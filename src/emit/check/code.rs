@@ -9,7 +9,7 @@ use super::lexer::{Statement, depth_change, is_number, statements};
 use crate::emit::language::Language;
 use crate::emit::options::{Options, Precision};
 use crate::emit::view::{Array, View};
-use crate::exact::parse::decimal;
+use crate::exact::tokens::decimal;
 use crate::method::Method;
 use crate::method::error::abridged;
 

@@ -4,6 +4,7 @@ mod code;
 mod handwritten;
 mod json;
 mod lexer;
+mod written;
 
 use super::header;
 use super::options::{Format, Options};

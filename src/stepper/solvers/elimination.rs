@@ -11,9 +11,9 @@ use crate::stepper::scalar::Scalar;
 pub struct BandSystem<T> {
     size: usize,
     lower: usize,
-    /// With the `lower` further diagonals that exchanging rows fills.
+
     upper: usize,
-    /// The entries stored for each row.
+    /// The entries stored for each row, with the `lower` further diagonals that pivoting fills.
     width: usize,
     entries: Vec<T>,
 }
@@ -24,7 +24,7 @@ impl<T: Scalar> BandSystem<T> {
         Self {
             size,
             lower,
-            upper: lower + upper,
+            upper,
             width: size.min(2 * lower + upper + 1),
             entries: Vec::new(),
         }
@@ -47,14 +47,18 @@ impl<T: Scalar> BandSystem<T> {
     /// entries with rubbish.
     pub fn solve(&mut self, x: &mut [T]) -> Result<(), SolveError> {
         let (n, count) = (self.size, x.len() / self.size);
+        // The last row that has been a pivot row, which bounds the fill so far.
+        let mut farthest = 0;
         for k in 0..n {
-            let (last_row, length) = ((k + self.lower).min(n - 1), (n - k).min(self.upper + 1));
+            let last_row = (k + self.lower).min(n - 1);
             let pivot = (k..=last_row).max_by(|&a, &b| {
                 self[(a, k)]
                     .magnitude()
                     .total_cmp(&self[(b, k)].magnitude())
             });
             let (own, pivot) = (self.place(k, k), pivot.unwrap_or(k));
+            farthest = pivot.max(farthest);
+            let length = n.min(farthest + self.upper + 1) - k;
             if self[(pivot, k)].is_zero() {
                 return Err(SolveError::Singular);
             }
@@ -79,7 +83,7 @@ impl<T: Scalar> BandSystem<T> {
             }
         }
         for k in (0..n).rev() {
-            let row = &self.entries[self.place(k, k)..][..(n - k).min(self.upper + 1)];
+            let row = &self.entries[self.place(k, k)..][..(n - k).min(self.lower + self.upper + 1)];
             for column in 0..count {
                 let known = row
                     .iter()

@@ -9,7 +9,7 @@ use crate::stepper::simd::{Lanes, Largest, Slot};
 /// A loop up to `MAX_BLOCK`, written out. Left as a loop, it keeps its blocks in memory.
 macro_rules! unrolled {
     ($index:ident < $count:ident, $body:block) => {
-        unrolled!($index, $count, $body, 0 1 2 3 4)
+        unrolled!($index, $count, $body, 0 1 2 3 4 5)
     };
     ($index:ident, $count:ident, $body:block, $($value:literal)*) => {{
         const { assert!($count <= [$($value),*].len()) };

@@ -29,7 +29,7 @@ use grid::{Grid, Side};
 use sweeps::Stages;
 
 /// The most implicit stages that have a kernel.
-const MAX_BLOCK: usize = 5;
+const MAX_BLOCK: usize = 6;
 /// The largest residual accepted, relative to ‖matrix‖ ‖Z‖.
 const BACKWARD_ERROR: f64 = 200.0 * f64::EPSILON;
 
@@ -175,6 +175,7 @@ impl<T: Scalar> Solver for Tridiagonal<T> {
             2 => self.try_solve::<2>(task, z, team),
             3 => self.try_solve::<3>(task, z, team),
             4 => self.try_solve::<4>(task, z, team),
+            5 => self.try_solve::<5>(task, z, team),
             _ => self.try_solve::<MAX_BLOCK>(task, z, team),
         };
         if solved {
