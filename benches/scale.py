@@ -8,8 +8,8 @@ from generator import peak_megabytes
 
 # What a step with s = m = 2 must read and write for each point, in complex numbers: the recurrence
 # (the imaginary parts of N, q; q, γ),
-# condensing (u, γ), substituting (u, γ; Z) and finishing (u, Z; u, N).
-BYTES_MOVED = 8 * 7 + 16 * (3 + 5 + 5)
+# condensing (u, γ), substituting (u, γ; Z) and finishing (u, Z, Im q_0; u, N).
+BYTES_MOVED = 8 * 7 + 16 * (3 + 5 + 5) + 8
 # Its fields: u and N twice, q, γ and Z.
 BYTES_HELD = 16 * 10
 

@@ -24,7 +24,7 @@ impl StageSolver<f64> for Mixing {
         x: &mut [f64],
         counters: &mut Counters,
     ) -> Result<(), SolveError> {
-        let n = x.len() / system.stages();
+        let n = system.size();
         let (mut iterate, mut l_x) = (system.guess().to_vec(), vec![0.0; n]);
         for _ in 0..100 {
             counters.iterations += 1;

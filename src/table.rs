@@ -165,6 +165,14 @@ impl Table {
         &self.basis[i * self.eigenvalue_count()..][..self.eigenvalue_count()]
     }
 
+    pub(crate) fn a_rows(&self) -> &[f64] {
+        &self.a
+    }
+
+    pub(crate) fn basis_rows(&self) -> &[f64] {
+        &self.basis
+    }
+
     /// c, A, b, f and E, matrices row by row.
     pub(crate) fn arrays(&self) -> [&[f64]; 5] {
         [&self.c, &self.a, &self.b, &self.feedback, &self.basis]

@@ -76,7 +76,9 @@ pub struct Analysis {
     pub recurrence: Stability,
     /// K: the mean of N(u) - γ over a step is K h^m (N∘u)^(m), to leading order.
     pub error_constant: BigRational,
-    /// G, the most that the mean of γ amplifies an oscillation of N(u). `None` if it is infinite.
+    /// G, the most that the mean of γ amplifies an oscillation of N(u). `None` if it is infinite
+    /// or the recurrence is unstable. It is sampled, and too low if an eigenvalue is within 1e-12
+    /// of the unit circle.
     pub peak_gain: Option<f64>,
     /// The growth of D^n; `None` unless m = s.
     pub transient_growth: Option<TransientGrowth>,

@@ -73,9 +73,16 @@ impl From<method::Error> for Failure {
     }
 }
 
+impl From<ErrorKind> for Failure {
+    fn from(kind: ErrorKind) -> Self {
+        crate::Error::from(kind).into()
+    }
+}
+
 impl From<crate::Error> for Failure {
     fn from(error: crate::Error) -> Self {
         match error.kind {
+            ErrorKind::IllConditioned { .. } => Self::Refused(format!("--points: {error}")),
             ErrorKind::TooLarge { .. } => {
                 Self::Refused(format!("--grid is too large for this method: {error}"))
             }

@@ -5,7 +5,8 @@ use super::{Failure, output, progress};
 use crate::problems::Problem;
 use crate::problems::grid::Grid;
 use crate::problems::simulation::{Integrator, Outcome, Simulation, Start};
-use crate::stepper::engine::DEFAULT_TOLERANCE;
+use crate::stepper::collocation::Collocation;
+use crate::stepper::engine::{DEFAULT_TOLERANCE, TOLERANCES};
 use crate::{Table, analysis};
 
 pub const MAX_STEPS: u64 = 1_000_000_000;
@@ -15,6 +16,7 @@ const MAX_J: usize = 1000;
 const MAX_VALUES: usize = 1 << 27;
 /// Above this defect, γ is too far from N(u) for the result to be trusted.
 const SUSPECT_DEFECT: f64 = 0.1;
+const SUSPECT_ROUND_OFF: f64 = 1e-12;
 
 #[derive(clap::Args)]
 pub struct ProblemArgs {
@@ -51,7 +53,7 @@ impl ProblemArgs {
             )));
         }
         let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE);
-        if !(1e-16..=1e-2).contains(&tolerance) {
+        if !TOLERANCES.contains(&tolerance) {
             return Err(Failure::Refused(format!(
                 "--tolerance {tolerance:e}: it must be from 1e-16 to 1e-2"
             )));
@@ -66,6 +68,13 @@ impl ProblemArgs {
         }
         let table = progress::spinning("rounding", || method.table())?;
         output::warn_all(&analysis::warnings(&method));
+        let round_off = Collocation::new(&table).round_off()?;
+        if round_off > SUSPECT_ROUND_OFF {
+            output::tell(
+                "warning",
+                &format!("with these nodes a step has round-off of about {round_off:.0e}"),
+            );
+        }
         let threads = self.threads.map_or(0, usize::from);
         let simulation = Simulation {
             problem: self.problem,
@@ -88,6 +97,14 @@ pub fn integrate(
     let outcome = progress::counting(label, steps, |on_step| {
         simulation.run(integrator, steps, on_step)
     })?;
+    if let Integrator::LinearlyImplicit(table, Start::Auto) = integrator
+        && steps < table.eigenvalue_count() as u64
+    {
+        let message = format!(
+            "with --steps {steps} the method never takes over: the first m - 1 steps are fully implicit"
+        );
+        output::tell("warning", &message);
+    }
     if outcome.largest_defect > SUSPECT_DEFECT {
         let message = format!(
             "with {steps} steps the recurrence missed N(u) by up to {:.2} times its size, so the \

@@ -124,30 +124,50 @@ fn continued(mut command: &str) -> Vec<String> {
     lines
 }
 
-/// The command in a file's header, however its comment was reflowed. `None` if it has no header.
-pub fn find_command(text: &str) -> Option<Result<String, String>> {
-    let is_mark = |c: char| c.is_whitespace() || "/*!#%".contains(c);
-    let is_title = |line: &&str| line.trim_start_matches(is_mark).starts_with(TITLE);
-    let mut lines = text.lines().skip_while(|line| !is_title(line)).peekable();
+/// The file cut before each header. Several tables may share a file.
+pub fn sections(text: &str) -> Vec<&str> {
+    let is_mark = |c: char| c != '\n' && (c.is_whitespace() || "/*!#%".contains(c));
+    let line_starts = text
+        .match_indices(TITLE)
+        .map(|(at, _)| text[..at].trim_end_matches(is_mark));
+    let starts: Vec<_> = line_starts
+        .filter(|before| before.is_empty() || before.ends_with('\n'))
+        .map(str::len)
+        .collect();
+    let ends = starts.iter().skip(1).copied().chain([text.len()]);
+    starts
+        .iter()
+        .zip(ends)
+        .map(|(&start, end)| &text[start..end])
+        .collect()
+}
+
+/// The command in the header that starts a section, however its comment was reflowed.
+pub fn find_command(section: &str) -> Result<String, String> {
     // Only the comment mark goes: a continued line may start with `/` or `*` itself.
-    let mark = lines.peek()?.split(TITLE).next()?.trim();
-    let uncommented = lines
+    let mark = section.split(TITLE).next().unwrap_or_default().trim();
+    let uncommented = section
+        .lines()
         .take(10_000)
         .map(|line| line.trim().strip_prefix(mark).unwrap_or(line));
     let header = uncommented
         .flat_map(str::split_whitespace)
         .collect::<Vec<_>>()
         .join(" ");
-    let version = header[TITLE.len()..].split('.').next().unwrap_or_default();
+    let version = header
+        .trim_start_matches(TITLE)
+        .split('.')
+        .next()
+        .unwrap_or_default();
     let command = header
         .split_once(BEFORE_COMMAND)
         .and_then(|(_, rest)| rest.split_once(AFTER_COMMAND));
     let command = command.map(|(command, _)| command.replace("\\ ", ""));
-    Some(check_version(version).and(command.ok_or("its header has lost its command".into())))
+    check_version(version).and(command.ok_or("its header has lost its command".into()))
 }
 
 pub fn check_version(version: &str) -> Result<(), String> {
-    match version.trim().parse() {
+    match version.trim().trim_end_matches(".0").parse() {
         Ok(1..=FORMAT_VERSION) => Ok(()),
         _ => Err(format!(
             "it has format {}, and this limgen reads up to format {FORMAT_VERSION}",

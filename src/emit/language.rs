@@ -18,6 +18,7 @@ pub struct Language {
     pub line_comments: &'static [&'static str],
     /// The two ends of other text that is not code.
     pub block_comments: &'static [(&'static str, &'static str)],
+    pub nests_comments: bool,
     /// What carries a statement onto the next line; `None` if only `;` ends one.
     pub continuation: Option<&'static str>,
     pub ignores_case: bool,
@@ -35,6 +36,7 @@ const RUST: Language = Language {
     identifier: |_, key| key.to_uppercase(),
     line_comments: &["//"],
     block_comments: &[("/*", "*/")],
+    nests_comments: true,
     continuation: None,
     ignores_case: false,
     breaks_rows: false,
@@ -50,6 +52,7 @@ const C: Language = Language {
     bare_literal: Some(F64),
     identifier: |name, key| format!("{name}_{key}"),
     line_comments: &["//", "#"],
+    nests_comments: false,
     // The name is only ever a prefix, so no keyword can clash.
     reserved: "",
     ..RUST
@@ -87,15 +90,13 @@ const PYTHON: Language = Language {
 const MATLAB: Language = Language {
     floats: &[(F32, "single", ""), (F64, "double", "")],
     bare_literal: Some(F64),
-    identifier: |_, key| {
-        if matches!(key, "a" | "d") {
-            key.to_uppercase()
-        } else {
-            key.into()
-        }
+    identifier: |_, key| match key {
+        "a" | "d" => format!("method.{}", key.to_uppercase()),
+        _ => format!("method.{key}"),
     },
     line_comments: &["%"],
     block_comments: &[("%{", "%}")],
+    nests_comments: true,
     continuation: Some("..."),
     ignores_case: false,
     breaks_rows: true,

@@ -23,6 +23,15 @@ pub enum Stability {
 /// The polynomial is not zero.
 pub fn of_roots(polynomial: &Polynomial) -> Stability {
     let phi = polynomial.primitive();
+    // Intervals cannot settle a root on the circle, so the usual one is taken out first.
+    let (rest, remainder) = phi.div_rem(&Polynomial::from_integers([1, 1]));
+    if remainder.is_zero() {
+        let is_repeated = rest.sign_at(&BigInt::from(-1).into()) == 0;
+        return match is_repeated || of_roots(&rest) == Stability::Unstable {
+            true => Stability::Unstable,
+            false => Stability::Marginal,
+        };
+    }
     let precisions = [256, 2048, 16384].map(|bits| bits + phi.height());
     let mut proofs = precisions.into_iter().map(|bits| by_intervals(&phi, bits));
     proofs

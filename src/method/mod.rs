@@ -22,9 +22,9 @@ mod spectrum;
 mod tableau;
 mod verify;
 
-use num_bigint::BigInt;
-use num_complex::Complex;
-use num_rational::BigRational;
+pub use num_bigint::BigInt;
+pub use num_complex::Complex;
+pub use num_rational::BigRational;
 use num_traits::Zero;
 
 pub use crate::exact::unit_disc::Stability;

@@ -13,7 +13,7 @@ use crate::exact::polynomial::Polynomial;
 
 /// The most that s times the bits of w's largest coefficient may be. Verification handles numbers
 /// of about half that many bits.
-const MAX_SIZE: u64 = 1 << 18;
+const MAX_NODE_BITS: u64 = 1 << 18;
 
 const FAMILIES: [&str; 5] = ["uniform", "gauss", "radau", "lobatto", "chebyshev"];
 
@@ -82,10 +82,10 @@ impl Nodes {
             factors.extend(new_factor(&items, k)?);
         }
         let size = factors.iter().map(|w| w.primitive().height()).sum::<u64>() * items.len() as u64;
-        if size > MAX_SIZE {
+        if size > MAX_NODE_BITS {
             return Err(format!(
                 "the nodes have too many digits: s times the bits of all their denominators is \
-                 {size}, and the limit is {MAX_SIZE}"
+                 {size}, and the limit is {MAX_NODE_BITS}"
             ));
         }
         let algebra = Algebra::new(&factors, None);

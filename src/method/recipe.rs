@@ -65,7 +65,8 @@ impl Recipe {
         self
     }
 
-    /// m, the number of eigenvalues, from 1 to 64. It is s unless set.
+    /// m, the number of eigenvalues, from 1 to 64. It is s unless set. [`Method::order`] is m only
+    /// if the tableau's order is as high.
     pub fn order(mut self, m: usize) -> Self {
         self.order = Some(m);
         self

@@ -211,24 +211,21 @@ impl<T: Scalar> Classical<T> {
         } else {
             h
         };
-        let Self {
-            engine,
-            state,
-            other,
-            gamma,
-            z,
-            ..
-        } = self;
+        // The flow's result is in the place of N(u), so the two change places for the solve.
         let exchange = |state: &mut State| {
             if self.steps > 0 {
                 std::mem::swap(&mut state.u, &mut state.n);
             }
         };
-        exchange(state);
-        let result = engine
-            .solve(h, state, gamma, z, 0.0)
-            .and_then(|()| engine.finish(h, state, gamma, z, other));
-        exchange(state);
+        exchange(&mut self.state);
+        let mut work = Work {
+            gamma: &mut self.gamma,
+            z: &mut self.z,
+            to: &mut self.other,
+        };
+        let solved = self.engine.solve(h, &self.state, work.gamma, work.z, 0.0);
+        let result = solved.and_then(|()| work.finish(&mut self.engine, h, &self.state));
+        exchange(&mut self.state);
         result
     }
 

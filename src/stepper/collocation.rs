@@ -1,7 +1,10 @@
 //! What the stepper derives from c and A. It works with the increments Z_i = U_i - u_n, whose
 //! round-off is smaller than that of the stages.
 
+use super::error::ErrorKind;
 use crate::table::Table;
+
+const MAX_ROUND_OFF: f64 = 1e-6;
 
 #[derive(Clone, Debug)]
 pub struct Collocation {
@@ -19,7 +22,7 @@ pub struct Collocation {
 
 impl Collocation {
     pub fn new(table: &Table) -> Self {
-        Self::from_nodes(table.c(), table.arrays()[1])
+        Self::from_nodes(table.c(), table.a_rows())
     }
 
     pub fn from_nodes(c: &[f64], a: &[f64]) -> Self {
@@ -50,6 +53,17 @@ impl Collocation {
 
     pub fn stages(&self) -> usize {
         self.c.len()
+    }
+
+    /// An estimate of the relative round-off of a step. It is large for nodes that nearly
+    /// coincide, and for some dozens of uniform ones; past `MAX_ROUND_OFF` it is an error.
+    pub fn round_off(&self) -> Result<f64, ErrorKind> {
+        let size = |row: &[f64]| row.iter().map(|entry| entry.abs()).sum::<f64>();
+        let norm = self.a.chunks(self.stages()).map(size).fold(1.0, f64::max);
+        let round_off = f64::EPSILON * norm * norm.max(size(&self.end_weights));
+        (round_off <= MAX_ROUND_OFF)
+            .then_some(round_off)
+            .ok_or(ErrorKind::IllConditioned { round_off })
     }
 
     /// The weights of Z_1, ..., Z_s and of u_{n+1} - u_n that give u(t_n + τh) - u_n.

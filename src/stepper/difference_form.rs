@@ -5,7 +5,7 @@
 //! ```
 
 use super::field::{Field, Pack};
-use super::simd::{Largest, larger, slots, vectorized};
+use super::simd::{slots, vectorized};
 use super::team::Team;
 use crate::table::MAX_COUNT;
 
@@ -20,8 +20,8 @@ pub struct DifferenceStep<'a> {
 }
 
 impl DifferenceStep<'_> {
-    /// `q` is real, and holds this part alone. Returns max |δ|.
-    pub fn run(&self, team: &mut Team, n: &Field, q: &mut Field, gamma: &mut Field) -> f64 {
+    /// `q` is real, and holds this part alone.
+    pub fn run(&self, team: &mut Team, n: &Field, q: &mut Field, gamma: &mut Field) {
         let rows = team.share(n.layout.rows());
         let kernel = match self.feedback.len() {
             1 => Self::on_rows::<1>,
@@ -38,24 +38,21 @@ impl DifferenceStep<'_> {
             .pieces(rows)
             .zip(q.pieces_mut(rows))
             .zip(gamma.pieces_mut(rows));
-        team.fold(pieces, 0.0, larger, |((n, q), gamma)| {
-            kernel(self, n, q, gamma)
-        })
+        team.each(pieces, |((n, q), gamma)| kernel(self, n, q, gamma));
     }
 
     /// M is m, which keeps the differences in registers, or else `MAX_COUNT`.
-    fn on_rows<const M: usize>(&self, n: &[Pack], q: &mut [Pack], gamma: &mut [Pack]) -> f64 {
+    fn on_rows<const M: usize>(&self, n: &[Pack], q: &mut [Pack], gamma: &mut [Pack]) {
         let step = self;
-        vectorized!([, const M] |simd, step: &'a DifferenceStep<'a>, n: &'a [Pack], q: &'a mut [Pack], gamma: &'a mut [Pack]| -> f64 {
+        vectorized!([, const M] |simd, step: &'a DifferenceStep<'a>, n: &'a [Pack], q: &'a mut [Pack], gamma: &'a mut [Pack]| -> () {
             let DifferenceStep { feedback, basis, part, parts } = *step;
             let m = if M < MAX_COUNT { M } else { feedback.len() };
-            let (feedback, mut defect) = (&feedback[..m], Largest::new(simd));
+            let feedback = &feedback[..m];
             for slot in slots(simd) {
                 let mut new = [slot.zero::<f64>(); M];
                 let gamma = gamma.chunks_exact_mut(basis.len() / m * parts);
                 for (n, (q, gamma)) in n.chunks_exact(parts).zip(q.chunks_exact_mut(m).zip(gamma)) {
                     let delta = slot.load(n, part) - slot.load(q, 0);
-                    defect.see(delta);
                     for k in 0..m {
                         let above = if k + 1 < m { slot.load(q, k + 1) } else { slot.zero() };
                         new[k] = slot.load(q, k) + above.plus_scaled(feedback[k], delta);
@@ -70,7 +67,6 @@ impl DifferenceStep<'_> {
                     }
                 }
             }
-            defect.get()
         })
     }
 }

@@ -5,7 +5,7 @@ use super::equation::{Equation, Nonlinearity};
 use super::error::{ErrorKind, check_limit, check_size};
 use super::field::{Field, Layout};
 use super::operator::MAX_FLOATS;
-use super::pointwise;
+use super::pointwise::{self, Prediction};
 use super::scalar::Scalar;
 use super::simd::{larger, larger_each};
 use super::solvers::{self, Counters, Solver, Task};
@@ -13,6 +13,8 @@ use super::team::Team;
 
 /// Iterations stop at this error, relative to u, unless the caller sets another.
 pub const DEFAULT_TOLERANCE: f64 = 1e-15;
+pub const TOLERANCES: std::ops::RangeInclusive<f64> = 1e-16..=1e-2;
+
 /// With fewer points than this for each thread, sharing costs more than it saves.
 const POINTS_PER_THREAD: usize = 3000;
 /// Rows that are finished together, so that N reads them from the first-level cache.
@@ -29,6 +31,17 @@ pub struct State {
     pub u_size: f64,
     /// The largest real part and the largest imaginary part of N(u).
     pub n_sizes: [f64; 2],
+    /// max |N(u) - the prediction that it was measured against|.
+    pub delta: f64,
+}
+
+/// A step whose linear system has been solved.
+#[derive(Clone, Copy)]
+pub struct Solved<'a> {
+    pub h: f64,
+    pub from: &'a State,
+    pub gamma: &'a Field,
+    pub z: &'a Field,
 }
 
 pub struct Engine {
@@ -57,6 +70,7 @@ impl Engine {
             nonlinearity,
             is_matrix,
         } = equation;
+        collocation.round_off()?;
         let (size, parts) = (operator.size, T::PARTS);
         let entries = if is_matrix {
             size.saturating_mul(size)
@@ -122,14 +136,15 @@ impl Engine {
             n: self.n_field(1),
             u_size: 0.0,
             n_sizes: [0.0; 2],
+            delta: 0.0,
         };
         state.u.pack(u);
-        self.evaluate(&mut state)?;
+        self.evaluate(&mut state, Prediction::NONE)?;
         Ok(state)
     }
 
     /// Brings N(u) and the sizes up to date with u.
-    pub fn evaluate(&mut self, state: &mut State) -> Result<(), ErrorKind> {
+    fn evaluate(&mut self, state: &mut State, prediction: Prediction) -> Result<(), ErrorKind> {
         state.u_size = pointwise::largest(1, &state.u.packs)[0];
         if state.u_size.is_finite() {
             match &mut self.nonlinearity {
@@ -138,7 +153,8 @@ impl Engine {
                 }
                 Nonlinearity::Whole(n) => n(&state.u, &mut state.n),
             }
-            state.n_sizes = pointwise::largest(self.parts, &state.n.packs);
+            let [n_sizes @ .., delta] = prediction.measure(self.parts, 0, &state.n.packs);
+            (state.n_sizes, state.delta) = (n_sizes, delta);
         }
         state.check()
     }
@@ -185,31 +201,31 @@ impl Engine {
     /// Ends the step that `z` solves.
     pub fn finish(
         &mut self,
-        h: f64,
-        from: &State,
-        gamma: &Field,
-        z: &Field,
+        step: Solved,
+        prediction: Prediction,
         to: &mut State,
     ) -> Result<(), ErrorKind> {
+        let Solved { h, from, gamma, z } = step;
         let weights = std::mem::take(&mut self.collocation.end_weights);
-        let result = match self.slope.take() {
-            None => self.combine(&from.u, &weights, z, to),
-            Some(mut start) => {
-                self.slope(&from.u, gamma, &mut to.u);
-                start.packs.copy_from_slice(&from.u.packs);
-                start.add_multiple(h * self.collocation.slope_weight, &to.u, 0);
-                let result = self.combine(&start, &weights, z, to);
-                self.slope = Some(start);
-                result
-            }
-        };
-        self.collocation.end_weights = weights;
-        match to.u_size.is_finite()
-            && to.u_size > SINGULAR_GROWTH * from.u_size
-            && self.slope.is_none()
-        {
-            true => Err(ErrorKind::Singular),
-            false => result,
+        let mut start = self.slope.take();
+        if let Some(start) = &mut start {
+            self.slope(&from.u, gamma, &mut to.u);
+            start.packs.copy_from_slice(&from.u.packs);
+            start.add_multiple(h * self.collocation.slope_weight, &to.u, 0);
+        }
+        let result = self.combine_against(
+            start.as_ref().unwrap_or(&from.u),
+            &weights,
+            z,
+            prediction,
+            to,
+        );
+        (self.collocation.end_weights, self.slope) = (weights, start);
+        let has_exploded = to.u_size.is_finite() && to.u_size > SINGULAR_GROWTH * from.u_size;
+        if has_exploded && self.slope.is_none() {
+            Err(ErrorKind::Singular)
+        } else {
+            result
         }
     }
 
@@ -221,32 +237,44 @@ impl Engine {
         z: &Field,
         to: &mut State,
     ) -> Result<(), ErrorKind> {
+        self.combine_against(u, weights, z, Prediction::NONE, to)
+    }
+
+    fn combine_against(
+        &mut self,
+        u: &Field,
+        weights: &[f64],
+        z: &Field,
+        prediction: Prediction,
+        to: &mut State,
+    ) -> Result<(), ErrorKind> {
         let parts = self.parts;
         let Nonlinearity::Pointwise(n) = &self.nonlinearity else {
             pointwise::combine(parts, &u.packs, weights, &z.packs, &mut to.u.packs);
-            return self.evaluate(to);
+            return self.evaluate(to, prediction);
         };
         let (layout, rows) = (u.layout, self.team.share(u.layout.rows()));
         let outputs = to.u.pieces_mut(rows).zip(to.n.pieces_mut(rows));
         let pieces = u.pieces(rows).zip(z.pieces(rows)).zip(outputs).enumerate();
-        let [u_size, n_sizes @ ..] = self.team.fold(
+        let sizes = self.team.fold(
             pieces,
-            [0.0; 3],
+            [0.0; 4],
             larger_each,
             |(piece, ((u, z), (new_u, new_n)))| {
-                let (block, mut sizes) = (BLOCK * parts, [0.0; 3]);
+                let (block, mut sizes) = (BLOCK * parts, [0.0; 4]);
                 let inputs = u.chunks(block).zip(z.chunks(block * weights.len()));
                 let outputs = new_u.chunks_mut(block).zip(new_n.chunks_mut(block));
                 for (k, ((u, z), (new_u, new_n))) in inputs.zip(outputs).enumerate() {
+                    let first = piece * rows + k * BLOCK;
                     let u_size = pointwise::combine(parts, u, weights, z, new_u);
-                    n(layout, piece * rows + k * BLOCK, new_u, new_n);
-                    let [re, im] = pointwise::largest(parts, new_n);
-                    sizes = larger_each(sizes, [u_size, re, im]);
+                    n(layout, first, new_u, new_n);
+                    let [re, im, delta] = prediction.measure(parts, first, new_n);
+                    sizes = larger_each(sizes, [u_size, re, im, delta]);
                 }
                 sizes
             },
         );
-        (to.u_size, to.n_sizes) = (u_size, n_sizes);
+        [to.u_size, to.n_sizes[0], to.n_sizes[1], to.delta] = sizes;
         to.check()
     }
 }

@@ -44,6 +44,16 @@ pub enum ErrorKind {
         /// max |δ| over the largest max |N(u)| so far.
         defect: f64,
     },
+    /// The table's nodes make A so large that a step in f64 would lose most of its digits.
+    #[error(
+        "with these nodes a step would have round-off of about {round_off:.0e}; take fewer, or \
+         Gauss, Radau or Lobatto nodes"
+    )]
+    #[non_exhaustive]
+    IllConditioned {
+        /// An estimate of the relative round-off.
+        round_off: f64,
+    },
     /// Two sizes that must agree do not.
     #[error("{what} has size {found}, but {expected} is needed")]
     #[non_exhaustive]

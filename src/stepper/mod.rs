@@ -24,7 +24,7 @@ use std::ops::ControlFlow;
 use crate::table::Table;
 use clock::Clock;
 use collocation::Collocation;
-use engine::{Engine, State};
+use engine::{Engine, Solved, State, TOLERANCES};
 use equation::Equation;
 use error::{Error, ErrorKind, check_argument, check_size};
 use field::Field;
@@ -98,7 +98,7 @@ impl<T: Scalar> Stepper<T> {
     /// 1e-15, is round-off; the error wanted at the end over the number of steps saves time.
     pub fn with_tolerance(mut self, tolerance: f64) -> Result<Self, Error> {
         self.require(
-            (1e-16..=1e-2).contains(&tolerance),
+            TOLERANCES.contains(&tolerance),
             "the tolerance must be from 1e-16 to 1e-2",
         )?;
         self.engine.tolerance = tolerance;
@@ -106,8 +106,8 @@ impl<T: Scalar> Stepper<T> {
     }
 
     /// The [defect](Stepper::largest_defect) above which a step fails as unstable. The default
-    /// is 2, and infinity turns the alarm off. There is no alarm while h max |δ| is below 1e-3, and
-    /// above 1 the limit is a quarter of this.
+    /// is 2, and infinity turns the alarm off. A step with h max |δ| below 1e-3 always passes. For
+    /// one with h max |δ| above 1, a quarter of the limit applies.
     pub fn with_defect_limit(mut self, limit: f64) -> Result<Self, Error> {
         self.require(limit > 0.0, "the defect limit must be positive")?;
         self.recurrence.defect_limit = limit;
@@ -116,8 +116,9 @@ impl<T: Scalar> Stepper<T> {
 
     /// Takes the first γ from the caller, as the paper does, in place of the implicit start.
     ///
-    /// `gamma(t)` is N(u(t)), all its entries. It is called at the times t + (c_i - 1) h if m = s,
-    /// and otherwise at t - m h, ..., t - h, where t is the current time.
+    /// `gamma(t)` is N(u(t)), all its entries. With t the current time, it is called at the
+    /// paper's times t + (c_i - 1) h if m = s. It is called at t - m h, ..., t - h instead if m ≠ s,
+    /// or if those times would magnify round-off a millionfold, as they do above order 6 or so.
     pub fn with_gamma(mut self, mut gamma: impl FnMut(f64) -> Vec<T>) -> Result<Self, Error> {
         let mut values = Vec::new();
         for point in history_points(&self.table) {
@@ -137,10 +138,8 @@ impl<T: Scalar> Stepper<T> {
 
     /// Takes one step.
     pub fn step(&mut self) -> Result<(), Error> {
-        let h = self.clock.h;
         self.recurrence
-            .advance(&self.table, &mut self.engine, h, &self.current)
-            .map_err(|kind| self.error(kind))?;
+            .advance(&self.table, &mut self.engine.team, &self.current);
         let result = self.solve_step();
         self.has_last_step = result.is_ok();
         if let Err(kind) = result {
@@ -167,7 +166,13 @@ impl<T: Scalar> Stepper<T> {
             return result;
         }
         engine.solve(h, from, gamma, z, 0.0)?;
-        engine.finish(h, from, gamma, z, to)
+        let (gamma, z) = (&self.recurrence.gamma, &self.z);
+        engine.finish(
+            Solved { h, from, gamma, z },
+            self.recurrence.prediction(),
+            to,
+        )?;
+        self.recurrence.watch(h, to)
     }
 
     /// Steps until the time is exactly `end`. If h does not divide the way there, it fails before
@@ -216,7 +221,7 @@ impl<T: Scalar> Stepper<T> {
         self.clock.steps
     }
 
-    /// The γ_1, ..., γ_s of the last step, or zeros before the first.
+    /// The γ_1, ..., γ_s of the last step tried, or zeros before the first.
     pub fn gamma(&self) -> Vec<Vec<T>> {
         let gamma = &self.recurrence.gamma;
         gamma

@@ -8,7 +8,7 @@ use super::solvers::banded::Band;
 use super::solvers::{StageSolver, Structure};
 
 /// The most unknowns in an equation.
-pub(crate) const MAX_SIZE: usize = 1 << 27;
+pub(crate) const MAX_UNKNOWNS: usize = 1 << 27;
 /// The most floats in any one matrix or table of a solver: 8 GB.
 pub(crate) const MAX_FLOATS: usize = 1 << 30;
 
@@ -25,7 +25,7 @@ pub(crate) enum Kind<T> {
 
 pub(crate) fn check_unknowns(size: usize) -> Result<(), Error> {
     check_argument(size > 0, "L has no rows")?;
-    Ok(check_limit("the number of unknowns", size, MAX_SIZE)?)
+    Ok(check_limit("the number of unknowns", size, MAX_UNKNOWNS)?)
 }
 
 fn finite<T: Scalar>(value: T) -> Result<Complex64, Error> {

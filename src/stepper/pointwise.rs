@@ -29,18 +29,39 @@ pub fn combine(parts: usize, u: &[Pack], weights: &[f64], z: &[Pack], out: &mut 
 
 /// The largest real part and the largest imaginary part.
 pub fn largest(parts: usize, packs: &[Pack]) -> [f64; 2] {
-    vectorized!([] |simd, packs: &'a [Pack], parts: usize| -> [f64; 2] {
-        let mut sizes = [Largest::new(simd); 2];
-        for slot in slots(simd) {
-            for number in packs.chunks_exact(parts) {
-                sizes[0].see(slot.load::<f64>(number, 0));
-                if parts == 2 {
-                    sizes[1].see(slot.load::<f64>(number, 1));
+    let [re, im, _] = Prediction::NONE.measure(parts, 0, packs);
+    [re, im]
+}
+
+/// What N(u) is expected to be: for each part, the first item of a real field, or else zero.
+#[derive(Clone, Copy)]
+pub struct Prediction<'a>(pub [Option<&'a Field>; 2]);
+
+impl Prediction<'_> {
+    pub const NONE: Self = Self([None; 2]);
+
+    /// The largest real part, imaginary part and misprediction of the rows from `first` on.
+    pub fn measure(self, parts: usize, first: usize, packs: &[Pack]) -> [f64; 3] {
+        let prediction = self;
+        vectorized!([] |simd, prediction: Prediction<'a>, packs: &'a [Pack], parts: usize, first: usize| -> [f64; 3] {
+            let (mut sizes, mut delta) = ([Largest::new(simd); 2], Largest::new(simd));
+            for slot in slots(simd) {
+                for part in 0..parts {
+                    let mut size = sizes[part];
+                    for (row, number) in (first..).zip(packs.chunks_exact(parts)) {
+                        let value = slot.load::<f64>(number, part);
+                        size.see(value);
+                        delta.see(match prediction.0[part] {
+                            Some(field) => value - slot.load(&field.packs, row * field.width),
+                            None => value,
+                        });
+                    }
+                    sizes[part] = size;
                 }
             }
-        }
-        [sizes[0].get(), sizes[1].get()]
-    })
+            [sizes[0].get(), sizes[1].get(), delta.get()]
+        })
+    }
 }
 
 /// Overwrites one item of a field. Returns the largest change.

@@ -40,7 +40,6 @@ impl<T: Scalar> Stepper<T> {
         let mut floats = vec![clock.start, clock.h, clock.time, self.engine.tolerance];
         floats.extend([
             recurrence.scale,
-            recurrence.defect,
             recurrence.largest_defect,
             recurrence.defect_limit,
         ]);
@@ -90,7 +89,6 @@ impl<T: Scalar> Stepper<T> {
             time,
             tolerance,
             scale,
-            defect,
             largest_defect,
             defect_limit,
         ] = reader.words()?.map(f64::from_bits);
@@ -127,11 +125,7 @@ impl<T: Scalar> Stepper<T> {
         recurrence.set_differences(&differences);
         (clock.steps, clock.time) = (steps, time);
         (recurrence.history, recurrence.is_ahead) = (history as usize, is_ahead != 0);
-        (
-            recurrence.scale,
-            recurrence.defect,
-            recurrence.largest_defect,
-        ) = (scale, defect, largest_defect);
+        (recurrence.scale, recurrence.largest_defect) = (scale, largest_defect);
         let counters = &mut engine.counters;
         (
             counters.solves,

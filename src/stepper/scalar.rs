@@ -25,7 +25,8 @@ pub trait Scalar:
 impl Scalar for f64 {}
 impl Scalar for Complex64 {}
 
-/// Out of users' reach, which seals [`Scalar`].
+/// It cannot be named outside the crate, which seals [`Scalar`]. Its items are no public API.
+#[doc(hidden)]
 pub trait Parts: Copy {
     /// The floats in one number.
     const PARTS: usize;

@@ -1,9 +1,9 @@
 //! The forward start: steps of the fully implicit collocation method, which need no history.
 
-use super::engine::{Engine, State};
+use super::engine::{Engine, Solved, State};
 use super::error::ErrorKind;
 use super::field::Field;
-use super::pointwise::replace_item;
+use super::pointwise::{Prediction, replace_item};
 use super::simd::larger;
 use crate::table::MAX_COUNT;
 
@@ -26,6 +26,13 @@ pub struct Work<'a> {
     pub gamma: &'a mut Field,
     pub z: &'a mut Field,
     pub to: &'a mut State,
+}
+
+impl Work<'_> {
+    pub fn finish(&mut self, engine: &mut Engine, h: f64, from: &State) -> Result<(), ErrorKind> {
+        let (gamma, z) = (&*self.gamma, &*self.z);
+        engine.finish(Solved { h, from, gamma, z }, Prediction::NONE, self.to)
+    }
 }
 
 /// One fully implicit step, in substeps if the iteration on γ does not contract.
@@ -71,7 +78,7 @@ fn iterate(
             if rule == GammaRule::AtStages {
                 engine.combine(&from.u, &pick[..s], work.z, work.to)?;
             } else {
-                engine.finish(h, from, work.gamma, work.z, work.to)?;
+                work.finish(engine, h, from)?;
                 work.to.n.blend(0.5, &from.n);
             }
             change = larger(
@@ -83,7 +90,7 @@ fn iterate(
         let stalls = change > 0.8 * last_change;
         // A stall this low is the round-off of the solves.
         if change <= engine.tolerance || stalls && change <= 1e-11 * size.max(1.0) {
-            return engine.finish(h, from, work.gamma, work.z, work.to);
+            return work.finish(engine, h, from);
         }
         if stalls {
             break;

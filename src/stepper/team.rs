@@ -139,6 +139,10 @@ impl Team {
         impl Drop for Withdraw<'_> {
             fn drop(&mut self) {
                 self.0.set_job(None);
+                if thread::panicking() {
+                    // The caller's own panic wins, and a helper's must not reach the next job.
+                    lock(&self.0.panic).take();
+                }
             }
         }
         let withdraw = Withdraw(&self.shared);

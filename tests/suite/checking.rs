@@ -106,6 +106,9 @@ fn layout_and_the_spelling_of_numbers_do_not_matter() {
             .replace(";\n", "\n")
             .replace("; %", " %"),
         json.to_string(),
+        json.to_string()
+            .replace("\"format\":1", "\"format\":1.0")
+            .replace(":0.125", ":\"0.125\""),
     ] {
         check(text.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{text}"));
     }
@@ -120,6 +123,8 @@ fn whatever_changes_the_table_fails() {
         (Rust, "0.125,", "0.125 * 2.0,", "`*`"),
         (Rust, "0.125,", "f64::NAN,", "`f64`"),
         (Rust, "pub const B:", "// pub const B:", "B is missing"),
+        (Rust, "/// The weights.", "/* /* */", "B is missing"),
+        (Matlab, "method.A =", "other.A =", "method.A is missing"),
         (Rust, "ORDER: usize = 4", "ORDER: usize = 5", "ORDER"),
         (Rust, "order4", "order6", "STAGES"),
         (Rust, "format 1", "format 2", "format 2"),
@@ -168,6 +173,34 @@ fn whatever_changes_the_table_fails() {
 }
 
 #[test]
+fn a_tuple_of_one_needs_its_comma() {
+    let text = render(&preset("order1"), &Options::new(Format::Python))
+        .unwrap()
+        .text;
+    assert_fails(&edited(&text, "1.0,", "1.0"), "C has `)`");
+    assert_fails(&edited(&text, "    ),", "    )"), "A has `)`");
+}
+
+#[test]
+fn every_table_in_a_file_is_checked() {
+    for format in [Format::C, Format::Rust] {
+        let second = render(&preset("order6"), &Options::new(format).name("two"))
+            .unwrap()
+            .text;
+        let both = order4(format) + "int big[][1] = {" + &"{1},".repeat(200_000) + "};\n" + &second;
+        assert_eq!(
+            check(both.as_bytes())
+                .unwrap()
+                .summary
+                .matches("match")
+                .count(),
+            2
+        );
+        assert_fails(&edited(&both, "0.00375", "0.00376"), "a(2, 6)");
+    }
+}
+
+#[test]
 fn methods_written_by_hand_are_verified() {
     let gauss = r#"{"c": ["1/2-sqrt(3)/6", "1/2+sqrt(3)/6"], "A": [[0.25, "1/4-sqrt(3)/6"], ["1/4+sqrt(3)/6", 0.25]],
         "b": [0.5, "1/2"], "theta": ["13/8-sqrt(3)/8", "13/8+sqrt(3)/8"],
@@ -186,6 +219,14 @@ fn methods_written_by_hand_are_verified() {
             "on A, strong stability",
         ),
         (r#"{"d": [[0.5]]}"#, "without nodes"),
+        (
+            r#"{"c": [1], "b": [1], "thetas": [9], "order": 7}"#,
+            "NOT checked: thetas, order",
+        ),
+        (
+            r#"{"c": [{"exact": "2/3", "decimal": "0.667"}], "b": [1]}"#,
+            "on b",
+        ),
     ] {
         let summary = check(text.as_bytes()).unwrap().summary;
         assert!(summary.contains(checked), "{summary}");
@@ -222,6 +263,10 @@ fn methods_written_by_hand_are_verified() {
         (r#"{"d": [[0, 2], [1, 0]]}"#, "unstable"),
         (r#"{"c": [1], "theta": ["sqrt(2)/2"]}"#, "cannot decide"),
         (r#"{"c": [0, 0], "b": [1, 0]}"#, "repeated"),
+        (
+            r#"{"c": [{"exact": "2/3", "decimal": "0.666"}], "b": [1]}"#,
+            "no rounding",
+        ),
         (r#"{"c": [0, 1], "b": [1]}"#, "shape"),
         (r#"{"c": [], "b": []}"#, "empty"),
         (r#"{"b": [1]}"#, "without the nodes"),
@@ -239,7 +284,7 @@ fn folders_are_searched_and_finding_nothing_fails() {
     let folder = Folder::new();
     std::fs::create_dir(folder.path("deep")).unwrap();
     folder.write("main.rs", "fn main() {}");
-    folder.write("package.json", r#"{"name": "x"}"#);
+    folder.write("package.json", r#"{"a": "x"}"#);
     folder.limgen("--s 2 -o lim.tex").success();
     for path in [".", "main.rs", "package.json", "lim.tex"] {
         folder

@@ -104,14 +104,15 @@ fn the_saved_state_has_full_precision_in_both_formats() {
 #[test]
 fn each_compared_scheme_shows_its_order() {
     let orders = [2.0, 1.0, 1.0, 2.0, 2.0, 2.0, 1.0, 2.0];
-    for problem in [
-        "scalar",
-        "soliton --grid 101 --reference grid",
-        "heat --grid 30",
-        "allen-cahn --grid 3",
+    for (problem, steps) in [
+        ("scalar", 500),
+        ("soliton --grid 101 --reference grid", 10_000),
+        ("heat --grid 30", 500),
+        ("allen-cahn --grid 3", 2000),
     ] {
         let json = limgen(&format!(
-            "converge {problem} --preset order2-gauss --steps 20000,40000 --json --compare"
+            "converge {problem} --preset order2-gauss --steps {steps},{} --json --compare",
+            2 * steps
         ))
         .json();
         let series = json["series"].as_array().unwrap();

@@ -294,6 +294,53 @@ fn a_failure_carries_its_step_and_time_and_keeps_the_last_good_state() {
 }
 
 #[test]
+fn nodes_that_would_lose_the_digits_are_refused_or_warned_of() {
+    for method in ["--points 1/2,0.50000001", "--s 48 --order 4"] {
+        limgen(&format!("run scalar {method} --steps 200")).fails(2, "round-off");
+    }
+    assert!(
+        limgen("run scalar --s 24 --order 4 --steps 200")
+            .stderr
+            .contains("round-off")
+    );
+    assert_eq!(
+        limgen("run scalar --s 64 --points gauss --order 4 --steps 200").stderr,
+        ""
+    );
+    let close = Stepper::new(
+        &table(family("1/2,0.50000001", 2)),
+        scalar_equation(),
+        &[1.0],
+        0.1,
+    );
+    assert!(matches!(
+        close.unwrap_err().kind,
+        ErrorKind::IllConditioned { .. }
+    ));
+}
+
+#[test]
+fn gamma_is_asked_for_at_the_papers_times_unless_that_loses_digits() {
+    for (table, first) in [
+        (presets::order6(), -1.0),
+        (presets::gauss_order4(), -4.0),
+        (table(family("gauss", 12)), -12.0),
+    ] {
+        let mut times = Vec::new();
+        let gamma = |t| {
+            times.push(t * 512.0);
+            vec![-scalar_solution(t)]
+        };
+        let mut stepper = scalar_stepper(&table, 1.0 / 512.0)
+            .with_gamma(gamma)
+            .unwrap();
+        stepper.run_to(1.0).unwrap();
+        assert_eq!(times[0], first);
+        assert_near(stepper.state()[0], scalar_solution(1.0), 1e-10);
+    }
+}
+
+#[test]
 fn n_passing_through_zero_raises_no_alarm() {
     // N(u) = i Re u changes sign twice a turn, and is zero at the start.
     for table in [
@@ -337,6 +384,13 @@ fn a_run_that_goes_unstable_is_no_quiet_success() {
     // Here the tableau is at fault, and N(u) grows too fast for the defect to pass 1.
     limgen("run heat --points 1/4,1/3 --lambdas repeat:1/2 --grid 8000 --steps 80")
         .fails(1, "unstable");
+    // The very last step is watched too, and a run that is all start says so.
+    limgen("run breather --preset gauss-order6 --steps 6").fails(1, "unstable");
+    assert!(
+        limgen("run scalar --preset order6 --steps 5")
+            .stderr
+            .contains("never takes over")
+    );
     let coarse = limgen("run scalar --preset order2-gauss --steps 4");
     assert!(
         coarse.status == 0 && coarse.stderr.contains("may be far off"),

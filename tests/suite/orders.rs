@@ -137,22 +137,11 @@ fn other_nodes_show_the_order_that_is_reported() {
 
 #[test]
 fn four_gauss_stages_show_order_8() {
-    // u' = i(1 + Re u)u takes this long over a third of its circle. Unlike those of the scalar
-    // equation, its errors stay above round-off until the order shows.
-    let error = |n: u32| {
-        let end = std::f64::consts::PI / 3f64.sqrt();
-        let equation = Equation::pointwise(Operator::dense(&[[I]]).unwrap(), |u| I * u.re);
-        let mut stepper = Stepper::new(
-            &presets::gauss_order8(),
-            equation,
-            &[0.5.into()],
-            end / f64::from(n),
-        )
-        .unwrap();
-        stepper.run_to(end).unwrap();
-        (stepper.state()[0] - Complex64::from_polar(0.5, std::f64::consts::TAU / 3.0)).norm()
-    };
-    assert_near(observed_order(50, error), 8.0, 0.5);
+    // On the scalar equation the error is round-off before the order shows.
+    let json =
+        limgen("converge moving-soliton --preset gauss-order8 --grid 2000 --steps 400,800 --json")
+            .json();
+    assert_near(number(&json["series"][0]["runs"][1]["order"]), 8.0, 0.4);
 }
 
 #[test]

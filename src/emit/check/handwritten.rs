@@ -20,22 +20,34 @@ use crate::method::recurrence::{self, characteristic_polynomial};
 /// Without nodes, the characteristic polynomial takes s matrix products.
 const MAX_BARE_D: usize = 16;
 /// The most that s times the bits of the largest node or θ_i may be.
-const MAX_SIZE: u64 = 1 << 16;
+const MAX_TABLE_BITS: u64 = 1 << 16;
 
 pub fn check(file: &Json) -> Result<String, CheckError> {
-    let has = |of: Coefficients| !matches!(file.get(of.key()), Ok(Json::Null));
-    if ![A, B, Theta, D].into_iter().any(has) {
-        return Err(CheckError::NothingToCheck(
-            "it has none of \"a\", \"b\", \"theta\" and \"d\"".into(),
-        ));
+    let member = |of: Coefficients| file.get(of.key());
+    // A bare number is a table of one stage only beside "c", so other JSON is not mistaken for one.
+    let is_table = |of| match member(of) {
+        Ok(Json::Null) => false,
+        Ok(Json::List(_)) | Err(_) => true,
+        Ok(_) => member(C) != Ok(&Json::Null),
+    };
+    if ![A, B, Theta, D].into_iter().any(is_table) {
+        let cause = r#"it has none of the tables "a", "b", "theta" and "d""#;
+        return Err(CheckError::NothingToCheck(cause.into()));
     }
     let checks = Written::read(file)
         .and_then(|written| written.verify(file))
         .map_err(CheckError::Failed)?;
-    Ok(format!(
-        "written by hand; verified exactly: {}",
-        checks.join(", ")
-    ))
+    let mut summary = format!("written by hand; verified exactly: {}", checks.join(", "));
+    let known = [
+        &Coefficients::ALL.map(Coefficients::key)[..],
+        &["format", "stages", "precision"],
+    ]
+    .concat();
+    let others: Vec<_> = file.keys().filter(|key| !known.contains(key)).collect();
+    if !others.is_empty() {
+        summary += &format!("; NOT checked: {}", abridged(&others.join(", ")));
+    }
+    Ok(summary)
 }
 
 impl Written {
@@ -61,15 +73,15 @@ impl Written {
             .map(Number::height)
             .max()
             .unwrap_or(0);
-        if size * self.stages as u64 > MAX_SIZE {
+        if size * self.stages as u64 > MAX_TABLE_BITS {
             return Err(format!(
-                "s times the bits of an entry of c or theta is above the limit of {MAX_SIZE}"
+                "s times the bits of an entry of c or theta is above the limit of {MAX_TABLE_BITS}"
             ));
         }
         if file
             .get("stages")?
             .text()
-            .is_some_and(|stages| stages != self.stages.to_string())
+            .is_some_and(|stages| stages.parse() != Ok(self.stages as f64))
         {
             return Err(format!(
                 "\"stages\" is not {}, the size of the tables",
@@ -190,7 +202,7 @@ impl Written {
 }
 
 fn stability(chi: &Polynomial) -> Result<&'static str, String> {
-    if chi.height() > MAX_SIZE / chi.degree() as u64 * 4 {
+    if chi.height() > MAX_TABLE_BITS / chi.degree() as u64 * 4 {
         return Err(
             "its characteristic polynomial has too many digits for the stability test".into(),
         );

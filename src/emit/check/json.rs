@@ -69,14 +69,22 @@ impl Json {
         })
     }
 
-    /// The member of an object, or null.
-    pub fn get(&self, key: &str) -> Result<&Self, String> {
-        let members = if let Self::Object(members) = self {
-            members.as_slice()
+    fn members(&self) -> &[(String, Self)] {
+        if let Self::Object(members) = self {
+            members
         } else {
             &[]
-        };
-        let mut values = members
+        }
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = &str> {
+        self.members().iter().map(|member| member.0.as_str())
+    }
+
+    /// The member of an object, or null.
+    pub fn get(&self, key: &str) -> Result<&Self, String> {
+        let mut values = self
+            .members()
             .iter()
             .filter(|member| member.0 == key)
             .map(|member| &member.1);
@@ -194,8 +202,8 @@ fn compare(
             Ok(1)
         }
         _ if expected == found => Ok(0),
-        (Json::Bare(x), Json::Bare(y)) if float(x) == float(y) => Ok(0),
-        (Json::Text(x), Json::Text(y))
+        (Json::Bare(x), Json::Bare(y) | Json::Text(y)) if float(x) == float(y) => Ok(0),
+        (Json::Text(x), Json::Bare(y) | Json::Text(y))
             if parse::number(y).is_ok_and(|y| parse::number(x) == Ok(y)) =>
         {
             Ok(0)

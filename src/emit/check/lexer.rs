@@ -31,10 +31,8 @@ pub fn statements(mut text: &str, language: &Language) -> Vec<Statement> {
             .block_comments
             .iter()
             .find(|(open, _)| text.starts_with(open));
-        if let Some((open, close)) = block {
-            length = text[open.len()..]
-                .find(close)
-                .map_or(text.len(), |at| open.len() + at + close.len());
+        if let Some(&marks) = block {
+            length = comment_length(text, marks, language.nests_comments);
         } else if language
             .line_comments
             .iter()
@@ -61,6 +59,8 @@ pub fn statements(mut text: &str, language: &Language) -> Vec<Statement> {
             let opens_module = token == "{"
                 && current
                     .iter()
+                    .rev()
+                    .take(2)
                     .any(|word| word == "mod" || word == "namespace");
             if opens_module {
                 statements.push(std::mem::take(&mut current));
@@ -78,9 +78,36 @@ pub fn statements(mut text: &str, language: &Language) -> Vec<Statement> {
     statements
 }
 
+fn comment_length(text: &str, (open, close): (&str, &str), nests: bool) -> usize {
+    let (mut at, mut depth) = (open.len(), 1);
+    while depth > 0 && at < text.len() {
+        let starts_with = |mark: &str| text.as_bytes()[at..].starts_with(mark.as_bytes());
+        (at, depth) = match (starts_with(close), nests && starts_with(open)) {
+            (true, _) => (at + close.len(), depth - 1),
+            (_, true) => (at + open.len(), depth + 1),
+            _ => (at + 1, depth),
+        };
+    }
+    at
+}
+
+/// Whether the statement ends in `(x,`, where the comma is what makes a tuple.
+fn ends_in_tuple_of_one(statement: &Statement) -> bool {
+    let mut depth = 0;
+    // x is at most a row of 64 numbers.
+    let mut before_comma = statement.iter().rev().skip(1).take(200);
+    let stop = before_comma.find(|token| {
+        depth += depth_change(token);
+        depth > 0 || depth == 0 && *token == ","
+    });
+    stop.is_some_and(|token| token == "(")
+}
+
 /// Joins a minus sign to its number, and drops separators that separate nothing.
 fn push(statement: &mut Statement, token: &str) {
+    let keeps_comma = token == ")" && ends_in_tuple_of_one(statement);
     match statement.last_mut() {
+        Some(_) if keeps_comma => {}
         Some(last) if last == "-" && is_number(token) => return last.push_str(token),
         Some(last) if token == ";" && (last == ";" || last == "[") => return,
         Some(last) if (last == "," || last == ";") && (depth_change(token) < 0 || token == ";") => {
@@ -94,7 +121,7 @@ fn push(statement: &mut Statement, token: &str) {
 fn token_length(text: &str) -> usize {
     let (bytes, numeric) = (text.as_bytes(), !text.starts_with('-') && is_number(text));
     let belongs = |k: usize| match bytes[k] {
-        b'.' => numeric && !text[k..].starts_with("..."),
+        b'.' => (numeric || k > 0) && !text[k..].starts_with("..."),
         b'+' | b'-' => numeric && k > 0 && b"eEdD".contains(&bytes[k - 1]),
         byte => byte.is_ascii_alphanumeric() || byte == b'_',
     };

@@ -36,26 +36,32 @@ pub enum CheckError {
 /// JSON without a `command` is taken as written by hand, and its exact values are verified.
 pub fn check(contents: &[u8]) -> Result<Checked, CheckError> {
     let text = decode(contents).replace("\r\n", "\n").replace('\r', "\n");
-    let summary = if text.trim_start().starts_with('{') {
-        json::check(&text)?
-    } else {
-        let no_header =
-            || CheckError::NothingToCheck("it has no limgen header and is no JSON object".into());
-        let command = header::find_command(&text).ok_or_else(no_header)?;
-        let (method, options) = command
-            .and_then(|c| regenerate(&c))
-            .map_err(CheckError::Failed)?;
-        match options.format.language() {
-            Some(language) => {
-                code::check(&text, language, &method, &options).map_err(CheckError::Failed)?
-            }
-            None => {
-                let cause = format!("the {} format is for reading only", options.format);
-                return Err(CheckError::NothingToCheck(cause));
-            }
-        }
+    if text.trim_start().starts_with('{') {
+        return json::check(&text).map(|summary| Checked { summary });
+    }
+    let summaries = header::sections(&text)
+        .into_iter()
+        .map(|section| check_code(section, &text));
+    let summary = summaries.collect::<Result<Vec<_>, _>>()?.join("; ");
+    match summary.is_empty() {
+        true => Err(CheckError::NothingToCheck(
+            "it has no limgen header and is no JSON object".into(),
+        )),
+        false => Ok(Checked { summary }),
+    }
+}
+
+fn check_code(section: &str, file: &str) -> Result<String, CheckError> {
+    let command = header::find_command(section).map_err(CheckError::Failed)?;
+    let (method, options) = regenerate(&command).map_err(CheckError::Failed)?;
+    let Some(language) = options.format.language() else {
+        let cause = format!("the {} format is for reading only", options.format);
+        return Err(CheckError::NothingToCheck(cause));
     };
-    Ok(Checked { summary })
+    // Where names carry the table's prefix, a definition counts anywhere in the file.
+    let is_prefixed = (language.identifier)("x", "c") != (language.identifier)("y", "c");
+    let code = if is_prefixed { file } else { section };
+    code::check(code, language, &method, &options).map_err(CheckError::Failed)
 }
 
 fn regenerate(command: &str) -> Result<(Method, Options), String> {

@@ -7,7 +7,7 @@ use crate::emit::header;
 use crate::emit::options::Precision;
 use crate::exact::number::Number;
 use crate::exact::parse;
-use crate::exact::rounding::Grid;
+use crate::exact::rounding::{Grid, Rounded};
 use crate::method::Coefficients::{self, A, B, C, Charpoly, D, Theta};
 use crate::method::error::abridged;
 use crate::table::MAX_COUNT;
@@ -113,31 +113,49 @@ fn rows(table: &Json, of: Coefficients, grid: Grid) -> Result<Option<Rows>, Stri
         .map(Some)
 }
 
-/// A string or a number, or limgen's object, whose `value` must then be the rounding of `exact`.
+/// A string or a number, or limgen's object, whose other members must then round `exact`.
 fn entry(value: &Json, grid: Grid) -> Result<Number, String> {
     let text = value
         .text()
         .or(value.get("exact")?.text())
         .ok_or("it has no exact value")?;
-    let exact = parse::number(text).map_err(|cause| format!("{}: {cause}", abridged(text)))?;
-    let rounded = std::iter::successors(Some(128), |bits| Some(bits * 2)).find_map(|bits| {
-        match exact
-            .enclosure(bits)
-            .map(|ends| ends.map(|end| grid.round(&end)))
-        {
-            Some([low, high]) => (low == high).then_some(Some(low.to_f64())),
-            None => Some(None),
+    let shown = abridged(text);
+    let exact = parse::number(text).map_err(|cause| format!("{shown}: {cause}"))?;
+    let rounded = round(&exact, grid)
+        .ok_or("it is not a real number made of rationals and square roots")?
+        .to_f64();
+    let float = value.get("value")?;
+    if *float != Json::Null && float.text().and_then(|text| text.parse().ok()) != Some(rounded) {
+        return Err(format!(
+            "its value is {float}, but {shown} rounds to {rounded:?}"
+        ));
+    }
+    if let Some(decimal) = value.get("decimal")?.text() {
+        let typed = parse::number(decimal)?.to_rational();
+        let digits = decimal
+            .split(['e', 'E'])
+            .next()
+            .unwrap_or_default()
+            .replace(['-', '.'], "");
+        let grid = Grid::decimal(digits.trim_matches('0').len().max(1) as u32);
+        if typed != round(&exact, grid).map(|x| x.to_rational()) {
+            return Err(format!(
+                "its decimal {} is no rounding of {shown}",
+                abridged(decimal)
+            ));
         }
-    });
-    let rounded = rounded
-        .flatten()
-        .ok_or("it is not a real number made of rationals and square roots")?;
-    match value.get("value")? {
-        Json::Null => Ok(exact),
-        float if float.text().and_then(|text| text.parse().ok()) == Some(rounded) => Ok(exact),
-        float => Err(format!(
-            "its value is {float}, but {} rounds to {rounded:?}",
-            abridged(text)
-        )),
+    }
+    Ok(exact)
+}
+
+/// `None` unless it is a real sum of surds. An irrational one is never a tie, so this ends.
+fn round(number: &Number, grid: Grid) -> Option<Rounded> {
+    let mut bits = 128;
+    loop {
+        let [low, high] = number.enclosure(bits)?.map(|end| grid.round(&end));
+        if low == high {
+            return Some(low);
+        }
+        bits *= 2;
     }
 }

@@ -87,7 +87,8 @@ impl<T: Scalar> StageSystem<T> {
         self.tolerance * norm(&self.u)
     }
 
-    pub(super) fn size(&self) -> usize {
+    /// n, the number of unknowns in one stage.
+    pub fn size(&self) -> usize {
         self.u.len()
     }
 

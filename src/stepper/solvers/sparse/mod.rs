@@ -66,11 +66,12 @@ impl<T: Scalar> Solver for Sparse<T> {
         team: &mut Team,
         counters: &mut Counters,
     ) -> Result<(), SolveError> {
-        let solved = self
-            .chebyshev
-            .as_mut()
-            .and_then(|chebyshev| chebyshev.solve::<T>(task, z, team, counters));
-        solved.map_or_else(|| self.fallback.solve(task, z, team, counters), Ok)
+        if let Some(chebyshev) = &mut self.chebyshev
+            && chebyshev.solve::<T>(task, z, team, counters).is_some()
+        {
+            return Ok(());
+        }
+        self.fallback.solve(task, z, team, counters)
     }
 
     fn slope(&mut self, u: &Field, gamma: &Field, out: &mut Field) {
