@@ -138,9 +138,10 @@ fn other_nodes_show_the_order_that_is_reported() {
 #[test]
 fn four_gauss_stages_show_order_8() {
     // On the scalar equation the error is round-off before the order shows.
-    let json =
-        limgen("converge moving-soliton --preset gauss-order8 --grid 2000 --steps 400,800 --json")
-            .json();
+    let json = limgen(
+        "converge soliton --preset gauss-order8 --grid 101 --reference grid --steps 100,200 --json",
+    )
+    .json();
     assert_near(number(&json["series"][0]["runs"][1]["order"]), 8.0, 0.4);
 }
 
