@@ -52,7 +52,7 @@ def cvode(**settings: Any) -> Peer:
             pattern = equation.pattern()
             diagonal = np.flatnonzero(pattern.indices == pattern.tocoo().col)
             options |= {"sparsity": sp.csc_matrix(pattern), "jacfn": jacobian}
-        elif "band" not in options["linsolver"]:
+        elif options["linsolver"] != "band":
             options["jactimes"] = CVODEJacTimes(None, jacobian_times)
         y0, start = equation.real_start(), time.perf_counter()
         solver = CVODE(slope, **options)

@@ -22,6 +22,7 @@
 //     gamma[i] = sum_k BASIS[i][k] * q[k]
 //     solve U[i] = u + h sum_j A[i][j] (L + gamma[j]) U[j]
 //     u       += h sum_i B[i] (L + gamma[i]) U[i]
+// Start at n = 0, with q the forward differences of N(u) at 0, h, 2h, ...
 
 /// s, the number of stages.
 #[allow(dead_code)]

@@ -40,7 +40,7 @@ pub enum TableError {
 /// # mod lim { include!("../generated/order4.rs"); }
 /// let table = limgen::table!(lim)?;
 /// assert_eq!(table.stages(), 4);
-/// # Ok::<(), limgen::TableError>(())
+/// # Ok::<(), limgen::Error>(())
 /// ```
 #[macro_export]
 macro_rules! table {

@@ -279,7 +279,11 @@ fn report(problem: Problem, norm: Norm, reference: Option<&Reference>, all: &[Se
                     let order = order.map_or(String::new(), |order| format!("{order:.2}"));
                     format!("{error:>11.3e} {order:>6} {seconds:>10.4}")
                 }
-                Err(cause) => format!("   failed {cause}"),
+                // What happened, without the advice that follows it.
+                Err(cause) => {
+                    let clauses: Vec<_> = cause.split([':', ';']).take(2).collect();
+                    format!("  failed: {}", clauses.join(":"))
+                }
             };
             text += &format!("{steps:>10} {h:>11.3e} {columns}\n");
         }

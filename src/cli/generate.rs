@@ -35,35 +35,49 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<(), Failure> {
     let destination = Destination::optional("-o", args.output.as_ref(), &[])?;
+    let implied = args.output.as_deref().and_then(Format::of_path);
     let format = match &args.format {
         Some(name) => name.parse()?,
-        None => args
-            .output
-            .as_deref()
-            .and_then(Format::of_path)
-            .unwrap_or_default(),
+        None => implied.unwrap_or_default(),
     };
     let mut options = Options::new(format).precision(args.precision.parse()?);
     options = args.digits.into_iter().fold(options, Options::digits);
     // MATLAB calls a function by the name of its file.
-    let stem = args
+    let matlab_file = args
         .output
         .as_ref()
-        .filter(|path| Format::of_path(path) == Some(Format::Matlab) && format == Format::Matlab);
-    let stem = stem
-        .and_then(|path| path.file_stem()?.to_str())
-        .map(|stem| options.clone().name(stem));
-    options = match &args.name {
-        Some(name) => options.name(name),
-        None => stem
-            .filter(|named| named.validate().is_ok())
-            .unwrap_or(options),
-    };
+        .filter(|_| implied == Some(Format::Matlab) && format == Format::Matlab);
+    let stem = matlab_file.and_then(|path| path.file_stem()?.to_str());
+    let usable_stem = stem.filter(|stem| options.clone().name(stem).validate().is_ok());
+    options = args
+        .name
+        .as_deref()
+        .or(usable_stem)
+        .into_iter()
+        .fold(options, Options::name);
     options.validate()?;
 
     let method = args.method.build()?;
     let rendered = progress::spinning("rounding", || render(&method, &options))?;
     output::warn_all(&rendered.warnings);
+    if stem.is_some_and(|stem| stem != options.name) {
+        output::tell(
+            "warning",
+            &format!("MATLAB needs this function to be in {}.m", options.name),
+        );
+    }
+    if args.format.is_none()
+        && implied.is_none()
+        && args
+            .output
+            .as_ref()
+            .is_some_and(|path| path.extension().is_some())
+    {
+        output::tell(
+            "warning",
+            "the extension of -o names no format, so this is Rust; see --format",
+        );
+    }
     match destination {
         Some(file) => file.write(rendered.text),
         None => output::print(rendered.text),

@@ -1,6 +1,6 @@
 //! METHOD: the options that choose a method, which every subcommand shares.
 
-use super::{Failure, progress};
+use super::{Failure, output, progress};
 use crate::method::{Method, Recipe, preset_names};
 
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ pub struct MethodArgs {
     /// Their polynomial instead, such as z^6-1/64
     #[arg(long, value_name = "POLYNOMIAL", allow_hyphen_values = true)]
     charpoly: Option<String>,
-    /// Number of eigenvalues, 1 to 64 [default: s]
+    /// Number of eigenvalues, 1 to 64; it is the order if the nodes allow that [default: s]
     #[arg(long, value_name = "M", allow_negative_numbers = true)]
     order: Option<usize>,
     /// A named method, in place of the options above
@@ -64,8 +64,16 @@ impl MethodArgs {
             .as_deref()
             .into_iter()
             .fold(recipe, Recipe::preset);
-        Ok(progress::spinning("deriving and verifying", || {
-            recipe.build()
-        })?)
+        let method = progress::spinning("deriving and verifying", || recipe.build())?;
+        if let Some(m) = self.order.filter(|&m| m > method.order()) {
+            output::tell(
+                "warning",
+                &format!(
+                    "--order {m}: these nodes limit the order to {}",
+                    method.order()
+                ),
+            );
+        }
+        Ok(method)
     }
 }

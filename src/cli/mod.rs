@@ -91,9 +91,24 @@ impl From<crate::Error> for Failure {
     }
 }
 
+/// A stray argument is most often the rest of a list that was not quoted.
+fn with_tip(mut error: clap::Error) -> clap::Error {
+    use clap::error::{ContextKind, ContextValue, ErrorKind::*};
+    let has_list =
+        std::env::args_os().any(|argument| argument == "--points" || argument == "--lambdas");
+    if has_list && matches!(error.kind(), UnknownArgument | ArgumentConflict) {
+        let tip = "a list with spaces needs quotes: --lambdas '1/2 -1/2'";
+        error.insert(
+            ContextKind::Suggested,
+            ContextValue::StyledStrs(vec![tip.into()]),
+        );
+    }
+    error
+}
+
 /// The `limgen` program.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::try_parse().unwrap_or_else(|error| with_tip(error).exit());
     let result = match cli.command {
         None => generate::run(&cli.generate),
         Some(Command::Check(args)) => check::run(&args),

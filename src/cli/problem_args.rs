@@ -47,10 +47,15 @@ impl ProblemArgs {
             Grid::LShape { .. } => 3..=MAX_J,
         };
         if let Some(grid) = self.grid.filter(|grid| !range.contains(grid)) {
-            let (problem, low, high) = (self.problem, range.start(), range.end());
-            return Err(Failure::Refused(format!(
-                "--grid {grid}: for {problem} the limits are {low} and {high}"
-            )));
+            let cause = match self.problem {
+                Problem::Scalar => "scalar is an ODE and has no grid".into(),
+                problem => format!(
+                    "for {problem} the limits are {} and {}",
+                    range.start(),
+                    range.end()
+                ),
+            };
+            return Err(Failure::Refused(format!("--grid {grid}: {cause}")));
         }
         let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE);
         if !TOLERANCES.contains(&tolerance) {

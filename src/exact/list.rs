@@ -38,6 +38,13 @@ pub fn parse(text: &str) -> Result<Vec<Item>, String> {
     Ok(items)
 }
 
+/// Whether the text looks like a misspelt name rather than a list.
+pub fn is_word(text: &str) -> bool {
+    !text.contains(|c: char| c.is_ascii_digit())
+        && text.contains(char::is_alphabetic)
+        && tokenize(text).is_err()
+}
+
 /// The items as one word for a command line.
 pub fn text(items: &[Item]) -> String {
     let texts: Vec<_> = items.iter().map(|item| item.text.as_str()).collect();

@@ -58,8 +58,7 @@ impl Nodes {
     }
 
     fn listed(text: &str, stages: Option<usize>) -> Result<Self, String> {
-        let is_word = text.len() > 2 && text.trim().chars().all(char::is_alphabetic);
-        let items = list::parse(text).map_err(|cause| match is_word {
+        let items = list::parse(text).map_err(|cause| match list::is_word(text) {
             true => format!("expected one of {} or a list of nodes", FAMILIES.join(", ")),
             false => cause,
         })?;

@@ -45,6 +45,7 @@ impl Spectrum {
     pub fn from_lambdas(text: &str, demands: Demands) -> Result<Self, Error> {
         let reading = match text.split_once(':') {
             Some((pattern, radius)) => patterned(pattern, radius, demands.count),
+            None if list::is_word(text) => Err(EXPECTED.into()),
             None => listed(text, demands),
         };
         let spectrum = reading.and_then(|reading| Self::new("--lambdas", reading, demands));
@@ -140,6 +141,7 @@ impl Spectrum {
     }
 }
 
+const EXPECTED: &str = "expected circle:R, repeat:R or a list of eigenvalues";
 const COMPLEX: &str = "--allow-complex accepts that, and gives complex θ and D";
 
 fn too_many_digits() -> String {
@@ -172,7 +174,7 @@ pub fn real_multiple(chi: &[Polynomial]) -> Polynomial {
 fn patterned(pattern: &str, radius: &str, m: usize) -> Result<Reading, String> {
     let pattern = pattern.trim().to_lowercase();
     if pattern != "circle" && pattern != "repeat" {
-        return Err("expected circle:R, repeat:R or a list of eigenvalues".into());
+        return Err(EXPECTED.into());
     }
     let items = list::parse(radius)?;
     let [Item { value, text }] = items.as_slice() else {

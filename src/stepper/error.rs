@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::table::TableError;
+
 /// A failure, with the step and the time at which it happened.
 ///
 /// The stepper is left at its last good state, which is that of `step` and `time`.
@@ -34,10 +36,10 @@ pub enum ErrorKind {
     NonFiniteNonlinearity,
     /// γ no longer follows N(u); see [`Stepper::with_defect_limit`](crate::Stepper::with_defect_limit).
     #[error(
-        "the run has gone unstable: the recurrence misses N(u) by {defect:.1} times its size. Take \
-         eigenvalues with a lower peak gain, such as repeat:1/4 or repeat:1/2 (`limgen analyze` \
-         reports it), a lower order or another step size; if the solution itself blows up here, \
-         stop earlier"
+        "the run has gone unstable: the recurrence misses N(u) by {defect:.1} times its size. If the \
+         step is long, shorten it. Otherwise see `limgen analyze`: take an A-stable tableau, and \
+         eigenvalues with a lower peak gain (repeat:1/4 has less than circle:1/2, and repeat:1/2 \
+         less again). If the solution itself blows up here, stop earlier"
     )]
     #[non_exhaustive]
     Unstable {
@@ -107,6 +109,9 @@ pub enum ErrorKind {
     /// An argument has a value that it may not have.
     #[error("{0}")]
     InvalidArgument(&'static str),
+    /// Some arrays are not a table.
+    #[error(transparent)]
+    InvalidTable(TableError),
     /// Some bytes are not a whole state that this release can resume.
     #[error("the saved state cannot be resumed: {0}")]
     InvalidSavedState(&'static str),
@@ -122,10 +127,18 @@ impl From<ErrorKind> for Error {
     }
 }
 
+impl From<TableError> for Error {
+    fn from(error: TableError) -> Self {
+        ErrorKind::InvalidTable(error).into()
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         if self.step > 0 {
-            write!(f, "after step {}, at t = {}: ", self.step, self.time)?;
+            // Without the round-off of t_0 + nh.
+            let time = format!("{:.12e}", self.time).parse().unwrap_or(self.time);
+            write!(f, "after step {}, at t = {time}: ", self.step)?;
         }
         self.kind.fmt(f)
     }

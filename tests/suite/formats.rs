@@ -111,6 +111,22 @@ fn generating_warns_in_one_line_about_a_tableau_that_is_not_a_stable() {
 }
 
 #[test]
+fn surprises_get_a_warning() {
+    let folder = Folder::new();
+    for (arguments, warning) in [
+        ("-o x.jl", "this is Rust"),
+        ("-o my-table.m", "in lim.m"),
+        ("--order 6", "limit the order to 2"),
+    ] {
+        let output = folder.limgen(&format!("--s 2 {arguments}"));
+        assert!(
+            output.status == 0 && output.stderr.contains(warning),
+            "{output:?}"
+        );
+    }
+}
+
+#[test]
 fn help_has_examples_and_shells_have_completions() {
     for command in ["", "check", "analyze", "run", "converge"] {
         assert!(
