@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import subprocess
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -33,7 +34,7 @@ ENTRIES = {
     },
     "allen-cahn": {
         "--preset gauss-order4": [30, 40, 50, 60, 80],
-        "--preset gauss-order4 --tolerance 1e-8": [30, 40, 50, 60, 80],
+        "--preset gauss-order4 --tolerance 1e-7": [30, 40, 50, 60, 80],
     },
     "nls2d": {
         "--s 3 --points gauss --order 4 --lambdas repeat:0": [6000, 8000, 10000],
@@ -72,6 +73,8 @@ def within_limit(work: Callable[[], Run]) -> Run | None:
 
     def child(pipe: Connection) -> None:
         os.setsid()
+        # A trial step that overflows is rejected by its solver, and is no news.
+        warnings.simplefilter("ignore")
         pipe.send(work())
 
     ours, theirs = multiprocessing.Pipe()

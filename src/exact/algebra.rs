@@ -122,7 +122,7 @@ impl Algebra {
     pub fn sum_over_roots(&self, x: &Matrix, y: &Matrix) -> Matrix {
         match self.factors.len() == self.size() {
             true => x * y,
-            false => x * &(&self.trace_form * y).reduced(),
+            false => x * &(&self.trace_form * y).with_columns_reduced(),
         }
     }
 

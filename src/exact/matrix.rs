@@ -135,13 +135,30 @@ impl Matrix {
     }
 
     /// Cancels what each column has in common with its scale.
-    pub fn reduced(mut self) -> Self {
+    pub fn with_columns_reduced(mut self) -> Self {
         for (j, scale) in self.column_scales.iter_mut().enumerate() {
             let common = content(scale, self.numerators.iter().map(|row| &row[j]));
             self.numerators.iter_mut().for_each(|row| row[j] /= &common);
             *scale /= common;
         }
         self
+    }
+
+    /// The same for each row.
+    pub fn with_rows_reduced(self) -> Self {
+        let reduced = map_rows(self.height(), |i| {
+            let common = content(&self.row_scales[i], &self.numerators[i]);
+            (
+                self.numerators[i].iter().map(|n| n / &common).collect(),
+                &self.row_scales[i] / common,
+            )
+        });
+        let (numerators, row_scales) = reduced.into_iter().unzip();
+        Self {
+            numerators,
+            row_scales,
+            ..self
+        }
     }
 
     pub fn first_nonzero(&self) -> Option<(usize, usize)> {

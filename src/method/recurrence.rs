@@ -34,7 +34,7 @@ impl Recurrence {
             };
             let ones = Matrix::from_fn(1, m, |_, _| ratio(1, 1));
             let d = &(&ahead - &(&theta * &ones)) * lagrange;
-            (theta, d)
+            (theta, d.with_rows_reduced())
         });
         Self {
             feedback: Matrix::column_of(&feedback),

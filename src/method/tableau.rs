@@ -21,7 +21,7 @@ impl Tableau {
     pub fn new(nodes: &Algebra, lagrange: &Matrix) -> Self {
         Self {
             c: nodes.vandermonde(0, 2).columns(1..2),
-            a: &integrals_to_nodes(nodes) * lagrange,
+            a: (&integrals_to_nodes(nodes) * lagrange).with_rows_reduced(),
             b: &integrals_to_one(nodes.size()) * lagrange,
         }
     }

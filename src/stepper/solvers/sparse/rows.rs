@@ -37,8 +37,12 @@ impl Rectangle {
 
 impl Rows {
     pub fn new(size: usize, mut triplets: Vec<(usize, usize, Complex64)>) -> Self {
+        // Callers mostly give whole rows in turn, which the second sort then finds in order.
+        triplets
+            .chunk_by_mut(|a, b| a.0 == b.0)
+            .for_each(|row| row.sort_by_key(|triplet| triplet.1));
         triplets.sort_by_key(|&(i, j, _)| (i, j));
-        let (mut starts, mut entries) = (vec![0; size + 1], Vec::new());
+        let (mut starts, mut entries) = (vec![0; size + 1], Vec::with_capacity(triplets.len()));
         for place in triplets.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
             entries.push((place[0].1, place.iter().map(|triplet| triplet.2).sum()));
             starts[place[0].0 + 1] += 1;
@@ -80,7 +84,8 @@ impl Rows {
             }
             let mirror = self.row(j).binary_search_by_key(&i, |entry| entry.0).ok();
             let adjoint = mirror.map_or(Complex64::ZERO, |k| self.row(j)[k].1.conj());
-            let radius = Complex64::new((value + adjoint).norm(), (value - adjoint).norm()) / 2.0;
+            let [hermitian, skew] = [value + adjoint, value - adjoint].map(|z| z.norm_sqr().sqrt());
+            let radius = Complex64::new(hermitian, skew) / 2.0;
             radii[i] += radius;
             if mirror.is_none() {
                 radii[j] += radius;

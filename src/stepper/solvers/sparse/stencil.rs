@@ -2,8 +2,9 @@
 //! diagonal, so each group multiplies eight consecutive values of x. On a grid that takes as few
 //! groups as the stencil has points, and equal groups share their values.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
+use num_complex::Complex64;
 use pulp::Simd;
 
 use super::rows::Rows;
@@ -33,20 +34,23 @@ impl Stencil {
             groups: Vec::new(),
             values: Vec::new(),
         };
-        let mut known = HashMap::new();
+        let (mut known, mut diagonals) = (BTreeMap::new(), Vec::<(usize, Pack)>::new());
         for first in (0..l.size()).step_by(LANES) {
-            let mut diagonals = [BTreeMap::<usize, Pack>::new(), BTreeMap::new()];
-            for (lane, i) in (first..l.size()).take(LANES).enumerate() {
-                for &(j, value) in l.row(i) {
-                    for (diagonals, part) in diagonals.iter_mut().zip([value.re, value.im]) {
-                        if part != 0.0 {
-                            diagonals.entry(LANES + j - lane).or_default().0[lane] = part;
+            for part in [|z: Complex64| z.re, |z: Complex64| z.im] {
+                for (lane, i) in (first..l.size()).take(LANES).enumerate() {
+                    for &(j, value) in l.row(i).iter().filter(|entry| part(entry.1) != 0.0) {
+                        let source = LANES + j - lane;
+                        let place = diagonals.partition_point(|diagonal| diagonal.0 < source);
+                        if diagonals
+                            .get(place)
+                            .is_none_or(|diagonal| diagonal.0 != source)
+                        {
+                            diagonals.insert(place, (source, Pack::default()));
                         }
+                        diagonals[place].1.0[lane] = part(value);
                     }
                 }
-            }
-            for diagonals in diagonals {
-                for (source, pack) in diagonals {
+                for (source, pack) in diagonals.drain(..) {
                     let values = *known.entry(pack.0.map(f64::to_bits)).or_insert_with(|| {
                         stencil.values.push(pack);
                         stencil.values.len() as u32 - 1
