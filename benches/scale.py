@@ -29,12 +29,11 @@ def bandwidth(size: int, threads: int) -> float:
 
 
 def run() -> None:
-    # In 2D the steps grow as J², which keeps h‖L‖ the same.
     cases = [
         ("soliton", 2**18, 320),
         ("soliton", 10 * 2**18, 320),
-        ("nls2d", 50, 2000),
-        ("nls2d", 160, 20480),
+        ("allen-cahn", 50, 320),
+        ("allen-cahn", 160, 320),
     ]
     rows = []
     for problem, grid, steps in cases:
@@ -56,7 +55,7 @@ def run() -> None:
             problem,
             *options.split(),
             "--steps",
-            "320" if grid > 160 else "2000",
+            str(steps),
         ]
         memory = f"{peak_megabytes(command) * 1e6 / points:.0f} B"
         rows.append([f"`{problem} --grid {grid} --steps {steps}`", f"{points:,}", *cells, memory])
