@@ -164,16 +164,16 @@ fn soliton(points: usize, steps: u32, stretch: f64) -> (Stepper<Complex64>, Vec<
 }
 
 /// The paper's errors are ours plus a constant, as if its Laplacian took a spacing one part in
-/// 2^18 too small: 100 / (N + 2) for 100 / (N + 1), say.
+/// 2^18 too small.
 #[test]
 fn an_off_by_one_in_the_spacing_gives_the_papers_soliton_errors() {
     let points = 1 << 18;
     for (steps, papers) in [
-        (20, "-1.5878"),
-        (40, "-2.1848"),
-        (80, "-2.7783"),
-        (160, "-3.3504"),
-        (320, "-3.8501"),
+        (20, "-1.58775600939"),
+        (40, "-2.18481135182"),
+        (80, "-2.77833043005"),
+        (160, "-3.35039240695"),
+        (320, "-3.85007788412"),
     ] {
         let (mut stepper, u0, dx) = soliton(points, steps, (1.0 + 1.0 / points as f64).powi(2));
         stepper.run_to(5.0).unwrap();
@@ -186,7 +186,7 @@ fn an_off_by_one_in_the_spacing_gives_the_papers_soliton_errors() {
             &format!("soliton, stretched, {steps} steps"),
             (squares.sum::<f64>() * dx).sqrt().log10(),
             papers,
-            1e-3,
+            1e-7,
         );
     }
 }
