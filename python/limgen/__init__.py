@@ -5,12 +5,20 @@
 that holds them.
 """
 
-from ._ivp import LinearlyImplicit
-from ._method import Analysis, Method, check
+import atexit
+import importlib
+
+from . import _native
 from ._native import VERSION as __version__
-from ._operators import Fourier
-from ._solution import DenseSolution, Solution, StepError
-from ._solve import solve
+
+# Not typing's own, as the command should not wait for that module either.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ._ivp import LinearlyImplicit
+    from ._method import Analysis, Method, check
+    from ._operators import Fourier
+    from ._solution import DenseSolution, Solution, StepError
+    from ._solve import solve
 
 __all__ = [
     "Analysis",
@@ -24,3 +32,26 @@ __all__ = [
     "check",
     "solve",
 ]
+
+#: Each is imported on first use, so that the command starts without NumPy.
+_HOMES = {
+    "_ivp": ["LinearlyImplicit"],
+    "_method": ["Analysis", "Method", "check"],
+    "_operators": ["Fourier"],
+    "_solution": ["DenseSolution", "Solution", "StepError"],
+    "_solve": ["solve"],
+}
+
+atexit.register(_native.end_runs)
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f".{home}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,8 +1,12 @@
 """Arrays and numbers as users give them. Nothing here changes its argument."""
 
+import math
 import operator
+import re
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -21,7 +25,26 @@ def warn(message: str) -> None:
     level = 1
     while sys._getframe(level).f_globals.get("__package__") == __package__:
         level += 1
-    warnings.warn(message, stacklevel=level + 1)
+    warnings.warn(in_python(message), stacklevel=level + 1)
+
+
+def in_python(message: str) -> str:
+    """With the command's options named as Python's arguments."""
+    names = "s|points|order|lambdas|charpoly|preset|digits|name|precision|format|corrections"
+    message = re.sub(r"\(`--corrections 1`.*?(`corrections=1`)\)", r"(\1)", message)
+    message = message.replace("--allow-unstable", "allow_unstable=True")
+    message = message.replace("--allow-complex", "the command's --allow-complex")
+    message = re.sub(rf"(?<![\w-])--({names}) (\d+)\b(?![,/.]\S)", r"\1=\2", message)
+    return re.sub(rf"(?<![\w-])--({names})\b", r"\1", message)
+
+
+@contextmanager
+def refusals_in_python() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        error.args = (in_python(str(error)),)
+        raise
 
 
 def numbers(name: str, value: object) -> Array:
@@ -72,7 +95,8 @@ def count(name: str, value: Any, least: int) -> int | None:
     if value is None:
         return None
     try:
-        whole = operator.index(value)
+        is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
+        whole = int(value) if is_whole else operator.index(value)
     except TypeError:
         raise TypeError(f"{name} must be a whole number, and not {value!r}") from None
     if not least <= whole < 2**60:
@@ -92,3 +116,9 @@ def broadcast(name: str, array: Array, shape: Shape, wanted: str = "") -> Array:
 def flat(array: Array, dtype: type) -> Array:
     """In C order, and laid out as Rust reads it."""
     return np.require(array, dtype, ["C", "A"]).reshape(-1)
+
+
+def limit(name: str, value: Any) -> int | None:
+    """A count that may be as good as infinite."""
+    is_endless = isinstance(value, int | float | np.number) and 2**60 <= value <= math.inf
+    return 2**60 - 1 if is_endless else count(name, value, 1)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -10,13 +11,13 @@ from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput, OdeSolver
 
 from . import _native
-from ._arrays import Array, BecameComplex, broadcast, flat
+from ._arrays import Array, BecameComplex, broadcast, flat, in_python
 from ._method import Method
 from ._operators import is_petsc, linear_part
-from ._problem import FlatProblem, choices, initial_state
+from ._problem import FlatProblem, Given, choices, initial_state
 from ._ranks import Ranks
 from ._solution import DenseSolution
-from ._terms import Function, Term
+from ._terms import Function, Term, forgiving
 
 
 class LinearlyImplicit(OdeSolver):  # type: ignore[misc]
@@ -39,15 +40,16 @@ class LinearlyImplicit(OdeSolver):  # type: ignore[misc]
         *,
         L: Any = None,
         N: Function | None = None,
-        rtol: float = 1e-6,
+        rtol: ArrayLike = 1e-6,
         atol: ArrayLike | None = None,
         first_step: float | None = None,
-        max_step: float = math.inf,
-        max_steps: int | None = None,
+        max_step: float | None = math.inf,
+        max_steps: float | None = None,
         jumps: ArrayLike = (),
         table: Method | str | None = None,
         corrections: int | None = None,
         threads: int | None = None,
+        scheme: str | None = None,
         **extraneous: object,
     ) -> None:
         if extraneous:
@@ -64,18 +66,15 @@ class LinearlyImplicit(OdeSolver):  # type: ignore[misc]
         is_complex = np.iscomplexobj(state) or np.iscomplexobj(slope) or not operator.keeps_real
         dtype = complex if is_complex or (n and n.is_complex) else float
 
-        def uncast(t: float, y: Array) -> ArrayLike:
-            values = fun(t, y)
-            if dtype is float and np.iscomplexobj(values):
-                raise BecameComplex(f"fun was real at first, but is complex at t = {t:g}")
-            return values
-
-        super().__init__(uncast, t0, state.astype(dtype), t_bound, vectorized, support_complex=True)
+        super().__init__(fun, t0, state.astype(dtype), t_bound, vectorized, support_complex=True)
         self.nfev = 1
-
-        def source(t: float, y: Array) -> Array:
-            known = operator(y) if n is None else operator(y) + n.times(t, y)
-            return flat(broadcast("what fun returned", self.fun(t, y), y.shape) - known, dtype)
+        self._terms = fun, operator, n
+        # Python's collector cannot see what Rust holds, so Rust must not hold this solver. Nor do
+        # SciPy's own closures, so that its memory and threads go as soon as it does.
+        solver = weakref.proxy(self)
+        self.fun_single = lambda t, y: solver._slope(t, y)
+        self.fun = self.fun_single
+        self.fun_vectorized = lambda t, y: np.stack([solver._slope(t, one) for one in y.T], 1)
 
         settings = choices(
             state.shape,
@@ -89,21 +88,39 @@ class LinearlyImplicit(OdeSolver):  # type: ignore[misc]
             max_steps=max_steps,
             jumps=jumps,
             threads=threads,
+            scheme=scheme,
         )
         u0 = flat(state, dtype)
-        problem = FlatProblem(operator.describe(dtype), None, n, source, u0, (t0, t_bound))
+        weak_n = n and Given(lambda t, y: solver._terms[2].values(t, y), n.species)
+        terms = weak_n, lambda t, y: solver._source(t, y)
+        problem = FlatProblem(operator.describe(dtype), None, *terms, u0, (t0, t_bound))
         self._run = _native.Run(problem, settings)
+
+    def _slope(self, t: float, y: Array) -> Array:
+        self.nfev += 1
+        fun = self._terms[0]
+        values = np.asarray(np.ravel(fun(t, y[:, None])) if self.vectorized else fun(t, y))
+        if np.iscomplexobj(values) and not np.iscomplexobj(self.y):
+            raise BecameComplex(f"fun was real at first, but is complex at t = {t:g}")
+        return broadcast("what fun returned", values, y.shape)
+
+    def _source(self, t: float, y: Array) -> Array:
+        _, operator, n = self._terms
+        known = operator(y) if n is None else operator(y) + n.times(t, y)
+        return flat(self._slope(t, y) - known, self.y.dtype.type)
 
     def _step_impl(self) -> tuple[bool, str | None]:
         try:
-            # SciPy keeps each y without a copy, so each is a new array.
-            failure, self.t, self.y, self.nlu = self._run.step()
+            with forgiving():
+                # SciPy keeps each y without a copy, so each is a new array.
+                failure, self.t, self.y, self.nlu = self._run.step()
         except BecameComplex as error:
             raise TypeError(f"{error}; make y0 complex") from None
-        return failure is None, failure
+        return failure is None, failure and in_python(failure)
 
     def _dense_output_impl(self) -> DenseOutput:
-        step = DenseSolution(self._run.last_step(), self.y.shape)
+        with forgiving():
+            step = DenseSolution(self._run.last_step(), self.y.shape)
         return StepOutput(self.t_old, self.t, step)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._arrays import Array, count, warn
+from ._arrays import Array, count, in_python, refusals_in_python, warn
 
 Numbers = str | Iterable[object]
 MATRICES = ("a", "d", "basis")
@@ -76,7 +76,8 @@ class Method:
             "preset": preset,
             "allow_unstable": bool(allow_unstable),
         }
-        self._native = _native.Method(self._request)
+        with refusals_in_python():
+            self._native = _native.Method(self._request)
         if warning := self._native.warning:
             warn(warning)
 
@@ -149,16 +150,18 @@ class Method:
         self, format: str, name: str = "lim", *, precision: str = "f64", digits: int | None = None
     ) -> str:
         """The file that the command writes: rust, c, fortran, python, matlab, json, latex, text."""
-        text, notes = self._native.emit(format, name, precision, count("digits", digits, 1))
+        with refusals_in_python():
+            text, notes = self._native.emit(format, name, precision, count("digits", digits, 1))
         for note in notes:
             warn(note)
         return text
 
     def analyze(self, corrections: int = 0) -> Analysis:
         """Whether it suits heat-like and Schrödinger-like equations, and why."""
-        report, fields = self._native.analyze(count("corrections", corrections, 0) or 0)
+        with refusals_in_python():
+            report, fields = self._native.analyze(count("corrections", corrections, 0) or 0)
         analysis = Analysis(json.loads(fields))
-        analysis.report = report
+        analysis.report = in_python(report)
         return analysis
 
     def __repr__(self) -> str:

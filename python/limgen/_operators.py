@@ -121,6 +121,8 @@ class Multiplier:
                     "with real=True, the symbol at -k must be the conjugate of that at k"
                 )
             self.is_complex = False
+        for axis in self.axes:
+            warn_if_shifted(self.symbol, axis)
         if given.axes is None:
             warn_of_likely_slips(given.symbol, shape)
 
@@ -131,6 +133,22 @@ class Multiplier:
 
     def describe(self, dtype: type) -> Multipliers:
         return Multipliers(self.symbol.shape, self.axes, flat(self.symbol, complex))
+
+
+def warn_if_shifted(symbol: Array, axis: int) -> None:
+    """In the order of `fftshift`, a power of k has its peak, which is a kink, at the first mode."""
+    line = np.moveaxis(symbol, axis, -1)[(0,) * (symbol.ndim - 1)]
+    n, size = len(line), abs(line)
+    if n < 8 or not np.isfinite(size).all():
+        return
+    bends = abs(np.roll(line, 1) - 2 * line + np.roll(line, -1))
+    peak = max(size[:2])
+    is_peak = 0.9 * peak > size[n // 2] and max(peak, size[-1]) == size.max()
+    # A smoothing kernel has its peak there too, but falls faster than any usual power.
+    falls_slowly = size[3] > peak * (1 - 6 / n) ** 8
+    if is_peak and falls_slowly and max(bends[:2]) > 2 * bends[3] + 1e-9 * peak:
+        doubt = f"along axis {axis} the symbol seems to be in the order of fftshift"
+        warn(f"{doubt}. limgen takes that of numpy.fft.fftfreq, so apply ifftshift to it")
 
 
 def warn_of_likely_slips(symbol: Array, shape: Shape) -> None:

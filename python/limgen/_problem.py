@@ -1,5 +1,6 @@
 """A problem and its settings, checked and made ready for Rust."""
 
+import math
 import reprlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -7,20 +8,28 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from . import _native
-from ._arrays import Array, Shape, broadcast, count, flat, numbers, real, reals, times
+from ._arrays import Array, Shape, broadcast, count, flat, limit, numbers, real, reals, times, warn
+from ._compiled import Compiled
 from ._method import Method
 from ._operators import Entries, Matrix, Multiplier, Multipliers, linear_part
 from ._ranks import Ranks, SeveralRanks
-from ._terms import Compiled, Term
+from ._terms import Term, given_arguments
 
 if TYPE_CHECKING:
     from ._petsc import Distributed, Shared
 
 
+class Given(NamedTuple):
+    """An N in Python, with this many entries for each unknown."""
+
+    function: Callable[[float, Array], Array]
+    species: int
+
+
 class FlatProblem(NamedTuple):
     operator: "Entries | Multipliers | Shared"
     mass: Entries | None
-    n: Term | Compiled | None
+    n: Term | Given | Compiled | None
     source: Callable[[float, Array], Array] | None
     u0: Array
     span: tuple[float, float]
@@ -37,6 +46,7 @@ class Choices(NamedTuple):
     max_steps: int | None
     jumps: list[float]
     threads: int
+    scheme: str | None
 
     def for_size(self, size: int, ranks: Ranks) -> "Choices":
         """With an `atol` for a rank's idle unknowns too, and in one form on all ranks."""
@@ -52,8 +62,9 @@ class Equation:
     """The arguments of `solve` that make the equation. Its functions are tried once, at t0."""
 
     def __init__(
-        self, ranks: Ranks, L: Any, N: Any, source: Any, mass: Any, t0: float, u0: Array
+        self, ranks: Ranks, parts: tuple[Any, ...], args: tuple[Any, ...], t0: float, u0: Array
     ) -> None:
+        L, N, source, mass = parts
         self.operator: Matrix | Multiplier | Distributed
         self.mass: Matrix | None = None
         if isinstance(ranks, SeveralRanks):
@@ -67,11 +78,18 @@ class Equation:
             u0 = u0.astype(complex, copy=False)
         self.u0 = u0
         self.n: Term | Compiled | None = None
-        if N is not None:
-            self.n = Compiled(N) if Compiled.recognises(N) else Term("N", N, t0, u0, True, ranks)
+        if Compiled.recognises(N):
+            self.n = Compiled(N)
+        elif N is not None:
+            self.n = Term("N", given_arguments(N, args), t0, u0, True, ranks)
+        source = given_arguments(source, args)
         self.f = None if source is None else Term("source", source, t0, u0, False, ranks)
         terms = self.n, self.f
         self.is_complex = np.iscomplexobj(u0) or any(term and term.is_complex for term in terms)
+
+    def calls(self) -> int:
+        """So far, of Python's functions."""
+        return max((term.calls for term in (self.n, self.f) if term), default=0)
 
     def flat(self, dtype: type, span: tuple[float, float]) -> FlatProblem:
         if isinstance(self.n, Compiled) and dtype is complex and not self.n.is_complex:
@@ -98,8 +116,9 @@ def initial_state(u0: object, may_be_empty: bool = False) -> Array:
 
 def interval(t_span: object) -> tuple[float, float]:
     ends = times("t_span", t_span)
-    if len(ends) != 2 or not np.isfinite(ends).all():
-        raise ValueError(f"t_span must be two finite times, and not {reprlib.repr(ends)}")
+    if len(ends) != 2 or not math.isfinite(ends[0]) or math.isnan(ends[1]):
+        found = reprlib.repr(ends)
+        raise ValueError(f"t_span must be two finite times, or end at infinity, and not {found}")
     return ends[0], ends[1]
 
 
@@ -111,16 +130,23 @@ def choices(shape: Shape, **given: Any) -> Choices:
         method = Method(preset=method)
     if not isinstance(method, Method | None):
         raise TypeError(f"method must be a limgen.Method or a preset's name, not {method!r}")
-    first_step = given["first_step"]
+    first_step, max_step, scheme = given["first_step"], given["max_step"], given["scheme"]
+    if not isinstance(scheme, str | None):
+        raise TypeError(f"scheme must be a name, and not {scheme!r}")
+    if given["steps"] is not None and given["rtol"] is not None:
+        warn("rtol is not used, since steps is given")
+    rtol = reals("rtol", 1e-6 if given["rtol"] is None else given["rtol"])
     return Choices(
-        rtol=real("rtol", given["rtol"]),
+        # The error is measured in one norm, so the tightest entry holds for all.
+        rtol=float((broadcast("rtol", rtol, shape) if rtol.size != 1 else rtol).min(initial=1.0)),
         atol=(broadcast("atol", atol, shape) if atol.ndim else atol).ravel().tolist(),
         steps=count("steps", given["steps"], 1),
         method=None if method is None else method._native,
         corrections=count("corrections", given["corrections"], 0),
         first_step=None if first_step is None else real("first_step", first_step),
-        max_step=real("max_step", given["max_step"]),
-        max_steps=count("max_steps", given["max_steps"], 1),
+        max_step=math.inf if max_step is None else real("max_step", max_step),
+        max_steps=limit("max_steps", given["max_steps"]),
         jumps=times("jumps", () if given["jumps"] is None else given["jumps"]),
         threads=count("threads", given["threads"], 1) or 0,
+        scheme=scheme,
     )

@@ -28,6 +28,19 @@ class DenseSolution:
         self._native = native
         self._shape = shape
 
+    @property
+    def ts(self) -> Array:
+        """The ends of its pieces."""
+        return np.array(self._native.times)
+
+    @property
+    def t_min(self) -> float:
+        return min(self._native.times)
+
+    @property
+    def t_max(self) -> float:
+        return max(self._native.times)
+
     def __call__(self, t: ArrayLike) -> Array:
         """u at times within the run, in an array of the shape `u0.shape + t.shape`."""
         t = reals("t", t)
@@ -48,7 +61,8 @@ class Solution:
     #: For each event, the times of its crossings, and u at each.
     t_events: list[Array] | None = field(repr=False)
     y_events: list[Array] | None = field(repr=False)
-    #: 0 at the end of the interval, 1 at a terminal event, and -1 in a `StepError`.
+    #: 0 at the end of the interval, 1 at a terminal event or the callback's word, and -1
+    #: in a `StepError`.
     status: int
     message: str
     success: bool
@@ -58,6 +72,20 @@ class Solution:
     solves: int
     #: The relative L² error at the end, with `estimate_error`.
     error_estimate: float | None
+    #: Calls of N or of the source, whichever are more; Jacobians; and factorisations.
+    nfev: int = 0
+    njev: int = 0
+    nlu: int = 0
+    #: The scheme that covered most of the span.
+    scheme: str = "collocation"
+    #: What the run did, and what limited its steps.
+    report: str = field(default="", repr=False)
+
+    def __str__(self) -> str:
+        lines = [self.message, self.report]
+        if self.error_estimate is not None:
+            lines.append(f"error estimate: {self.error_estimate:.1e}")
+        return "\n".join(filter(None, lines))
 
 
 class StepError(RuntimeError):

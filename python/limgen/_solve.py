@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, BecameComplex, Shape, times
+from ._arrays import Array, BecameComplex, Shape, in_python, times
+from ._compiled import Compiled, Hook
 from ._method import Method
 from ._operators import is_petsc
 from ._problem import Choices, Equation, choices, initial_state, interval
 from ._ranks import Ranks
 from ._solution import DenseSolution, Solution, StepError, by_time, shaped
-from ._terms import Compiled, Event, Function, event
+from ._terms import Event, Function, event, forgiving, stopper
 
 Report = Callable[[float, bool], None]
+ENDINGS = {
+    "reached": (0, "The run reached the end of its interval."),
+    "event": (1, "A terminal event ended the run."),
+    "stopped": (1, "The callback ended the run."),
+}
 
 
 class Wanted(NamedTuple):
@@ -27,6 +33,7 @@ class Wanted(NamedTuple):
     dense: bool
     events: list[Event]
     estimate_error: bool
+    callback: Callable[[float, Array], bool] | None
     report: Report | None
 
 
@@ -38,13 +45,13 @@ def solve(
     *,
     source: Function | None = None,
     mass: Any = None,
-    rtol: float = 1e-6,
+    rtol: ArrayLike | None = None,
     atol: ArrayLike | None = None,
     t_eval: ArrayLike | None = None,
     dense_output: bool = False,
     events: Function | Sequence[Function] | None = None,
     jumps: ArrayLike = (),
-    max_step: float = math.inf,
+    max_step: float | None = math.inf,
     steps: int | None = None,
     method: Method | str | None = None,
     corrections: int | None = None,
@@ -52,7 +59,10 @@ def solve(
     threads: int | None = None,
     progress: bool = False,
     first_step: float | None = None,
-    max_steps: int | None = None,
+    max_steps: float | None = None,
+    args: Iterable[Any] | None = (),
+    callback: Callable[[float, Array], Any] | None = None,
+    scheme: str | None = None,
 ) -> Solution:
     """Solve u' = Lu + N(t, u)u + source(t, u), or M u' = Lu + M (N u + source) with a mass matrix.
 
@@ -69,18 +79,25 @@ def solve(
         on u's last axis it gives the shape `u.shape + (k,)`. It may be None, or a numba `cfunc` or
         ctypes function `T(float64 t, T u)` or `T(float64 t, T u, intp k)` of one unknown.
     t_span
-        The first and the last time. The last may be the earlier.
+        The first and the last time. The last may be the earlier, or infinite if a terminal event or
+        the callback ends the run.
     u0
         The state at the first time, of any shape.
     source
         `source(t, u)` gives an array of u's shape.
     rtol, atol
         The L² error wanted at the end, relative to the norm of u, or to a millionth of its largest
-        if it decays below that; and an error that is allowed besides, as a number or an array that
-        broadcasts to u.
+        if it decays below that, by default 1e-6; and an error that is allowed besides. Each is a
+        number or an array that broadcasts to u. Of an array `rtol`, the least entry holds.
     t_eval, dense_output, events
         As in SciPy's `solve_ivp`, with `terminal` and `direction`. They do not change the steps.
         Without `t_eval`, only the two ends are stored.
+    args
+        Further arguments of the source, the events, and an N that is not compiled.
+    callback
+        `callback(t, u)` is called after each step. A true result ends the run, with `status` 1.
+    scheme
+        "collocation", "exponential" or "splitting", in place of limgen's choice.
     jumps
         Times at which N or the source jumps.
     max_step, first_step, max_steps
@@ -104,7 +121,7 @@ def solve(
     ValueError, TypeError
         For bad input. An exception in one of your functions reaches you as it is.
     """
-    with ranks_of(L) as ranks:
+    with ranks_of(L) as ranks, forgiving():
         state = initial_state(u0, may_be_empty=ranks.are_several)
         span = interval(t_span)
         settings = choices(
@@ -118,24 +135,36 @@ def solve(
             max_step=max_step,
             max_steps=max_steps,
             jumps=jumps,
+            scheme=scheme,
             # The other cores have ranks of their own.
             threads=1 if threads is None and ranks.are_several else threads,
         )
         output_times = None if t_eval is None else times("t_eval", t_eval)
-        functions = events if isinstance(events, Sequence | None) else [events]
-        crossings = [event(function, state.shape, ranks) for function in functions or ()]
+        if not isinstance(args, Iterable | None):
+            raise TypeError(f"args must be a tuple, such as ({args!r},)")
+        extra = () if args is None else tuple(args)
+        functions = [events] if callable(events) or not isinstance(events, Iterable) else events
+        crossings = [
+            event(function, extra, state.shape, ranks)
+            for function in (() if events is None else functions)
+        ]
+        stop = None if callback is None else stopper(callback, state.shape, ranks)
+        if math.isinf(span[1]) and not (stop or any(each.terminal for each in crossings)):
+            raise ValueError("t_span must be finite, unless a terminal event or callback ends it")
         wanted = Wanted(
-            output_times or [], bool(dense_output), crossings, bool(estimate_error), None
+            output_times or [], bool(dense_output), crossings, bool(estimate_error), stop, None
         )
         ranks.agree("t_span and the settings", (span, outline(settings), outline(wanted)))
         ranks.agree("which terms there are", (N is None, Compiled.recognises(N), source is None))
-        equation = Equation(ranks, L, N, source, mass, span[0], state)
+        equation = Equation(ranks, (L, N, source, mass), extra, span[0], state)
 
         def run(dtype: type) -> Solution:
             problem = equation.flat(dtype, span)
-            native = _native.Run(problem, settings.for_size(len(problem.u0), ranks))
-            with progress_bar(span, bool(progress) and ranks.is_first) as report:
-                found = native.finish(wanted._replace(report=report))
+            earlier_calls = equation.calls()
+            with Hook.installed() if Compiled.recognises(N) else nullcontext():
+                native = _native.Run(problem, settings.for_size(len(problem.u0), ranks))
+                with progress_bar(span, bool(progress) and ranks.is_first) as report:
+                    found = native.finish(wanted._replace(report=report), earlier_calls)
             if ranks.failure:
                 found["failure"] = f"at t = {found['time']:g}: {ranks.failure}"
             count = None if events is None else len(crossings)
@@ -162,7 +191,8 @@ def ranks_of(L: object) -> Ranks:
 def outline(settings: Choices | Wanted) -> object:
     """What must not differ between ranks."""
     if isinstance(settings, Wanted):
-        return settings._replace(events=[]), [event[1:] for event in settings.events]
+        events = [event[1:] for event in settings.events]
+        return settings._replace(events=[], callback=None), events, settings.callback is None
     table = settings.method and [settings.method.entries(name) for name in ("c", "feedback")]
     return settings._replace(atol=[], method=None, threads=0), table
 
@@ -174,6 +204,10 @@ def progress_bar(span: tuple[float, float], is_shown: bool) -> Iterator[Report |
         return
     from tqdm.auto import tqdm
 
+    if math.isinf(span[1]):
+        with tqdm(desc="limgen", bar_format="{desc}{postfix} [{elapsed}]") as line:
+            yield lambda t, _: line.set_postfix_str(f"t = {t:.6g}")
+        return
     with tqdm(total=1000, desc="limgen", bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
 
         def report(t: float, is_estimating: bool) -> None:
@@ -204,8 +238,9 @@ def solution(
         own = [(time, state) for which, time, state in found["crossings"] if which == index]
         t_events.append(np.array([time for time, _ in own], float))
         y_events.append(shaped(np.array([state for _, state in own], u0.dtype), shape))
-    status = -1 if found["failure"] else int(found["is_event"])
-    endings = ["The run reached the end of its interval.", "A terminal event ended the run."]
+    status, message = ENDINGS.get(found["ending"], (0, ""))
+    if found["failure"]:
+        status, message = -1, in_python(found["failure"])
     return Solution(
         t=np.array(t, float),
         y=by_time(states, shape),
@@ -213,10 +248,14 @@ def solution(
         t_events=None if events is None else t_events,
         y_events=None if events is None else y_events,
         status=status,
-        message=found["failure"] or endings[status],
+        message=message,
         success=status >= 0,
         steps=found["steps"],
         rejected=found["rejected"],
         solves=found["solves"],
         error_estimate=found["error_estimate"],
+        nfev=found["evaluations"],
+        nlu=found["factorisations"],
+        scheme=found["scheme"],
+        report=found["report"],
     )

@@ -24,6 +24,9 @@ ROUND_OFF = 1e-14
 MAX_ITERATIONS = 600
 #: An ILU costs about this many iterations. It is kept for as long as h is, and a solve takes fewer.
 ILU_COST = 10
+NO_ATOL = 1e-50
+#: The preconditioners that need no iteration around them.
+EXACT = "lu", "cholesky", "qr", "svd", "redundant"
 
 
 def local_rows(ranks: SeveralRanks, matrix: Any) -> Any:
@@ -42,12 +45,19 @@ def new_solver(matrix: Any, prefix: str, tolerance: float) -> Any:
     solver.setOperators(matrix)
     solver.setTolerances(rtol=tolerance, max_it=MAX_ITERATIONS)
     solver.setFromOptions()
+    # The options choose how to solve, but the run's tolerance says how well.
+    solver.setTolerances(rtol=min(tolerance, solver.rtol), atol=min(NO_ATOL, solver.atol))
+    if solver.getType() == "preonly" and solver.getPC().getType() not in EXACT:
+        solver.setType("gmres")
     solver.setInitialGuessNonzero(solver.getType() != "preonly")
     return solver
 
 
 def has_converged(solver: Any) -> bool:
-    return bool(solver.getConvergedReason() > 0)
+    """A count of iterations proves nothing, unless one exact solve is all there is to do."""
+    reason = solver.getConvergedReason()
+    is_unchecked = reason == PETSc.KSP.ConvergedReason.CONVERGED_ITS
+    return bool(reason > 0 and (solver.getType() == "preonly" or not is_unchecked))
 
 
 def row_sizes(rows: Any) -> Array:
@@ -156,8 +166,8 @@ class StageSystems:
         right = right * (self.time_unit * self.weights)
         own_size = max(abs(right).max(initial=0), abs(guess).max(initial=0))
         size = power_of_two(self.ranks.largest(own_size))
-        if not self.options.hasName("ksp_atol"):
-            self.solver.setTolerances(atol=MARGIN * error / size)
+        atol = self.options.getReal("ksp_atol", MARGIN * error / size)
+        self.solver.setTolerances(atol=min(atol, error / size))
         self.right.setArray(right.T.ravel() / size)
         self.x.setArray(guess.T.ravel() / size)
         self.solver.solve(self.right, self.x)

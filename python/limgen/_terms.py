@@ -1,9 +1,8 @@
 """The user's N, source and events, as functions of flat arrays."""
 
-import ctypes
 import math
-import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +11,21 @@ from numpy.typing import ArrayLike
 from ._arrays import Array, BecameComplex, Shape, broadcast, flat, numbers, real, warn
 from ._ranks import Ranks
 
-Function = Callable[[float, Array], ArrayLike]
+Function = Callable[..., ArrayLike]
 #: Those of some thousand steps.
 MANY_CALLS = 100_000
-#: The base of all that ctypes calls.
-FunctionPointer: Any = ctypes.CFUNCTYPE(None).__base__
+
+
+def given_arguments(function: Any, args: tuple[Any, ...]) -> Any:
+    """With `args` after t and u. What is no function is left for its own check to refuse."""
+    return (lambda t, u: function(t, u, *args)) if args and callable(function) else function
+
+
+def forgiving() -> AbstractContextManager[Any]:
+    """A trial value may overflow, or leave a term's domain. The step is then tried again."""
+    modes: dict[str, Any] = dict(np.geterr())
+    modes.update({kind: "ignore" for kind in ("invalid", "over") if modes[kind] == "warn"})
+    return np.errstate(**modes)
 
 
 class Term:
@@ -33,7 +42,7 @@ class Term:
         self.species = 1
         self.wanted = f"u has the shape {u0.shape}"
         ranks.agree("which terms there are", name)
-        self.coarse_calls = 0
+        self.calls, self.coarse_calls = 1, 0
         first = numbers(f"what {name} returns", function(t0, u0.copy()))
         if blocks and u0.ndim > 0:
             coupled = u0.shape + u0.shape[-1:]
@@ -41,16 +50,19 @@ class Term:
                 self.shape, self.species = coupled, coupled[-1]
             self.wanted += f" (only to couple {coupled[-1]} species would it be {coupled})"
         self.is_complex = bool(np.iscomplexobj(self.shaped(t0, first)))
-        #: What Rust calls.
-        self.function = ranks.together(
-            self.values, lambda t, u: np.repeat(u * np.nan, self.species)
-        )
+        self.ranks = ranks
+
+    @property
+    def function(self) -> Callable[[float, Array], Array]:
+        """What Rust calls."""
+        return self.ranks.together(self.values, lambda t, u: np.repeat(u * np.nan, self.species))
 
     def shaped(self, t: float, values: object) -> Array:
         name = f"what {self.name} returned at t = {t:g}"
         return broadcast(name, numbers(name, values), self.shape, self.wanted)
 
     def values(self, t: float, u: Array) -> Array:
+        self.calls += 1
         given = self.given(t, u.reshape(self.u_shape))
         if type(given) is np.ndarray and given.shape == self.shape and given.dtype == u.dtype:
             return given.ravel() if given.flags.aligned else given.flatten()
@@ -65,48 +77,9 @@ class Term:
 
     def times(self, t: float, u: Array) -> Array:
         """N(t, u) u."""
-        blocks = self.function(t, u.copy()).reshape(-1, self.species, self.species)
+        blocks = self.values(t, u.copy()).reshape(-1, self.species, self.species)
         product: Array = np.einsum("pij,pj->pi", blocks, u.reshape(-1, self.species))
         return product.ravel()
-
-
-class Compiled:
-    """A numba cfunc or a ctypes function: `T N(double t, T u)`, or `T N(double t, T u, intp k)`."""
-
-    species = 1
-
-    def __init__(self, function: Any) -> None:
-        # Rust holds only the address.
-        self.owner = function
-        if isinstance(function, FunctionPointer):
-            self.address = ctypes.cast(function, ctypes.c_void_p).value or 0
-            kinds = [ctypes_kind(kind) for kind in (function.restype, *(function.argtypes or ()))]
-        else:
-            self.address = function.address
-            kinds = [str(kind) for kind in (function._sig.return_type, *function._sig.args)]
-            if kinds[0] == "complex128" and sys.platform == "win32":
-                raise TypeError("on Windows, numba does not pass complex numbers as C does")
-        plain = [kinds[0], "float64", kinds[0]]
-        self.is_complex = kinds[0] == "complex128"
-        self.takes_index = kinds == [*plain, np.dtype(np.intp).name]
-        if kinds[0] not in ("float64", "complex128") or not (kinds == plain or self.takes_index):
-            raise TypeError(
-                "a compiled N must be declared as T(float64 t, T u) or T(float64 t, T u, intp k), "
-                f"with T float64 or complex128, and not as {kinds[0]}({', '.join(kinds[1:])})"
-            )
-
-    @staticmethod
-    def recognises(function: object) -> bool:
-        is_cfunc = hasattr(function, "address") and hasattr(function, "_sig")
-        return is_cfunc or isinstance(function, FunctionPointer)
-
-
-def ctypes_kind(kind: Any) -> str:
-    """NumPy's name for a ctypes type. A structure of two doubles is a complex number."""
-    if [field[1] for field in getattr(kind, "_fields_", ())] == [ctypes.c_double] * 2:
-        return "complex128"
-    is_simple = isinstance(getattr(kind, "_type_", None), str)
-    return np.dtype(kind).name if is_simple else getattr(kind, "__name__", "void")
 
 
 class Event(NamedTuple):
@@ -115,7 +88,7 @@ class Event(NamedTuple):
     terminal: int
 
 
-def event(given: Function, shape: Shape, ranks: Ranks) -> Event:
+def event(given: Function, args: tuple[Any, ...], shape: Shape, ranks: Ranks) -> Event:
     if not callable(given):
         raise TypeError(f"an event must be a function of (t, u), not {type(given).__name__}")
     terminal = real("an event's terminal", getattr(given, "terminal", None) or 0)
@@ -124,7 +97,21 @@ def event(given: Function, shape: Shape, ranks: Ranks) -> Event:
 
     def function(t: float, u: Array) -> float:
         name = "what an event returns"
-        return ranks.common(name, real(name, given(t, u[: math.prod(shape)].reshape(shape))))
+        value = given(t, u[: math.prod(shape)].reshape(shape), *args)
+        # False lies below True, and neither is on the border.
+        offset = 0.5 if np.asarray(value).dtype == bool else 0.0
+        return ranks.common(name, real(name, value) - offset)
 
     direction = real("an event's direction", getattr(given, "direction", 0))
     return Event(ranks.together(function, lambda t, u: math.nan), direction, int(terminal))
+
+
+def stopper(given: Function, shape: Shape, ranks: Ranks) -> Callable[[float, Array], bool]:
+    """The callback. Any rank can end the run."""
+    if not callable(given):
+        raise TypeError(f"callback must be a function of (t, u), not {type(given).__name__}")
+
+    def function(t: float, u: Array) -> bool:
+        return ranks.largest(bool(given(t, u[: math.prod(shape)].reshape(shape)))) > 0
+
+    return ranks.together(function, lambda t, u: True)

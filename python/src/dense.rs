@@ -17,11 +17,16 @@ pub fn matrix<'py, T: Number>(py: Python<'py>, states: &[Vec<T>]) -> PyResult<Bo
 
 /// `limgen::Dense` of either type.
 trait Curve: Send + Sync {
+    fn times(&self) -> &[f64];
     fn at<'py>(&self, py: Python<'py>, times: &[f64]) -> PyResult<Bound<'py, PyAny>>;
     fn parts<'py>(&self, py: Python<'py>) -> PyResult<(Vec<f64>, Bound<'py, PyAny>)>;
 }
 
 impl<T: Number> Curve for limgen::Dense<T> {
+    fn times(&self) -> &[f64] {
+        self.times()
+    }
+
     fn at<'py>(&self, py: Python<'py>, times: &[f64]) -> PyResult<Bound<'py, PyAny>> {
         let states: Result<Vec<_>, _> = times.iter().map(|&time| self.at(time)).collect();
         matrix(py, &states.map_err(bad_input)?)
@@ -64,6 +69,11 @@ impl Dense {
 
     fn at<'py>(&self, py: Python<'py>, times: Vec<f64>) -> PyResult<Bound<'py, PyAny>> {
         self.0.at(py, &times)
+    }
+
+    #[getter]
+    fn times(&self) -> &[f64] {
+        self.0.times()
     }
 
     fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<(Vec<f64>, Bound<'py, PyAny>)> {

@@ -1,11 +1,17 @@
 //! Python's functions, and compiled ones, as the terms of an equation and as events.
 
+use std::sync::{Arc, OnceLock};
+
 use limgen::{BoxError, Equation, Event};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::Number;
 use crate::errors::bad_input;
+use crate::interpreter::{locked, take_unraised};
+
+/// The first exception of a compiled N, which is not called again after it.
+pub type Raised = Arc<OnceLock<PyErr>>;
 
 #[derive(FromPyObject)]
 pub enum Nonlinearity {
@@ -51,12 +57,17 @@ pub fn term<T: Number>(
             out.copy_from_slice(values.ok_or_else(|| bad_input("a term has the wrong size"))?);
             Ok(())
         };
-        Ok(Python::attach(fill)?)
+        Ok(locked(fill)?)
     }
 }
 
 impl Nonlinearity {
-    pub fn add_to<T: Number>(self, equation: Equation<T>, rows: usize) -> PyResult<Equation<T>> {
+    pub fn add_to<T: Number>(
+        self,
+        equation: Equation<T>,
+        rows: usize,
+        raised: Raised,
+    ) -> PyResult<Equation<T>> {
         match self {
             Self::Python { function, species } => {
                 (equation.with_coupled_n(species, term(function, rows))).map_err(bad_input)
@@ -65,7 +76,7 @@ impl Nonlinearity {
             Self::Compiled {
                 address,
                 takes_index,
-            } => Ok(compiled(equation, rows, address, takes_index)),
+            } => Ok(compiled(equation, (rows, raised), address, takes_index)),
         }
     }
 }
@@ -73,7 +84,7 @@ impl Nonlinearity {
 #[allow(unsafe_code)]
 fn compiled<T: Number>(
     equation: Equation<T>,
-    rows: usize,
+    (rows, raised): (usize, Raised),
     address: usize,
     takes_index: bool,
 ) -> Equation<T> {
@@ -81,18 +92,43 @@ fn compiled<T: Number>(
     // keeps it alive throughout the run. `Complex64` is laid out as two doubles.
     if takes_index {
         let n: extern "C" fn(f64, T, isize) -> T = unsafe { std::mem::transmute(address) };
-        equation
-            .with_pointwise_n(move |time, k, u| if k < rows { n(time, u, k as isize) } else { u })
+        equation.with_pointwise_n(guarded(rows, raised, move |time, k, u| {
+            n(time, u, k as isize)
+        }))
     } else {
         let n: extern "C" fn(f64, T) -> T = unsafe { std::mem::transmute(address) };
-        equation.with_pointwise_n(move |time, k, u| if k < rows { n(time, u) } else { u })
+        equation.with_pointwise_n(guarded(rows, raised, move |time, _, u| n(time, u)))
     }
+}
+
+/// On the first `rows` unknowns. From an exception on it gives NaN, which soon ends the run.
+fn guarded<T: Number>(
+    rows: usize,
+    raised: Raised,
+    n: impl Fn(f64, usize, T) -> T,
+) -> impl Fn(f64, usize, T) -> T {
+    move |time, k, u| {
+        if raised.get().is_some() {
+            return f64::NAN.into();
+        }
+        let value = if k < rows { n(time, k, u) } else { u };
+        take_unraised().map_or(value, |exception| {
+            _ = raised.set(exception);
+            f64::NAN.into()
+        })
+    }
+}
+
+pub fn callback<T: Number>(
+    function: Py<PyAny>,
+) -> impl FnMut(f64, &[T]) -> Result<bool, BoxError> + Send {
+    move |time, u| Ok(locked(|py| call(py, &function, time, u)?.is_truthy())?)
 }
 
 impl EventDescription {
     pub fn build<T: Number>(self) -> Event<'static, T> {
         let g = move |time, u: &[T]| {
-            Ok(Python::attach(|py| {
+            Ok(locked(|py| {
                 call(py, &self.function, time, u)?.extract::<f64>()
             })?)
         };

@@ -4,6 +4,7 @@
 mod dense;
 mod errors;
 mod functions;
+mod interpreter;
 mod method;
 mod operator;
 mod ranks;
@@ -26,6 +27,7 @@ mod _native {
     #[pymodule_export]
     use crate::{
         dense::Dense,
+        interpreter::{claim, end_runs},
         method::{Method, check},
         run::Run,
     };
@@ -36,6 +38,6 @@ mod _native {
     /// The `limgen` command. Returns its exit status.
     #[pyfunction]
     fn main(py: Python, arguments: Vec<OsString>) -> PyResult<u8> {
-        crate::errors::unlocked(py, || limgen::cli::run(arguments))
+        crate::interpreter::unlocked(py, || limgen::cli::run(arguments))
     }
 }

@@ -5,7 +5,8 @@ use limgen::emit::{self, Options};
 use limgen::method::{Coefficients, Entry, Recipe};
 use pyo3::prelude::*;
 
-use crate::errors::{bad_input, unlocked};
+use crate::errors::bad_input;
+use crate::interpreter::unlocked;
 
 #[pyclass(frozen, module = "limgen._native")]
 pub struct Method(pub limgen::method::Method);

@@ -12,8 +12,9 @@ use pyo3::types::PyDict;
 
 use crate::Number;
 use crate::dense::{Dense, matrix};
-use crate::errors::{bad_input, message, unlocked};
-use crate::functions::{EventDescription, Nonlinearity, term};
+use crate::errors::{bad_input, message};
+use crate::functions::{EventDescription, Nonlinearity, Raised, callback, term};
+use crate::interpreter::{locked, unlocked};
 use crate::method::Method;
 use crate::operator::{Description, Entries};
 
@@ -42,6 +43,7 @@ struct Choices {
     max_steps: Option<u64>,
     jumps: Vec<f64>,
     threads: usize,
+    scheme: Option<String>,
 }
 
 #[derive(FromPyObject)]
@@ -50,6 +52,7 @@ struct Wanted {
     dense: bool,
     events: Vec<EventDescription>,
     estimate_error: bool,
+    callback: Option<Py<PyAny>>,
     /// It is told the time, and whether this is the second run.
     report: Option<Py<PyAny>>,
 }
@@ -63,6 +66,9 @@ impl Choices {
         .with_max_step(self.max_step)
         .with_jumps(&self.jumps)
         .with_threads(self.threads);
+        if let Some(name) = &self.scheme {
+            settings = settings.with_scheme(name.parse().map_err(bad_input)?);
+        }
         if let Some(method) = &self.method {
             settings = settings.with_table(&method.get().0.table().map_err(bad_input)?);
         }
@@ -82,7 +88,12 @@ impl Choices {
 }
 
 impl Problem<'_> {
-    fn start<T: Number>(self, py: Python, settings: &Settings) -> PyResult<Box<dyn Running>> {
+    fn start<T: Number>(
+        self,
+        py: Python,
+        settings: &Settings,
+        raised: Raised,
+    ) -> PyResult<Box<dyn Running>> {
         let u0 = self
             .u0
             .extract::<PyReadonlyArray1<T>>()?
@@ -92,7 +103,7 @@ impl Problem<'_> {
         let rows = self.operator.rows();
         let mut equation = self.operator.equation()?;
         if let Some(n) = self.n {
-            equation = n.add_to(equation, rows)?;
+            equation = n.add_to(equation, rows, raised)?;
         }
         equation = self
             .source
@@ -119,6 +130,7 @@ trait Running: Send {
         self: Box<Self>,
         py: Python<'py>,
         wanted: Wanted,
+        earlier_calls: u64,
     ) -> PyResult<Bound<'py, PyDict>>;
 }
 
@@ -144,6 +156,7 @@ impl<T: Number> Running for limgen::Run<T> {
         self: Box<Self>,
         py: Python<'py>,
         wanted: Wanted,
+        earlier_calls: u64,
     ) -> PyResult<Bound<'py, PyDict>> {
         let mut interruption = None;
         let mut last_look = Instant::now();
@@ -151,7 +164,7 @@ impl<T: Number> Running for limgen::Run<T> {
             if last_look.elapsed() < LOOK_EVERY && !run.is_finished() {
                 return ControlFlow::Continue(());
             }
-            let looked = Python::attach(|py| {
+            let looked = locked(|py| {
                 if let Some(report) = &wanted.report {
                     report.call1(py, (run.time(), run.is_estimating()))?;
                 }
@@ -168,6 +181,9 @@ impl<T: Number> Running for limgen::Run<T> {
         for event in wanted.events {
             outputs = outputs.with_event(event.build());
         }
+        if let Some(function) = wanted.callback {
+            outputs = outputs.with_callback(callback(function));
+        }
         if wanted.dense {
             outputs = outputs.with_dense();
         }
@@ -177,8 +193,13 @@ impl<T: Number> Running for limgen::Run<T> {
         let result = unlocked(py, || limgen::Run::finish(*self, outputs))?;
         interruption.map_or(Ok(()), Err)?;
         match result {
-            Ok(solution) => to_dict(py, solution, None),
-            Err(failure) => to_dict(py, *failure.solution, Some(message(py, &failure.error)?)),
+            Ok(solution) => to_dict(py, solution, earlier_calls, None),
+            Err(failure) => to_dict(
+                py,
+                *failure.solution,
+                earlier_calls,
+                Some(message(py, &failure.error)?),
+            ),
         }
     }
 }
@@ -186,6 +207,7 @@ impl<T: Number> Running for limgen::Run<T> {
 fn to_dict<T: Number>(
     py: Python,
     solution: Solution<T>,
+    earlier_calls: u64,
     failure: Option<String>,
 ) -> PyResult<Bound<PyDict>> {
     let crossings = solution.crossings.into_iter();
@@ -193,7 +215,24 @@ fn to_dict<T: Number>(
         crossings.map(|found| (found.event, found.time, PyArray1::from_vec(py, found.state)));
     let dict = PyDict::new(py);
     dict.set_item("failure", failure)?;
-    dict.set_item("is_event", matches!(solution.ending, Ending::Event(_)))?;
+    let ending = match solution.ending {
+        Ending::Event(_) => "event",
+        Ending::Stopped => "stopped",
+        _ => "reached",
+    };
+    dict.set_item("ending", ending)?;
+    let (own, all) = (
+        solution.counters.evaluations,
+        solution.counters.evaluations + earlier_calls,
+    );
+    let [own_count, count] = [own, all].map(|calls| format!(" {calls} evaluations"));
+    dict.set_item(
+        "report",
+        solution.report.to_string().replace(&own_count, &count),
+    )?;
+    dict.set_item("evaluations", all)?;
+    dict.set_item("factorisations", solution.counters.factorisations)?;
+    dict.set_item("scheme", solution.scheme.name())?;
     dict.set_item("time", solution.time)?;
     dict.set_item("state", PyArray1::from_vec(py, solution.state))?;
     dict.set_item("states", matrix(py, &solution.states)?)?;
@@ -207,7 +246,7 @@ fn to_dict<T: Number>(
 }
 
 #[pyclass(frozen, module = "limgen._native")]
-pub struct Run(Mutex<Option<Box<dyn Running>>>);
+pub struct Run(Mutex<Option<Box<dyn Running>>>, Raised);
 
 fn unavailable() -> PyErr {
     PyRuntimeError::new_err("the run is over, or is in use")
@@ -225,11 +264,15 @@ impl Run {
     #[new]
     fn new(py: Python, problem: Problem, choices: Choices) -> PyResult<Self> {
         let settings = choices.settings()?;
+        let raised = Raised::default();
         let run = match problem.u0.is_instance_of::<PyArray1<f64>>() {
-            true => problem.start::<f64>(py, &settings)?,
-            false => problem.start::<Complex64>(py, &settings)?,
+            true => problem.start::<f64>(py, &settings, raised.clone()),
+            false => problem.start::<Complex64>(py, &settings, raised.clone()),
         };
-        Ok(Self(Mutex::new(Some(run))))
+        Ok(Self(
+            Mutex::new(Some(unless_raised(py, &raised, run)?)),
+            raised,
+        ))
     }
 
     fn step<'py>(&self, py: Python<'py>) -> PyResult<Stepped<'py>> {
@@ -243,8 +286,21 @@ impl Run {
             .last_step(py)
     }
 
-    fn finish<'py>(&self, py: Python<'py>, wanted: Wanted) -> PyResult<Bound<'py, PyDict>> {
-        let run = self.claim()?.take();
-        run.ok_or_else(unavailable)?.finish(py, wanted)
+    /// `earlier_calls` of the functions, which Python has made, count as the run's.
+    fn finish<'py>(
+        &self,
+        py: Python<'py>,
+        wanted: Wanted,
+        earlier_calls: u64,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let run = self.claim()?.take().ok_or_else(unavailable)?;
+        unless_raised(py, &self.1, run.finish(py, wanted, earlier_calls))
     }
+}
+
+/// A compiled N's exception comes before whatever it has led to.
+fn unless_raised<R>(py: Python, raised: &Raised, result: PyResult<R>) -> PyResult<R> {
+    raised
+        .get()
+        .map_or(result, |exception| Err(exception.clone_ref(py)))
 }

@@ -25,7 +25,7 @@ use crate::exact::rounding::FloatSet;
 use crate::method::recurrence::error_constant_numerator;
 use crate::method::rounded::{is_d_stable, is_difference_form_stable};
 use crate::method::{Coefficients, Error, Method, Stability};
-use crate::stepper::time::core::check_corrections;
+use crate::stepper::collocation::check_corrections;
 use gain::Gain;
 use linear_stability::Region::{ImaginaryAxis, LeftHalfPlane};
 use linear_stability::StabilityFunction;

@@ -129,6 +129,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
             Setting::Rtol(rtol) => Some(Plan::Tolerance(Tolerance {
                 rtol,
                 atol: 0.0,
+                scheme: None,
                 table,
                 estimates_error: false,
             })),
@@ -199,6 +200,7 @@ fn rows(settings: &[Setting], end: f64, runs: &Runs, error: impl Fn(&Outcome) ->
             Measurement {
                 steps: outcome.steps,
                 h,
+                evaluations: outcome.counters.evaluations,
                 solves: outcome.counters.solves,
                 error,
                 energy_drift: outcome.energy_drift,
@@ -216,7 +218,7 @@ fn rows(settings: &[Setting], end: f64, runs: &Runs, error: impl Fn(&Outcome) ->
 fn table(series: &Series, end: f64) -> String {
     let titles = match series.rows[0].setting {
         Setting::Steps(_) => ["steps", "h", "error", "order"],
-        Setting::Rtol(_) => ["rtol", "steps", "rel. error", "solves"],
+        Setting::Rtol(_) => ["rtol", "steps", "rel. error", "evals"],
     };
     let [first, second, third, fourth] = titles;
     let mut text = format!(
@@ -235,7 +237,7 @@ fn table(series: &Series, end: f64) -> String {
             Setting::Rtol(rtol) => [
                 Some(format!("{rtol:e}")),
                 run.map(|run| run.steps.to_string()),
-                run.map(|run| run.solves.to_string()),
+                run.map(|run| run.evaluations.to_string()),
             ],
         }
         .map(Option::unwrap_or_default);
@@ -296,6 +298,7 @@ fn to_json(
             Ok(run) => json!({
                 "steps": run.steps,
                 "h": run.h,
+                "evaluations": run.evaluations,
                 "solves": run.solves,
                 "error": run.error,
                 "order": run.order,

@@ -6,9 +6,8 @@ use crate::problems::Problem;
 use crate::problems::grid::Grid;
 use crate::problems::outcome::Outcome;
 use crate::problems::simulation::{Integrator, Plan, Simulation, Start};
-use crate::stepper::time::collocation::Collocation;
-use crate::stepper::time::core::MAX_CORRECTIONS;
-use crate::stepper::time::engine::TOLERANCES;
+use crate::stepper::collocation::nodes::Nodes;
+use crate::stepper::collocation::{MAX_CORRECTIONS, TOLERANCES};
 use crate::{Table, analysis};
 
 pub const MAX_STEPS: u64 = 1_000_000_000;
@@ -105,7 +104,7 @@ pub fn prepare(simulation: &Simulation, method: &MethodArgs) -> Result<Prepared,
     }
     let table = progress::spinning("rounding", || method.table())?;
     output::warn_all(&analysis::warnings(&method));
-    let round_off = Collocation::new(&table).round_off()?;
+    let round_off = Nodes::of(&table).round_off()?;
     if round_off > SUSPECT_ROUND_OFF {
         output::tell(
             "warning",

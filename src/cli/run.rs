@@ -12,6 +12,7 @@ use crate::problems::Model;
 use crate::problems::grid::Grid;
 use crate::problems::outcome::Outcome;
 use crate::problems::simulation::{Integrator, Plan, Simulation, Tolerance};
+use crate::{Report, SchemeKind};
 
 /// The times at which a plot records mass and energy.
 const SAMPLES: u64 = 400;
@@ -47,6 +48,9 @@ pub struct Args {
     /// With --rtol: estimate the error at the end, from a second run
     #[arg(long, conflicts_with = "steps")]
     estimate_error: bool,
+    /// With --rtol: collocation, exponential or splitting, in place of limgen's choice
+    #[arg(long, value_name = "NAME", conflicts_with = "steps")]
+    scheme: Option<SchemeKind>,
     /// Write the final state, as .npy or .csv
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
@@ -77,6 +81,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
             rtol: args.rtol.unwrap_or(0.0),
             atol: args.atol.unwrap_or(0.0),
             table,
+            scheme: args.scheme,
             estimates_error: args.estimate_error,
         }),
     };
@@ -101,6 +106,8 @@ pub fn run(args: &Args) -> Result<(), Failure> {
 }
 
 fn to_json(simulation: &Simulation, order: usize, outcome: &Outcome) -> serde_json::Value {
+    let adapted = outcome.adapted.as_ref();
+    let scheme = adapted.map_or(SchemeKind::Collocation, |adapted| adapted.report.scheme());
     let mut object = json!({
         "problem": simulation.problem.to_string(),
         "unknowns": simulation.grid.size(),
@@ -111,11 +118,12 @@ fn to_json(simulation: &Simulation, order: usize, outcome: &Outcome) -> serde_js
         "rejected": outcome.rejected,
         "seconds": outcome.seconds,
         "mass_drift": outcome.drift(|sample| sample.mass),
+        "scheme": scheme.name(),
+        "evaluations": outcome.counters.evaluations,
         "solves": outcome.counters.solves,
         "factorisations": outcome.counters.factorisations,
         "iterations": outcome.counters.iterations,
     });
-    let adapted = outcome.adapted.as_ref();
     let optional = [
         (
             "largest_defect",
@@ -149,15 +157,18 @@ fn report(simulation: &Simulation, order: usize, outcome: &Outcome) -> String {
             grid.size()
         ),
         format!("time            {:.4} s", outcome.seconds),
-        format!(
-            "work            solves {}, factorisations {}, iterations {}",
-            work.solves, work.factorisations, work.iterations
-        ),
-        format!(
-            "mass drift      {:.2e}",
-            outcome.drift(|sample| sample.mass)
-        ),
     ];
+    match &outcome.adapted {
+        None => lines.push(format!(
+            "work            evaluations {}, solves {}, factorisations {}, iterations {}",
+            work.evaluations, work.solves, work.factorisations, work.iterations
+        )),
+        Some(adapted) => lines.extend(aligned(&adapted.report)),
+    }
+    lines.push(format!(
+        "mass drift      {:.2e}",
+        outcome.drift(|sample| sample.mass)
+    ));
     lines.extend(
         outcome
             .energy_drift
@@ -166,7 +177,6 @@ fn report(simulation: &Simulation, order: usize, outcome: &Outcome) -> String {
     match &outcome.adapted {
         None => lines.push(format!("largest defect  {:.2e}", outcome.largest_defect)),
         Some(adapted) => {
-            lines.push(format!("rejected steps  {}", outcome.rejected));
             let line =
                 |error| format!("error estimate  {error:.1e} (relative L²), without the grid's");
             lines.extend(adapted.error_estimate.map(line));
@@ -180,4 +190,13 @@ fn report(simulation: &Simulation, order: usize, outcome: &Outcome) -> String {
         ),
     }));
     lines.join("\n") + "\n"
+}
+
+/// Its lines, in the columns of the others.
+pub fn aligned(report: &Report) -> Vec<String> {
+    let text = report.to_string();
+    let lines = text.lines().filter_map(|line| line.split_once(": "));
+    lines
+        .map(|(label, rest)| format!("{label:16}{rest}"))
+        .collect()
 }

@@ -19,6 +19,7 @@ pub struct Measurement {
     pub steps: u64,
     /// With a tolerance, the mean.
     pub h: f64,
+    pub evaluations: u64,
     pub solves: u64,
     pub error: f64,
     pub energy_drift: Option<f64>,

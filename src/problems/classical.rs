@@ -1,8 +1,8 @@
 //! The schemes that the paper compares with. They run on the stepper's own solvers and threads.
 
 use super::grid::Grid;
+use super::one_step::{Flow, GammaRule, OneStep};
 use super::physics::Physics;
-use crate::stepper::time::one_step::{Flow, GammaRule, OneStep};
 use crate::{Counters, Equation, Error, ErrorKind, Scalar, Table};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

@@ -2,6 +2,7 @@
 
 pub mod classical;
 pub mod grid;
+mod one_step;
 pub mod outcome;
 mod physics;
 pub mod simulation;

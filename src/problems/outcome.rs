@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::grid::Distance;
-use crate::Counters;
+use crate::{Counters, Report};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Sample {
@@ -36,6 +36,7 @@ pub struct Outcome {
 #[derive(Clone, Debug)]
 pub struct Adapted {
     pub order: usize,
+    pub report: Report,
     /// The start, and the end of each step.
     pub times: Vec<f64>,
     pub error_estimate: Option<f64>,

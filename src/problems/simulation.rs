@@ -10,9 +10,9 @@ use super::grid::Grid;
 use super::outcome::{Adapted, Outcome, Sample};
 use super::physics::{Physics, Quadratic};
 use super::{Model, Problem};
-use crate::stepper::time::collocation::Collocation;
-use crate::stepper::time::engine::DEFAULT_TOLERANCE;
-use crate::{Equation, Error, Outputs, Run, Scalar, Settings, Stepper, Table};
+use crate::stepper::collocation::DEFAULT_TOLERANCE;
+use crate::stepper::collocation::nodes::Nodes;
+use crate::{Equation, Error, Outputs, Run, Scalar, SchemeKind, Settings, Stepper, Table};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Start {
@@ -43,6 +43,7 @@ pub struct Tolerance<'a> {
     pub rtol: f64,
     pub atol: f64,
     pub table: Option<&'a Table>,
+    pub scheme: Option<SchemeKind>,
     pub estimates_error: bool,
 }
 
@@ -215,9 +216,12 @@ impl Simulation {
             .tolerance
             .into_iter()
             .fold(settings, Settings::with_solver_tolerance);
+        settings = tolerance
+            .scheme
+            .into_iter()
+            .fold(settings, Settings::with_scheme);
         let run = Run::new(equation, u0, [0.0, self.end], &settings)?;
-        let order = run.table().eigenvalue_count() + self.corrections;
-        let order = order.min(Collocation::new(run.table()).order);
+        let order = Nodes::of(run.table()).order;
         let mut outputs = Outputs::new().with_observer(|run: &Run<T>| {
             if !run.is_estimating() {
                 // Only the state could fail, and this one cannot.
@@ -236,6 +240,7 @@ impl Simulation {
             counters: solution.counters,
             adapted: Some(Adapted {
                 order,
+                report: solution.report,
                 times: solution.step_times,
                 error_estimate: solution.error_estimate,
             }),

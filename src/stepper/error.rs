@@ -39,11 +39,11 @@ pub enum ErrorKind {
     /// The source holds an infinity or a NaN.
     #[error("the source is not finite")]
     NonFiniteSource,
-    /// N, the source or an event returned an error.
+    /// N, the source, an event or the callback returned an error.
     #[error("{function} failed at t = {time}: {error}")]
     #[non_exhaustive]
     Function {
-        /// `"N"`, `"the source"` or `"an event"`.
+        /// `"N"`, `"the source"`, `"an event"` or `"the callback"`.
         function: &'static str,
         /// The time at which it was called.
         time: f64,
@@ -107,6 +107,19 @@ pub enum ErrorKind {
         /// The limit.
         limit: u64,
     },
+    /// t is so large that its round-off is more than the tolerance allows.
+    #[error(
+        "t is resolved only to {resolution:.1e} here, which is too coarse for the tolerance. Count \
+         time from the start of the run, or loosen the tolerance"
+    )]
+    #[non_exhaustive]
+    CoarseTime {
+        /// From t to the next float.
+        resolution: f64,
+    },
+    /// Nothing has ended a run over an endless interval.
+    #[error("no terminal event or callback has ended the run, and its interval is endless")]
+    NoEnd,
     /// The tolerance asks for less error than round-off makes.
     #[error("the tolerance is below round-off: relative to u, it must be at least {least:.1e}")]
     #[non_exhaustive]
@@ -182,6 +195,17 @@ pub enum ErrorKind {
     InvalidSavedState(&'static str),
 }
 
+impl ErrorKind {
+    pub(crate) fn of_function(function: &'static str, time: f64, error: BoxError) -> Self {
+        let error = FunctionError(error.into());
+        Self::Function {
+            function,
+            time,
+            error,
+        }
+    }
+}
+
 fn unreachable_time(end: f64, steps: f64) -> String {
     match steps {
         _ if !end.is_finite() => format!("the end time must be finite, but it is {end}"),
@@ -246,7 +270,12 @@ impl From<TableError> for Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         // Without the round-off of t_0 + nh.
-        let time = format!("{:.12e}", self.time).parse().unwrap_or(self.time);
+        let time: f64 = format!("{:.12e}", self.time).parse().unwrap_or(self.time);
+        let time = if time.abs() < 1e16 {
+            time.to_string()
+        } else {
+            format!("{time:e}")
+        };
         match self.kind {
             _ if self.step > 0 => write!(f, "after step {}, at t = {time}: ", self.step)?,
             ErrorKind::Singular

@@ -2,15 +2,23 @@
 //!
 //! | layer | job |
 //! |---|---|
-//! | [`run`] | a whole run: steps from a tolerance, output at any time, and events |
-//! | [`time`] | the method: its step, in `time/step.rs`, and its start, alarm and output |
+//! | [`run`] | a whole run: its driver and its controller |
+//! | [`constant`] | the paper's method, with a constant step |
+//! | [`collocation`] | the stages of a step, and the iteration on γ and φ |
+//! | [`scheme`] | what a run asks of a way to take steps, and the tolerance |
+//! | [`equation`] | N and f, and the states at which they are evaluated |
 //! | [`linear`] | operators, and the solvers of a step's linear system |
+//! | [`saved`] | the bytes of a saved state |
 //! | [`packed`] | fields, vector lanes and threads |
 
+pub mod collocation;
+pub mod constant;
+pub mod equation;
 pub mod error;
 pub mod linear;
 pub mod packed;
 pub mod run;
-pub mod time;
+pub mod saved;
+pub mod scheme;
 #[cfg(all(test, feature = "generator", feature = "sparse"))]
 mod twins;

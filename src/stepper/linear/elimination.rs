@@ -7,6 +7,11 @@ use std::ops::{Index, IndexMut};
 use super::task::SolveError;
 use crate::stepper::packed::scalar::Scalar;
 
+/// An elimination without pivots gives way to this one if an entry grows to this many times the
+/// matrix's size, or so large that its square would overflow.
+pub const MAX_GROWTH: f64 = 100.0;
+pub const MAX_PIVOT: f64 = 1e150;
+
 #[derive(Debug)]
 pub struct BandSystem<T> {
     size: usize,

@@ -34,11 +34,8 @@ fn gershgorin(l: &Matrix, ratio: impl Fn(usize, usize) -> f64) -> Rectangle {
 
 /// The smaller of that rectangle and the one of D L D^-1, for the diagonal D that evens out the
 /// sizes of L_ij and L_ji. With a lumped mass in L, that is the one in the mass's own norm.
-#[cfg(feature = "sparse")]
-pub fn balanced_range(l: &Matrix) -> Rectangle {
-    /// Errors are estimated in the balanced norm, which may be this far from the plain one.
-    const MAX_IMBALANCE: f64 = 1e3;
-
+/// No entry of D may be beyond `imbalance` or its inverse.
+pub fn balanced_range(l: &Matrix, imbalance: f64) -> Rectangle {
     let plain = numerical_range(l);
     let mut d = vec![0.0; l.size];
     let mut pending = Vec::new();
@@ -57,7 +54,7 @@ pub fn balanced_range(l: &Matrix) -> Rectangle {
                     d[j] = d[i] * ratio;
                     pending.push(j);
                 }
-                if d[j] != 0.0 && !(MAX_IMBALANCE.recip()..MAX_IMBALANCE).contains(&d[j]) {
+                if d[j] != 0.0 && !(imbalance.recip()..imbalance).contains(&d[j]) {
                     return plain;
                 }
             }

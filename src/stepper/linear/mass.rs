@@ -1,16 +1,14 @@
 //! A mass matrix: whether it can be inverted, and the cheap way with a diagonal one.
 
-use super::choose::built_in;
 use super::matrix::Matrix;
-use super::operator::Structure;
-use super::poles::scattered;
-use super::reaction::Reaction;
-use super::stage_solver::Frame;
+use super::part::LinearPart;
+use super::poles::{PROBE_TOLERANCE, magnifies};
+use super::reaction::{Reaction, Shape};
+use super::solver::Solver;
 use super::tableau::Tableau;
-use super::task::{Shape, Task};
+use super::task::{Precision, Task};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::largest;
 use crate::stepper::packed::team::Team;
 
 /// The most that the inverse of M, with rows of size 1, may magnify a vector.
@@ -25,49 +23,39 @@ pub fn prepare(l: &mut Matrix, mass: Matrix, parts: usize) -> Result<Option<Matr
         l.divide_rows(|i| mass.get(i, i));
         return l.is_finite().then_some(None).ok_or(ErrorKind::SingularMass);
     }
-    match inverse_gain(&mass, parts)? < SINGULAR_GAIN {
-        true => Ok(Some(mass)),
-        false => Err(ErrorKind::SingularMass),
-    }
+    check_regular(&mass, parts).map(|()| Some(mass))
 }
 
 /// Inverse iteration. With M scaled to rows of size 1, the slope of M u' = u is M^-1 u.
-fn inverse_gain(mass: &Matrix, parts: usize) -> Result<f64, ErrorKind> {
+fn check_regular(mass: &Matrix, parts: usize) -> Result<(), ErrorKind> {
     let mut scaled = mass.clone();
     scaled.divide_rows(|i| mass.row_sum(i).into());
-    let frame = Frame {
-        size: mass.size,
-        tableau: Tableau::new(&[1.0], &[1.0]),
-        shape: Shape::DIAGONAL,
-        mass: Some(scaled.into()),
-        species: Default::default(),
-    };
-    let identity = Structure::Matrix(Matrix::identity(mass.size));
-    let mut solver = built_in(identity, frame, parts)?.solver;
+    let linear =
+        &mut LinearPart::of_matrix(Matrix::identity(mass.size), Some(scaled.into()), parts);
+    let mut solver = Solver::new(
+        linear,
+        Shape::DIAGONAL,
+        &Tableau::new(&[1.0], &[1.0]),
+        false,
+    )?;
     let gamma = Field::zeros(solver.layout(), 1, parts);
-    let mut x = gamma.clone();
-    x.fill(&|_, point| scattered(point));
-    let mut gain = 1.0;
-    for _ in 0..2 {
-        let mut u = x.clone();
-        u.scale(1.0 / gain);
+    let mut inverse = |u: &Field, out: &mut Field| {
         let task = Task {
             h: 0.0,
-            u: &u,
+            u,
             u_size: 1.0,
             reaction: Reaction {
                 shape: Shape::DIAGONAL,
                 gamma: &gamma,
                 phi: None,
             },
-            tolerance: 1e-4,
-            holds_small_species: true,
+            precision: Precision::of_each_species(PROBE_TOLERANCE),
             may_be_singular: true,
         };
-        solver
-            .slope(&task, &mut x, &mut Team::new(1))
-            .map_err(|_| ErrorKind::SingularMass)?;
-        gain = largest(1, &x.packs)[0];
+        solver.slope(&task, out, &mut Team::new(1))
+    };
+    match magnifies(gamma.clone(), SINGULAR_GAIN, &mut inverse) {
+        Ok(false) => Ok(()),
+        _ => Err(ErrorKind::SingularMass),
     }
-    Ok(gain)
 }

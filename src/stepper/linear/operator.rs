@@ -21,14 +21,10 @@ pub struct Operator<T> {
 }
 
 pub(crate) enum Kind<T> {
-    Known(Structure),
-    Custom(Box<dyn StageSolver<T>>),
-}
-
-pub(crate) enum Structure {
     Matrix(Matrix),
     #[cfg(feature = "fourier")]
     Fourier(Symbol),
+    Custom(Box<dyn StageSolver<T>>),
 }
 
 fn check_unknowns(size: usize) -> Result<(), Error> {
@@ -147,7 +143,8 @@ impl<T: Scalar> Operator<T> {
         let size = unknowns_in(shape)?;
         check_size("the array of multipliers", size, multipliers.len())?;
         let symbol = Symbol::new(shape, axes, multipliers.into(), T::PARTS == 1)?;
-        Ok(Self::known(size, Structure::Fourier(symbol)))
+        let kind = Kind::Fourier(symbol);
+        Ok(Self { size, kind })
     }
 
     #[cfg(feature = "fourier")]
@@ -158,7 +155,8 @@ impl<T: Scalar> Operator<T> {
     ) -> Result<Self, Error> {
         let size = unknowns_in(points)?;
         let symbol = Symbol::sampled(points, periods, symbol, T::PARTS == 1)?;
-        Ok(Self::known(size, Structure::Fourier(symbol)))
+        let kind = Kind::Fourier(symbol);
+        Ok(Self { size, kind })
     }
 
     /// An operator on `size` unknowns that brings its own solver.
@@ -168,60 +166,8 @@ impl<T: Scalar> Operator<T> {
         Ok(Self { size, kind })
     }
 
-    /// -Re⟨x, Lx⟩ / ‖x‖ ‖Lx‖ for rough states x: near 1 if L is heat-like, and 0 if it conserves mass.
-    #[cfg(feature = "presets")]
-    pub(crate) fn damping(
-        &mut self,
-        mass: Option<&Matrix>,
-        ranks: &crate::stepper::packed::ranks::Ranks,
-    ) -> f64 {
-        use super::poles::scattered;
-        use super::stage_solver::norm;
-
-        /// A small system is tried on several states, which have this many entries in all.
-        const ENTRIES: usize = 2048;
-
-        let size = self.size;
-        let states = ENTRIES.div_ceil(ranks.unknowns(size)).min(32);
-        let mut product = vec![T::zero(); size];
-        let cosine = |state: usize| {
-            let x: Vec<_> = (0..size)
-                .map(|k| T::narrowed(scattered(state * size + k)))
-                .collect();
-            match &mut self.kind {
-                Kind::Custom(solver) => solver.apply(&x, &mut product),
-                Kind::Known(Structure::Matrix(l)) => l.apply(&x, &mut product),
-                #[cfg(feature = "fourier")]
-                Kind::Known(Structure::Fourier(symbol)) => {
-                    let sizes = symbol.values.iter().map(|value| value.norm());
-                    let damping = symbol.values.iter().map(|value| -value.re).sum::<f64>();
-                    return damping / sizes.sum::<f64>().max(f64::MIN_POSITIVE);
-                }
-            }
-            let [size_of_product] = ranks.largest([norm(&product).max(f64::MIN_POSITIVE)]);
-            let mut sums = [0.0; 3];
-            for k in 0..size {
-                let [x, product] = [x[k].widened(), product[k].widened() / size_of_product];
-                // Of M, only the phase of its diagonal matters here.
-                let turned = mass.map_or(product, |mass| {
-                    product * Complex64::cis(-mass.get(k, k).arg())
-                });
-                sums[0] += (x.conj() * turned).re;
-                sums[1] += x.norm_sqr();
-                sums[2] += product.norm_sqr();
-            }
-            let [overlap, of_x, of_product] = ranks.sum(sums);
-            -overlap / (of_x * of_product).sqrt().max(f64::MIN_POSITIVE)
-        };
-        (0..states).map(cosine).sum::<f64>() / states as f64
-    }
-
     fn from_matrix(matrix: Matrix) -> Self {
-        Self::known(matrix.size, Structure::Matrix(matrix))
-    }
-
-    fn known(size: usize, structure: Structure) -> Self {
-        let kind = Kind::Known(structure);
+        let (size, kind) = (matrix.size, Kind::Matrix(matrix));
         Self { size, kind }
     }
 }

@@ -6,18 +6,20 @@
 
 use num_complex::Complex64;
 
-use super::reaction::Reaction;
+use super::reaction::{Reaction, Shape};
 use super::rectangle::Rectangle;
 use super::tableau::Tableau;
-use super::task::{Counters, Shape, SolveError, Solver, Task};
+use super::task::{Precision, SolveError, Task};
+use crate::stepper::packed::field::Field;
+use crate::stepper::packed::lanes::larger;
 use crate::stepper::packed::pointwise::largest;
-use crate::stepper::packed::team::Team;
 
 /// An eigenvalue that is this fraction of a pole's modulus away from it is harmless.
 const CLEARANCE: f64 = 0.25;
 /// A system that magnifies some vector this much has no digits to spare.
 const SINGULAR_GAIN: f64 = 1e9;
-const PROBE_TOLERANCE: f64 = 1e-4;
+/// A gain is wanted to a few digits only.
+pub const PROBE_TOLERANCE: f64 = 1e-4;
 
 /// Whether a rectangle of eigenvalues comes near a pole.
 pub fn is_near_a_pole(eigenvalues: Rectangle, tableau: &Tableau, h: f64) -> bool {
@@ -46,16 +48,35 @@ pub fn enclose(reaction: &Reaction) -> Rectangle {
     discs.fold(origin, Rectangle::hull)
 }
 
-/// Two rounds of inverse iteration. The second one's gain does not depend on how the unknowns are
-/// scaled, as the first one's would.
-pub fn probe(solver: &mut dyn Solver, task: &Task, team: &mut Team) -> Result<(), SolveError> {
-    let zero = task.u.zeros_like(1);
-    let mut x = task.u.zeros_like(task.reaction.gamma.width);
+type Map<'a> = &'a mut dyn FnMut(&Field, &mut Field) -> Result<(), SolveError>;
+
+/// Whether a linear map magnifies some vector of the shape of `x` by `limit`, by the power method.
+/// The first rounds' gains may come from how the unknowns are scaled, so only a lasting one counts.
+pub fn magnifies(mut x: Field, limit: f64, map: Map) -> Result<bool, SolveError> {
     x.fill(&|i, point| scattered(i + 64 * point));
     let mut gain = 1.0;
-    for _ in 0..2 {
-        let mut phi = std::mem::replace(&mut x, task.u.zeros_like(task.reaction.gamma.width));
-        phi.scale((task.h * gain).recip());
+    for round in 0..4 {
+        let zeros = x.zeros_like(x.width);
+        let mut unit = std::mem::replace(&mut x, zeros);
+        unit.scale(1.0 / gain);
+        map(&unit, &mut x)?;
+        gain = larger(largest(1, &x.packs)[0], f64::MIN_POSITIVE.sqrt());
+        if round > 0 && gain < limit {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// Inverse iteration on a task's system.
+pub fn probe(
+    task: &Task,
+    solve: &mut dyn FnMut(&Task, &mut Field) -> Result<(), SolveError>,
+) -> Result<(), SolveError> {
+    let zero = task.u.zeros_like(1);
+    let mut inverse = |x: &Field, z: &mut Field| {
+        let mut phi = x.clone();
+        phi.scale(task.h.recip());
         let probe = Task {
             u: &zero,
             u_size: 0.0,
@@ -63,15 +84,15 @@ pub fn probe(solver: &mut dyn Solver, task: &Task, team: &mut Team) -> Result<()
                 phi: Some(&phi),
                 ..task.reaction
             },
-            tolerance: PROBE_TOLERANCE,
+            precision: Precision::of_each_species(PROBE_TOLERANCE),
             ..*task
         };
-        solver.solve(&probe, &mut x, team, &mut Counters::default())?;
-        gain = largest(1, &x.packs)[0].max(f64::MIN_POSITIVE.sqrt());
-    }
-    match gain < SINGULAR_GAIN && largest(1, &x.packs)[0].is_finite() {
-        true => Ok(()),
-        false => Err(SolveError::Singular),
+        solve(&probe, z)
+    };
+    let stages = task.u.zeros_like(task.reaction.gamma.width);
+    match magnifies(stages, SINGULAR_GAIN, &mut inverse)? {
+        true => Err(SolveError::Singular),
+        false => Ok(()),
     }
 }
 

@@ -3,11 +3,32 @@
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::task::Shape;
 use crate::stepper::packed::field::{Field, LANES, Pack, get, set};
 use crate::stepper::packed::lanes::{Lanes, Slot, slots, vectorized};
 use crate::stepper::packed::scalar::Scalar;
 use crate::stepper::packed::team::Team;
+
+/// The shape of N(u) and of each γ: square blocks along the diagonal, stored row by row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shape {
+    /// The rows of a block: 1 for a diagonal, k for k species, and all for a full matrix.
+    pub block: usize,
+}
+
+impl Shape {
+    pub const DIAGONAL: Self = Self { block: 1 };
+
+    pub fn entries(self, size: usize) -> usize {
+        size.saturating_mul(self.block)
+    }
+
+    /// The entries of a row: where each is stored, and its column.
+    #[inline]
+    pub fn row(self, row: usize) -> impl Iterator<Item = (usize, usize)> {
+        let first = row - row % self.block;
+        (0..self.block).map(move |k| (row * self.block + k, first + k))
+    }
+}
 
 /// The γ_i and φ_i of a step.
 #[derive(Clone, Copy)]
@@ -57,31 +78,17 @@ impl<'a> Reaction<'a> {
             reaction: *self,
             u,
             z,
-            weights: None,
-            stages: out.width,
-        };
-        terms.write(team, out);
-    }
-
-    /// out = Σ_i weights_i (γ_i (u + Z_i) + φ_i).
-    pub fn weigh(&self, team: &mut Team, weights: &[f64], [u, z]: [&Field; 2], out: &mut Field) {
-        let terms = Terms {
-            reaction: *self,
-            u,
-            z: Some(z),
-            weights: Some(weights),
-            stages: weights.len(),
+            stages: out.width.min(self.gamma.width),
         };
         terms.write(team, out);
     }
 }
 
-/// γ_i (u + Z_i) + φ_i for the first few stages: each of them, or their weighted sum.
+/// γ_i (u + Z_i) + φ_i for the first few stages.
 struct Terms<'a> {
     reaction: Reaction<'a>,
     u: &'a Field,
     z: Option<&'a Field>,
-    weights: Option<&'a [f64]>,
     stages: usize,
 }
 
@@ -102,25 +109,18 @@ impl Terms<'_> {
     fn of_diagonal<T: Scalar>(&self, first: usize, stride: usize, out: &mut [Pack]) {
         let terms = self;
         vectorized!([T: Scalar] |simd, terms: &'a Terms<'a>, first: usize, stride: usize, out: &'a mut [Pack]| -> () {
-            let Terms { reaction, u, z, weights, stages } = *terms;
+            let Terms { reaction, u, z, stages } = *terms;
             let (rows, width) = (reaction.rows(0, u.layout.rows()), reaction.gamma.width);
             let z = z.map(|z| &z.packs[..]);
             for slot in slots(simd) {
                 for (row, out) in (first..).zip(out.chunks_exact_mut(stride)) {
-                    let (u, mut sum) = (slot.load::<T>(&u.packs, row), slot.zero());
+                    let u = slot.load::<T>(&u.packs, row);
                     for (i, item) in (row * width..).take(stages).enumerate() {
                         let stage = match z {
                             Some(z) => u + slot.load(z, item),
                             None => u,
                         };
-                        let term = rows.forcing(slot, item, slot.zero(), stage);
-                        match weights {
-                            Some(weights) => sum = sum.plus_scaled(weights[i], term),
-                            None => slot.store(out, i, term),
-                        }
-                    }
-                    if weights.is_some() {
-                        slot.store(out, 0, sum);
+                        slot.store(out, i, rows.forcing(slot, item, slot.zero(), stage));
                     }
                 }
             }
@@ -131,7 +131,6 @@ impl Terms<'_> {
     fn of_blocks<T: Scalar>(&self, first: usize, stride: usize, out: &mut [Pack]) {
         let is_pairs = self.reaction.shape.block == 2;
         for (row, out) in (first..).zip(out.chunks_exact_mut(stride)) {
-            let mut sums = [T::zero(); LANES];
             for i in 0..self.stages {
                 let mut terms = match is_pairs && (row + 1) * LANES <= self.u.layout.points {
                     true => self.times_pairs::<T>(row, i),
@@ -141,13 +140,7 @@ impl Terms<'_> {
                     let phi = numbers::<T>(phi, row, i);
                     (0..LANES).for_each(|lane| terms[lane] += phi[lane]);
                 }
-                match self.weights {
-                    Some(weights) => (0..LANES).for_each(|k| sums[k] += terms[k] * weights[i]),
-                    None => (0..LANES).for_each(|lane| set(out, i, lane, terms[lane])),
-                }
-            }
-            if self.weights.is_some() {
-                (0..LANES).for_each(|lane| set(out, 0, lane, sums[lane]));
+                (0..LANES).for_each(|lane| set(out, i, lane, terms[lane]));
             }
         }
     }

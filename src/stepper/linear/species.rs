@@ -4,6 +4,7 @@
 //! large one. So each species is held to its own size.
 
 use super::matrix::Matrix;
+use crate::stepper::packed::scalar::SMALLEST;
 
 /// L ties two unknowns to one scale if it couples them both ways, and neither coupling is weaker
 /// than this beside the rest of their rows...
@@ -67,13 +68,25 @@ impl Species {
         !self.labels.is_empty()
     }
 
-    /// Replaces each unknown's size by the largest in its species.
+    /// Replaces each unknown's size by that of its species: the largest in it, and never so small
+    /// that its round-off would underflow.
     pub fn level(&self, sizes: &mut [f64]) {
         if !self.are_several() {
-            return sizes.fill(sizes.iter().copied().fold(0.0, f64::max));
+            return sizes.fill(sizes.iter().copied().fold(SMALLEST, f64::max));
         }
         let labels = || self.labels.iter().map(|&label| label as usize).enumerate();
         labels().for_each(|(k, first)| sizes[first] = sizes[first].max(sizes[k]));
-        labels().for_each(|(k, first)| sizes[k] = sizes[first]);
+        labels().for_each(|(k, first)| sizes[k] = sizes[first].max(SMALLEST));
+    }
+
+    /// The largest change over the size of its species, or over the `least` size if one is given.
+    pub fn relative_change(&self, changes: &[f64], sizes: &mut [f64], least: &[f64]) -> f64 {
+        self.level(sizes);
+        (sizes.iter_mut().zip(least)).for_each(|(size, least)| *size = least.max(*size));
+        let ratios = changes
+            .iter()
+            .zip(sizes)
+            .map(|(change, size)| change / *size);
+        ratios.fold(0.0, f64::max)
     }
 }

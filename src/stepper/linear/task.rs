@@ -1,6 +1,5 @@
 //! One linear system, and what a solver of packed fields must do.
 
-use super::convergence::{Reach, Swept};
 use super::reaction::Reaction;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::field::{Field, Layout};
@@ -10,8 +9,9 @@ use crate::stepper::packed::team::Team;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Counters {
-    /// Stage systems solved: one a step, one for each correction, and more during the start. Sweeps
-    /// in which γ follows the iterate count as a solve and one correction.
+    /// Calls of N or of the source, whichever are more. A pointwise N counts once for all of u.
+    pub evaluations: u64,
+    /// Stage systems solved or swept: one for each set of γ and φ, and one for an error estimate.
     pub solves: u64,
     /// Matrices factored.
     pub factorisations: u64,
@@ -38,25 +38,33 @@ impl From<SolveError> for ErrorKind {
     }
 }
 
-/// The shape of N(u) and of each γ: square blocks along the diagonal, stored row by row.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Shape {
-    /// The rows of a block: 1 for a diagonal, k for k species, and all for a full matrix.
-    pub block: usize,
+/// What an iteration's error is relative to.
+#[derive(Clone, Copy)]
+pub enum Scale<'a> {
+    /// The largest unknown.
+    Overall,
+    /// The largest of each species.
+    EachSpecies,
+    /// The same, but for each unknown at least this.
+    AtLeast(&'a [f64]),
 }
 
-impl Shape {
-    pub const DIAGONAL: Self = Self { block: 1 };
+/// The relative error at which an iteration stops.
+#[derive(Clone, Copy)]
+pub struct Precision<'a> {
+    pub tolerance: f64,
+    pub scale: Scale<'a>,
+}
 
-    pub fn entries(self, size: usize) -> usize {
-        size.saturating_mul(self.block)
+impl Precision<'_> {
+    pub fn of_each_species(tolerance: f64) -> Self {
+        let scale = Scale::EachSpecies;
+        Self { tolerance, scale }
     }
 
-    /// The entries of a row: where each is stored, and its column.
-    #[inline]
-    pub fn row(self, row: usize) -> impl Iterator<Item = (usize, usize)> {
-        let first = row - row % self.block;
-        (0..self.block).map(move |k| (row * self.block + k, first + k))
+    pub fn loosened_to(self, tolerance: f64) -> Self {
+        let tolerance = tolerance.max(self.tolerance);
+        Self { tolerance, ..self }
     }
 }
 
@@ -68,28 +76,15 @@ pub struct Task<'a> {
     /// The largest real or imaginary part of u.
     pub u_size: f64,
     pub reaction: Reaction<'a>,
-    /// Relative to the size of each species.
-    pub tolerance: f64,
-    /// Whether that holds even for a species that is below the tolerance times the largest.
-    pub holds_small_species: bool,
+    pub precision: Precision<'a>,
     /// Whether bounds on L and γ fail to show that the system is far from singular.
     pub may_be_singular: bool,
 }
 
-pub trait Solver: Send {
+/// It takes a stage system as a whole, where sweeps take it apart.
+pub trait WholeSolver: Send {
     /// The layout in which it wants all fields.
     fn layout(&self) -> &Layout;
-
-    /// Whether it iterates from the `z` that it is given.
-    fn takes_a_guess(&self) -> bool;
-
-    /// Its sweeps one at a time, if it works by them.
-    fn iteration(&mut self) -> Option<&mut dyn Iteration> {
-        None
-    }
-
-    /// Allocates what this many threads need.
-    fn reserve_for(&mut self, _threads: usize) {}
 
     fn solve(
         &mut self,
@@ -100,22 +95,5 @@ pub trait Solver: Send {
     ) -> Result<(), SolveError>;
 
     /// out = (L + γ_1) u + φ_1.
-    fn slope(&mut self, task: &Task, out: &mut Field, team: &mut Team) -> Result<(), SolveError>;
-}
-
-/// A solver's sweeps, between which γ and φ may change.
-pub trait Iteration {
-    /// Comes before the sweeps that start from this u.
-    fn begin(&mut self, u: &Field, team: &mut Team);
-
-    /// Improves Z. Its own inexactness may leave this `reduction` of the error. It fails on a
-    /// system that is beyond it.
-    fn sweep(
-        &mut self,
-        task: &Task,
-        z: &mut Field,
-        reduction: f64,
-        team: &mut Team,
-        counters: &mut Counters,
-    ) -> Result<Swept, Reach>;
+    fn slope(&mut self, task: &Task, out: &mut Field) -> Result<(), SolveError>;
 }

@@ -1,36 +1,12 @@
 //! Values on a grid, stored for vector instructions: eight points to a pack, with real and
 //! imaginary parts in packs of their own.
 
-use bytemuck::{Pod, Zeroable};
 use num_complex::Complex64;
 
 use super::lanes::arch;
-pub use super::layout::{LANES, Layout};
+pub use super::layout::Layout;
+pub use super::pack::{LANES, Pack, get, set};
 use super::scalar::Scalar;
-
-/// One float for each of eight points: a cache line.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
-#[repr(C, align(64))]
-pub struct Pack(pub [f64; LANES]);
-
-/// Number `item` of a row of packs, in one lane.
-#[inline(always)]
-pub fn get<T: Scalar>(row: &[Pack], item: usize, lane: usize) -> T {
-    let im = if T::PARTS == 2 {
-        row[2 * item + 1].0[lane]
-    } else {
-        0.0
-    };
-    T::narrowed(Complex64::new(row[T::PARTS * item].0[lane], im))
-}
-
-#[inline(always)]
-pub fn set<T: Scalar>(row: &mut [Pack], item: usize, lane: usize, value: T) {
-    row[T::PARTS * item].0[lane] = value.widened().re;
-    if T::PARTS == 2 {
-        row[2 * item + 1].0[lane] = value.widened().im;
-    }
-}
 
 /// `width` numbers at each point, such as one for each stage. Those of a row lie together.
 #[derive(Clone, Debug)]
@@ -114,6 +90,11 @@ impl Field {
         }
     }
 
+    /// Takes the numbers of a field that may have another layout.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.fill(&|item, point| other.at(item, point));
+    }
+
     /// The number in every lane, those past the last point included.
     pub fn lanes(&self) -> impl Iterator<Item = Complex64> {
         self.packs.chunks_exact(self.parts).flat_map(|packs| {
@@ -122,9 +103,16 @@ impl Field {
         })
     }
 
+    pub fn floats(&self) -> &[f64] {
+        bytemuck::cast_slice(&self.packs)
+    }
+
+    pub fn floats_mut(&mut self) -> &mut [f64] {
+        bytemuck::cast_slice_mut(&mut self.packs)
+    }
+
     pub fn scale(&mut self, factor: f64) {
-        let floats: &mut [f64] = bytemuck::cast_slice_mut(&mut self.packs);
-        floats.iter_mut().for_each(|x| *x *= factor);
+        self.floats_mut().iter_mut().for_each(|x| *x *= factor);
     }
 
     /// The packs in a row.
@@ -231,17 +219,6 @@ impl Field {
         let count = floats.len() / 2;
         (0..count).for_each(|k| floats[k] = floats[2 * k]);
         self.pack(&floats[..count]);
-    }
-
-    /// Moves self by `fraction` of the way to a field of the same shape.
-    #[cfg(feature = "program")]
-    pub fn blend(&mut self, fraction: f64, other: &Self) {
-        let floats: &mut [f64] = bytemuck::cast_slice_mut(&mut self.packs);
-        let targets: &[f64] = bytemuck::cast_slice(&other.packs);
-        floats
-            .iter_mut()
-            .zip(targets)
-            .for_each(|(x, target)| *x += fraction * (target - *x));
     }
 
     /// self += factor · (one item of other), where self has one item.

@@ -9,7 +9,7 @@ use std::ops::{Add, Mul, Sub};
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::field::{LANES, Pack};
+use super::pack::{LANES, Pack};
 use super::scalar::Scalar;
 
 /// A number of type T in each lane of a vector register. For a real T, `im` is never touched.

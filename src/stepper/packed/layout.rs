@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
+use super::pack::LANES;
 use super::ranks::Ranks;
-
-pub const LANES: usize = 8;
 
 /// The points, in the order that suits a solver. A point's number in that order is its position.
 #[derive(Debug)]

@@ -3,6 +3,7 @@
 pub mod field;
 pub mod lanes;
 pub mod layout;
+mod pack;
 pub mod planes;
 pub mod pointwise;
 pub mod ranks;

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::field::{Field, LANES, Layout, Pack};
-use super::lanes::{Largest, arch, larger, larger_each, slots, vectorized};
+use super::lanes::{Largest, arch, larger_each, slots, vectorized};
 use super::scalar::rescaled_if_needed;
 use super::team::Team;
 
@@ -145,27 +145,6 @@ pub fn replace_item(team: &mut Team, field: &mut Field, item: usize, values: &Fi
     })
 }
 
-/// Overwrites a field with the mean of two others. Returns the largest change.
-pub fn replace_with_mean(team: &mut Team, field: &mut Field, [x, y]: [&Field; 2]) -> f64 {
-    let rows = team.share(field.layout.rows());
-    let pieces = field
-        .pieces_mut(rows)
-        .zip(x.pieces(rows).zip(y.pieces(rows)));
-    team.fold(pieces, 0.0, larger, |(packs, (x, y))| {
-        vectorized!([] |simd, packs: &'a mut [Pack], x: &'a [Pack], y: &'a [Pack]| -> f64 {
-            let mut change = Largest::new(simd);
-            for slot in slots(simd) {
-                for k in 0..packs.len() {
-                    let mean = slot.zero::<f64>().plus_scaled(0.5, slot.load(x, k) + slot.load(y, k));
-                    change.see(mean - slot.load(packs, k));
-                    slot.store(packs, k, mean);
-                }
-            }
-            change.get()
-        })
-    })
-}
-
 /// out = matrix · x at each point, for a real matrix given row by row. A real x gives the one
 /// `part` of out, and leaves the other alone.
 pub fn mix(team: &mut Team, matrix: &[f64], x: &Field, out: &mut Field, part: usize) {
@@ -190,26 +169,6 @@ pub fn mix(team: &mut Team, matrix: &[f64], x: &Field, out: &mut Field, part: us
     });
 }
 
-/// x ← matrix · x at each point of a real field, for an upper triangular matrix.
-pub fn mix_in_place(team: &mut Team, matrix: &[f64], x: &mut Field) {
-    let (rows, width) = (team.share(x.layout.rows()), x.width);
-    team.each(x.pieces_mut(rows), |x| {
-        vectorized!([] |simd, x: &'a mut [Pack], matrix: &'a [f64], width: usize| -> () {
-            for slot in slots(simd) {
-                for x in x.chunks_exact_mut(width) {
-                    for (i, weights) in matrix.chunks_exact(width).enumerate() {
-                        let mut sum = slot.zero::<f64>();
-                        for j in (i..width).rev() {
-                            sum = sum.plus_scaled(weights[j], slot.load(x, j));
-                        }
-                        slot.store(x, i, sum);
-                    }
-                }
-            }
-        })
-    });
-}
-
 /// Over the points of all ranks, without overflow or underflow in the squares.
 pub fn root_mean_square(x: &Field) -> f64 {
     let Layout { points, ranks, .. } = &x.layout;
@@ -219,7 +178,7 @@ pub fn root_mean_square(x: &Field) -> f64 {
         arch().dispatch(
             #[inline(always)]
             || {
-                let (blocks, rest) = bytemuck::cast_slice::<_, f64>(&x.packs).as_chunks();
+                let (blocks, rest) = x.floats().as_chunks();
                 for block in blocks {
                     let block: &[f64; 4 * LANES] = block;
                     for k in 0..4 * LANES {

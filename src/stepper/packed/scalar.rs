@@ -7,6 +7,11 @@ use std::ops::{Mul, Neg};
 use num_complex::Complex64;
 use num_traits::NumAssign;
 
+/// The relative round-off of a few operations.
+pub const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
+/// Anything smaller has its round-off among the subnormal numbers.
+pub const SMALLEST: f64 = f64::MIN_POSITIVE / f64::EPSILON;
+
 /// `f64` or `Complex64`. It cannot be implemented for other types.
 pub trait Scalar:
     Parts

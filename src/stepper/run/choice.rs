@@ -1,9 +1,9 @@
 //! The committed table that suits an equation and a tolerance.
 
 use super::settings::Settings;
+use crate::stepper::equation::Equation;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::time::equation::Equation;
 use crate::table::Table;
 
 #[cfg(feature = "presets")]
@@ -15,8 +15,8 @@ pub fn table<T: Scalar>(
 ) -> Result<Table, ErrorKind> {
     use crate::presets;
 
-    /// L is heat-like if this much of what it does to a rough state is to damp it.
-    const HEAT_LIKE: f64 = 0.1;
+    /// L is heat-like if its fastest decay is this much of its norm.
+    const HEAT_LIKE: f64 = 0.05;
     /// N needs damping nodes if it damps by this many factors of e in a step...
     const STIFF: f64 = 3.0;
     /// ...of which a run to a tolerance is taken to have this many.
@@ -24,13 +24,16 @@ pub fn table<T: Scalar>(
     /// Below this tolerance a fourth stage pays.
     const TIGHT: f64 = 5e-4;
 
-    let h = (end - start) / settings.steps.unwrap_or(TYPICAL_STEPS) as f64;
+    let h =
+        (end - start).clamp(-f64::MAX, f64::MAX) / settings.steps.unwrap_or(TYPICAL_STEPS) as f64;
     let rates = equation.n_diagonal(start, u0)?;
     let ranks = &equation.ranks;
     let [of_n] = ranks.largest([rates
         .iter()
         .fold(0.0, |most, rate| (-h * rate.re).max(most))]);
-    let of_l = h.signum() * equation.operator.damping(equation.mass.as_ref(), ranks);
+    let of_l = equation
+        .operator
+        .damping(equation.mass.as_ref(), ranks, h.signum());
     let damps = of_l > HEAT_LIKE || of_n > STIFF;
     let is_tight = settings.steps.is_none() && settings.rtol < TIGHT;
     Ok(match (damps, is_tight) {

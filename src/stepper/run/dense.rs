@@ -1,5 +1,6 @@
 //! The solution between the steps.
 
+use super::course::snapped;
 use crate::stepper::error::{Error, ErrorKind, check_argument};
 use crate::stepper::packed::scalar::Scalar;
 
@@ -53,6 +54,7 @@ impl<T: Scalar> Dense<T> {
     pub fn at(&self, time: f64) -> Result<Vec<T>, Error> {
         let steps = self.times.len() - 1;
         let (first, last) = (self.times[0], self.times[steps]);
+        let time = snapped(time, [first, last]);
         if !(first.min(last)..=first.max(last)).contains(&time) {
             return Err(ErrorKind::OutputTime { requested: time }.into());
         }

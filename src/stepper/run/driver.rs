@@ -1,16 +1,25 @@
 //! Takes a run to its end, and gathers its output and events.
 
-use std::ops::ControlFlow;
-
+use super::controller::Controller;
+use super::course::snapped;
 use super::dense::Dense;
-use super::event::{Crossing, Event};
-use super::run::Run;
+use super::event::Crossing;
+use super::outputs::Outputs;
 use super::settings::Settings;
-use crate::stepper::error::{Error, ErrorKind};
-use crate::stepper::linear::task::Counters;
+use super::solution::{Ending, Failure, Solution};
+use super::{Pace, Run};
+use crate::stepper::constant::clock::Clock;
+use crate::stepper::equation::Equation;
+use crate::stepper::error::{Error, ErrorKind, check_argument};
+use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::root_mean_square;
 use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::time::equation::Equation;
+use crate::stepper::scheme::Point;
+
+/// The second run of an estimate has this fraction of the tolerance.
+const SECOND_TOLERANCE: f64 = 0.01;
+/// Events are looked for in this many parts of a step, as a long one may hold several crossings.
+const EVENT_PARTS: u32 = 4;
 
 /// Integrates over the `span` to a relative error of about `rtol`, and chooses all else.
 ///
@@ -37,178 +46,22 @@ pub fn solve<T: Scalar>(
     run.map_err(unstarted)?.finish(Outputs::new())
 }
 
-type Observer<'a, T> = Box<dyn FnMut(&Run<T>) -> ControlFlow<()> + Send + 'a>;
-
-/// What [`Run::finish`] gathers beside the last state. None of it changes the steps.
-#[must_use]
-pub struct Outputs<'a, T> {
-    times: Vec<f64>,
-    is_dense: bool,
-    events: Vec<Event<'a, T>>,
-    estimates_error: bool,
-    observer: Option<Observer<'a, T>>,
-}
-
-impl<T> Default for Outputs<'_, T> {
-    fn default() -> Self {
-        Self {
-            times: Vec::new(),
-            is_dense: false,
-            events: Vec::new(),
-            estimates_error: false,
-            observer: None,
-        }
-    }
-}
-
-impl<'a, T> Outputs<'a, T> {
-    /// Nothing more.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// u at these times, which lie in the interval in the order in which they are reached.
-    pub fn with_times(mut self, times: &[f64]) -> Self {
-        self.times = times.into();
-        self
-    }
-
-    /// u at all times. It keeps about as many states for each step as the method's order.
-    pub fn with_dense(mut self) -> Self {
-        self.is_dense = true;
-        self
-    }
-
-    /// The crossings of one more event.
-    pub fn with_event(mut self, event: Event<'a, T>) -> Self {
-        self.events.push(event);
-        self
-    }
-
-    /// An estimate of the error at the end, from a second run with steps at most half as long.
-    pub fn with_error_estimate(mut self) -> Self {
-        self.estimates_error = true;
-        self
-    }
-
-    /// Calls `observer` after each step, those of the second run too. It may stop the run.
-    pub fn with_observer(
-        mut self,
-        observer: impl FnMut(&Run<T>) -> ControlFlow<()> + Send + 'a,
-    ) -> Self {
-        self.observer = Some(Box::new(observer));
-        self
-    }
-
-    fn is_stopped_at(&mut self, run: &Run<T>) -> bool {
-        (self.observer.as_mut()).is_some_and(|observer| observer(run).is_break())
-    }
-}
-
-/// Why a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Ending {
-    /// It reached the end of its interval.
-    Reached,
-    /// At a crossing of the terminal event with this place among those given.
-    Event(usize),
-    /// The observer stopped it.
-    Stopped,
-    /// It failed.
-    Failed,
-}
-
-/// What a run found.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Solution<T> {
-    /// Why it ended.
-    pub ending: Ending,
-    /// When it ended.
-    pub time: f64,
-    /// u then.
-    pub state: Vec<T>,
-    /// u at each of the times asked for that the run reached.
-    pub states: Vec<Vec<T>>,
-    /// u at all times, if asked for.
-    pub dense: Option<Dense<T>>,
-    /// The events' crossings, in the order of their times.
-    pub crossings: Vec<Crossing<T>>,
-    /// Where it started, and the end of each step.
-    pub step_times: Vec<f64>,
-    /// The steps accepted.
-    pub steps: u64,
-    /// The steps tried and rejected.
-    pub rejected: u64,
-    /// The work, without that of a second run.
-    pub counters: Counters,
-    /// The relative L² error of `state`, if asked for.
-    pub error_estimate: Option<f64>,
-}
-
-impl<T> Solution<T> {
-    fn at(time: f64, state: Vec<T>) -> Self {
-        Self {
-            ending: Ending::Failed,
-            time,
-            state,
-            states: Vec::new(),
-            dense: None,
-            crossings: Vec::new(),
-            step_times: vec![time],
-            steps: 0,
-            rejected: 0,
-            counters: Counters::default(),
-            error_estimate: None,
-        }
-    }
-}
-
-/// A run that failed, with what it had found. `?` turns it into its [`Error`].
-#[derive(Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Failure<T> {
-    /// What went wrong, and when.
-    pub error: Error,
-    /// The run up to its last good state.
-    pub solution: Box<Solution<T>>,
-}
-
-impl<T> From<Failure<T>> for Error {
-    fn from(failure: Failure<T>) -> Self {
-        failure.error
-    }
-}
-
-/// Without the states, which would bury the error.
-impl<T> std::fmt::Debug for Failure<T> {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.debug_struct("Failure")
-            .field("error", &self.error)
-            .finish_non_exhaustive()
-    }
-}
-
-impl<T> std::fmt::Display for Failure<T> {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        self.error.fmt(f)
-    }
-}
-
-impl<T> std::error::Error for Failure<T> {
-    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
-        self.error.source()
-    }
+/// Where a run was, and what would have chosen its steps.
+struct Beginning {
+    u: Field,
+    steps: u64,
+    clock: Option<Clock>,
+    controller: Option<Box<Controller>>,
 }
 
 impl<T: Scalar> Run<T> {
     /// Goes on to the end of the interval, or to a terminal event.
     pub fn finish(mut self, mut outputs: Outputs<T>) -> Result<Solution<T>, Failure<T>> {
         let mut solution = Solution::at(self.time(), self.state());
-        let beginning = (outputs.estimates_error).then(|| (self.state(), self.pace.clone()));
+        let beginning = (outputs.estimates_error).then(|| self.beginning());
+        self.may_stop = outputs.may_stop() || self.course.span[1].is_infinite();
         let mut result = self.drive(&mut outputs, &mut solution);
-        solution.ending = *result.as_ref().unwrap_or(&Ending::Failed);
+        solution.ending = result.as_ref().map_or(Ending::Failed, |ended| ended.0);
         if !matches!(solution.ending, Ending::Event(_)) {
             solution.time = self.time();
             solution.state = self.state();
@@ -216,12 +69,16 @@ impl<T: Scalar> Run<T> {
         solution.steps = self.steps();
         solution.rejected = self.rejected();
         solution.counters = self.counters();
-        if let (Some((u, pace)), Ok(Ending::Reached | Ending::Event(_))) = (beginning, &result) {
-            self.start_again(solution.step_times[0], &u, pace);
-            result = self.estimate(&mut outputs, &mut solution);
+        solution.report = self.report();
+        solution.scheme = solution.report.scheme();
+        if let (Some(beginning), Ok((_, true))) = (beginning, &result) {
+            self.start_again(solution.step_times[0], beginning);
+            result = self
+                .estimate(&mut outputs, &mut solution)
+                .map(|ending| (ending, true));
         }
         match result {
-            Ok(ending) => Ok(Solution { ending, ..solution }),
+            Ok((ending, _)) => Ok(Solution { ending, ..solution }),
             Err(error) => Err(Failure {
                 error,
                 solution: solution.into(),
@@ -229,15 +86,16 @@ impl<T: Scalar> Run<T> {
         }
     }
 
+    /// Returns why it ended, and whether it was meant to end there.
     fn drive(
         &mut self,
         outputs: &mut Outputs<T>,
         solution: &mut Solution<T>,
-    ) -> Result<Ending, Error> {
-        self.check_times(&outputs.times)?;
+    ) -> Result<(Ending, bool), Error> {
+        self.check(outputs).map_err(|kind| self.error(kind))?;
         for event in &mut outputs.events {
             let started = event.start(solution.time, &solution.state);
-            started.map_err(|kind| self.core.error(kind))?;
+            started.map_err(|kind| self.error(kind))?;
         }
         let at_start = outputs.times.iter().filter(|&&time| time == solution.time);
         solution.states = at_start.map(|_| solution.state.clone()).collect();
@@ -247,7 +105,7 @@ impl<T: Scalar> Run<T> {
             solution.step_times.push(self.time());
             let mut step = None;
             let ending = self.find_crossings(outputs, &mut step, solution);
-            let ending = ending.map_err(|error| self.core.error(error.kind))?;
+            let ending = ending.map_err(|error| self.error(error.kind))?;
             let reached = ending.map_or(self.time(), |_| solution.time);
             let due = outputs.times[solution.states.len()..].iter().copied();
             let due: Vec<_> = due
@@ -266,26 +124,38 @@ impl<T: Scalar> Run<T> {
                 dense.push(self.time(), step.states()[1..].iter().cloned());
             }
             if let Some(ending) = ending {
-                return Ok(ending);
+                return Ok((ending, true));
+            }
+            if let Some(callback) = &mut outputs.callback {
+                let failed =
+                    |error| self.error(ErrorKind::of_function("the callback", self.time(), error));
+                if callback(self.time(), &self.state()).map_err(failed)? {
+                    return Ok((Ending::Stopped, true));
+                }
             }
             if outputs.is_stopped_at(self) {
-                return Ok(Ending::Stopped);
+                return Ok((Ending::Stopped, false));
             }
         }
-        Ok(Ending::Reached)
+        Ok((Ending::Reached, true))
     }
 
-    fn check_times(&self, times: &[f64]) -> Result<(), Error> {
-        let mut passed = self.time();
-        let course = &self.course;
-        for &time in times {
-            if time.is_nan()
-                || course.is_before(time, passed)
-                || course.is_before(course.span[1], time)
+    /// Also moves times that miss the interval by round-off into it.
+    fn check(&self, outputs: &mut Outputs<T>) -> Result<(), ErrorKind> {
+        let (mut passed, end) = (self.time(), self.course.span[1]);
+        check_argument(
+            end.is_finite() || outputs.may_stop() || outputs.observer.is_some(),
+            "an endless interval needs a terminal event or a callback",
+        )?;
+        for time in &mut outputs.times {
+            let requested = std::mem::replace(time, snapped(*time, [self.time(), end]));
+            if !time.is_finite()
+                || self.course.is_before(*time, passed)
+                || self.course.is_before(end, *time)
             {
-                return Err(self.core.error(ErrorKind::OutputTime { requested: time }));
+                return Err(ErrorKind::OutputTime { requested });
             }
-            passed = time;
+            passed = *time;
         }
         Ok(())
     }
@@ -301,7 +171,7 @@ impl<T: Scalar> Run<T> {
         if outputs.events.is_empty() {
             return Ok(None);
         }
-        let samples = self.stages_and_end();
+        let samples = self.sketch();
         let times: Vec<_> = samples.iter().map(|sample| sample.0).collect();
         let mut found = Vec::new();
         for (index, event) in outputs.events.iter_mut().enumerate() {
@@ -340,18 +210,51 @@ impl<T: Scalar> Run<T> {
         Ok(None)
     }
 
-    /// The last step's inner stages and its end, with their times. Events are looked for between
-    /// them, as one long step may hold two crossings.
-    fn stages_and_end(&self) -> Vec<(f64, Vec<T>)> {
-        let last = &self.core.last;
-        let stage = |(i, c): (usize, &f64)| {
-            let mut stage = last.u.clone();
-            stage.add_multiple(1.0, &last.z, i);
-            (last.time + c * (self.time() - last.time), stage.to_vec())
+    /// Rough states within the last step, and its end, with their times.
+    fn sketch(&mut self) -> Vec<(f64, Vec<T>)> {
+        let (end, scheme) = ((self.time(), self.state()), self.pace.scheme_mut());
+        let start = scheme.last_step().map_or(end.0, |(start, _)| start.time);
+        let inner = (1..EVENT_PARTS).map(|part| {
+            let fraction = f64::from(part) / f64::from(EVENT_PARTS);
+            (
+                start + fraction * (end.0 - start),
+                scheme.sketch(&mut self.system, fraction).to_vec(),
+            )
+        });
+        let mut samples: Vec<_> = inner.collect();
+        samples.push(end);
+        samples
+    }
+
+    fn beginning(&self) -> Beginning {
+        let (clock, controller) = match &self.pace {
+            Pace::Constant(clock, _) => (Some(*clock), None),
+            Pace::Adaptive(controller, _) => (None, Some(controller.clone())),
         };
-        let inner = self.table().c().iter().enumerate();
-        let inner = inner.filter(|&(_, &c)| 0.0 < c && c < 1.0).map(stage);
-        inner.chain([(self.time(), self.state())]).collect()
+        Beginning {
+            u: self.pace.scheme().current().u.clone(),
+            steps: self.steps,
+            clock,
+            controller,
+        }
+    }
+
+    /// Goes back, to go on with much smaller errors.
+    fn start_again(&mut self, time: f64, beginning: Beginning) {
+        self.pace.scheme_mut().start_from(Point {
+            time,
+            u: &beginning.u,
+        });
+        self.course.window = self.course.leg(time).1;
+        (self.steps, self.is_estimating) = (beginning.steps, true);
+        if let (Pace::Constant(clock, _), Some(first)) = (&mut self.pace, beginning.clock) {
+            (clock.h, clock.steps, clock.time) = (first.h / 2.0, 2 * first.steps, first.time);
+        }
+        if let (Pace::Adaptive(controller, _), Some(first)) = (&mut self.pace, beginning.controller)
+        {
+            *controller = first;
+            controller.tighten(SECOND_TOLERANCE);
+        }
     }
 
     /// The second run.
@@ -377,7 +280,7 @@ impl<T: Scalar> Run<T> {
             .zip(&solution.state)
             .map(|(&x, &y)| x - y)
             .collect();
-        let mut field = self.core.engine.u_field(1);
+        let mut field = self.pace.scheme().current().u.zeros_like(1);
         let [error, size] = [difference, better].map(|values| {
             field.pack(&values);
             root_mean_square(&field)

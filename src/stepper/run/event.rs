@@ -1,12 +1,19 @@
 //! Times at which a function of the solution passes through zero.
 
 use super::dense::Dense;
-use crate::stepper::error::{BoxError, Error, ErrorKind, FunctionError};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::error::{BoxError, Error, ErrorKind};
+use crate::stepper::packed::scalar::{ROUND_OFF, Scalar};
+
+/// What finding a crossing, and starting again from it, may leave of t and u relatively.
+const BLUR: f64 = 16.0 * ROUND_OFF;
+/// Nor is a time told apart from another within this fraction of a step.
+const MOMENT: f64 = 1e-12;
 
 type Function<'a, T> = Box<dyn FnMut(f64, &[T]) -> Result<f64, BoxError> + Send + 'a>;
 
-/// A function g(t, u) whose zeros are wanted. A zero at the very start is not a crossing.
+/// A function g(t, u) whose zeros are wanted. A zero at the very start is not a crossing, nor one
+/// within round-off of it, so a run can start again from a crossing. A g that leaps from zero to
+/// another value crosses too, so 0 and 1 can stand for false and true.
 #[must_use]
 pub struct Event<'a, T> {
     g: Function<'a, T>,
@@ -16,6 +23,10 @@ pub struct Event<'a, T> {
     pub(super) terminal: usize,
     /// g at the start of the step.
     value: f64,
+    /// Until the first step is done with, what round-off in u makes of g.
+    noise: Option<f64>,
+    /// The time of the start, or of the last crossing.
+    last: f64,
 }
 
 /// A zero of an [`Event`].
@@ -38,6 +49,8 @@ impl<'a, T: Scalar> Event<'a, T> {
             direction: 0.0,
             terminal: 0,
             value: 0.0,
+            noise: None,
+            last: 0.0,
         }
     }
 
@@ -64,65 +77,105 @@ impl<'a, T: Scalar> Event<'a, T> {
             true => Err("its value is not a number".into()),
             false => Ok(value),
         });
-        value.map_err(|error| ErrorKind::Function {
-            function: "an event",
-            time,
-            error: FunctionError(error.into()),
-        })
-    }
-
-    fn crosses(&self, before: f64, after: f64) -> bool {
-        (before < 0.0 && after >= 0.0 && self.direction >= 0.0)
-            || (before > 0.0 && after <= 0.0 && self.direction <= 0.0)
+        value.map_err(|error| ErrorKind::of_function("an event", time, error))
     }
 
     pub(super) fn start(&mut self, time: f64, u: &[T]) -> Result<(), ErrorKind> {
-        self.value = self.call(time, u)?;
+        (self.value, self.last) = (self.call(time, u)?, time);
+        let shaken: Vec<_> = u.iter().map(|&u| u * (1.0 - BLUR)).collect();
+        self.noise = Some((self.call(time, &shaken)? - self.value).abs());
         Ok(())
     }
 
-    /// Whether g crosses along some rough samples of a step, which end with its end. If not, the
-    /// step is done with.
+    /// Whether g changes its sign along some rough samples of a step, which end with its end. If
+    /// not, the step is done with. The first step is always looked into.
     pub(super) fn may_cross(&mut self, samples: &[(f64, Vec<T>)]) -> Result<bool, ErrorKind> {
-        let mut before = self.value;
+        let mut value = self.value;
         for (time, u) in samples {
-            let after = self.call(*time, u)?;
-            if self.crosses(before, after) {
+            value = self.call(*time, u)?;
+            if sign(value) != sign(self.value) || self.noise.is_some() {
                 return Ok(true);
             }
-            before = after;
         }
-        self.value = before;
+        self.value = value;
         Ok(false)
     }
 
     /// The times of the crossings in a step, between its start and these times.
     pub(super) fn crossings(&mut self, step: &Dense<T>, times: &[f64]) -> Result<Vec<f64>, Error> {
-        let mut found = Vec::new();
         let mut start = step.times()[0];
-        for &end in times {
-            let value = self.call(end, &step.at(end)?)?;
-            if self.crosses(self.value, value) {
-                found.push(self.bisect(step, start, end)?);
+        let length = times[times.len() - 1] - start;
+        let moment = (BLUR * start.abs()).max(MOMENT * length.abs());
+        let mut samples = self.sample(step, times)?;
+        let size = samples
+            .iter()
+            .fold(0.0, |most, sample| sample.1.abs().max(most));
+
+        // A g that starts at zero but for round-off has no sign until it has left that behind. It
+        // may come back soon, so the samples crowd towards the start.
+        let noise = self
+            .noise
+            .take()
+            .map(|noise| noise + size * moment / length.abs());
+        let mut negligible = noise.map_or(0.0, |noise| noise.min(BLUR.sqrt() * size));
+        if noise.is_some() && self.value.abs() <= negligible {
+            let offsets =
+                std::iter::successors(Some(times[0] - start), |offset| Some(offset / 4.0));
+            let early = offsets.skip(1).take_while(|offset| offset.abs() > moment);
+            let early: Vec<_> = early.map(|offset| start + offset).collect();
+            samples.splice(..0, self.sample(step, &early)?.into_iter().rev());
+            self.value = 0.0;
+        }
+
+        let mut found = Vec::new();
+        for (end, value) in samples {
+            negligible *= f64::from(self.value == 0.0);
+            let value = if value.abs() <= negligible {
+                0.0
+            } else {
+                value
+            };
+            let change = sign(value) - sign(self.value);
+            if change != 0.0 {
+                let (time, there) = self.bisect(step, [start, end], negligible)?;
+                let leaps = 2.0 * there.abs() > size;
+                if (self.value != 0.0 || leaps) && (time - self.last).abs() > moment {
+                    found.extend((change * self.direction >= 0.0).then_some(time));
+                    self.last = time;
+                }
             }
             (start, self.value) = (end, value);
         }
         Ok(found)
     }
 
-    /// The first time at which g has crossed, to the last bit of the step's length.
-    fn bisect(&mut self, step: &Dense<T>, mut before: f64, mut after: f64) -> Result<f64, Error> {
-        for _ in 0..f64::MANTISSA_DIGITS {
+    fn sample(&mut self, step: &Dense<T>, times: &[f64]) -> Result<Vec<(f64, f64)>, Error> {
+        let sample = |&time: &f64| Ok((time, self.call(time, &step.at(time)?)?));
+        times.iter().map(sample).collect()
+    }
+
+    /// The first time at which g has left its sign, to the last bit of t or of the step; and g then.
+    fn bisect(
+        &mut self,
+        step: &Dense<T>,
+        [mut before, mut after]: [f64; 2],
+        negligible: f64,
+    ) -> Result<(f64, f64), Error> {
+        for _ in 0..2 * f64::MANTISSA_DIGITS {
             let middle = before.midpoint(after);
             if middle == before || middle == after {
                 break;
             }
             let value = self.call(middle, &step.at(middle)?)?;
-            match self.crosses(self.value, value) {
-                true => after = middle,
-                false => before = middle,
+            match sign(value) * f64::from(value.abs() > negligible) == sign(self.value) {
+                true => before = middle,
+                false => after = middle,
             }
         }
-        Ok(after)
+        Ok(self.sample(step, &[after])?[0])
     }
+}
+
+fn sign(x: f64) -> f64 {
+    f64::from(x > 0.0) - f64::from(x < 0.0)
 }

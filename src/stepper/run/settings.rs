@@ -1,9 +1,9 @@
 //! What a user may say about a run. Only the tolerance must be said.
 
-use super::progress::MAX_STEPS;
+use super::progress::OTHERWISE;
+use crate::stepper::collocation::{check_corrections, check_tolerance};
 use crate::stepper::error::{ErrorKind, check_argument, check_size};
-use crate::stepper::time::core::check_corrections;
-use crate::stepper::time::engine::check_tolerance;
+use crate::stepper::scheme::SchemeKind;
 use crate::table::Table;
 
 /// How a [`Run`](crate::Run) takes its steps. limgen chooses whatever is not set.
@@ -15,8 +15,9 @@ pub struct Settings {
     pub(super) rtol: f64,
     /// One for all unknowns, or one for each.
     pub(super) atol: Vec<f64>,
+    pub(super) scheme: Option<SchemeKind>,
     pub(super) table: Option<Table>,
-    pub(super) corrections: usize,
+    pub(super) corrections: Option<usize>,
     pub(super) first_step: Option<f64>,
     pub(super) max_step: f64,
     pub(super) max_steps: Option<u64>,
@@ -33,8 +34,9 @@ impl Settings {
             steps: None,
             rtol,
             atol: vec![0.0],
+            scheme: None,
             table: None,
-            corrections: 1,
+            corrections: None,
             first_step: None,
             max_step: f64::INFINITY,
             max_steps: None,
@@ -53,9 +55,17 @@ impl Settings {
     }
 
     /// An error that is allowed besides: one number, or one for each unknown. Unequal ones also
-    /// give the unknowns' units and must be positive. So a small species with a small `atol` keeps its digits.
+    /// give the unknowns' units, so a small species with a small `atol` keeps its digits. One whose
+    /// `atol` is zero is held to its own size.
     pub fn with_atol(mut self, atol: &[f64]) -> Self {
         self.atol = atol.into();
+        self
+    }
+
+    /// The scheme, in place of limgen's choice. The run is refused if the equation does not allow it.
+    /// A table, corrections and a number of steps each mean collocation.
+    pub fn with_scheme(mut self, scheme: SchemeKind) -> Self {
+        self.scheme = Some(scheme);
         self
     }
 
@@ -65,9 +75,9 @@ impl Settings {
         self
     }
 
-    /// The corrections in a step, in place of 1. With a tolerance, a step that needs more gets them.
+    /// The fewest corrections in a step, in place of 1. With a tolerance, a step that needs more gets them.
     pub fn with_corrections(mut self, corrections: usize) -> Self {
-        self.corrections = corrections;
+        self.corrections = Some(corrections);
         self
     }
 
@@ -109,7 +119,19 @@ impl Settings {
         self
     }
 
-    pub(super) fn validate(&self, unknowns: usize, span: f64) -> Result<(), ErrorKind> {
+    pub(super) fn validate(
+        &self,
+        unknowns: usize,
+        [start, end]: [f64; 2],
+    ) -> Result<(), ErrorKind> {
+        let (span, is_endless) = (
+            (end - start).abs(),
+            end.is_infinite() && self.steps.is_none(),
+        );
+        check_argument(
+            start.is_finite() && (span.is_finite() || is_endless),
+            "the ends of the interval must be finite, but for the last of a run to a tolerance",
+        )?;
         let is_size = |x: &f64| x.is_finite() && *x >= 0.0;
         check_argument(
             (0.0..1.0).contains(&self.rtol),
@@ -122,13 +144,10 @@ impl Settings {
         if self.atol.len() != 1 {
             check_size("atol", unknowns, self.atol.len())?;
         }
-        check_argument(
-            !self.atol.contains(&0.0) || self.atol.iter().all(|&atol| atol == 0.0),
-            "an atol with unequal entries gives the unknowns' units, so none may be zero",
-        )?;
         check_argument(self.max_step > 0.0, "the longest step must be positive")?;
         check_argument(
-            span / self.max_step <= self.max_steps.map_or(MAX_STEPS, |limit| limit as f64),
+            is_endless
+                || span / self.max_step <= self.max_steps.map_or(OTHERWISE.0, |limit| limit as f64),
             "the longest step is so short that the run would pass its limit on the steps",
         )?;
         check_argument(
@@ -139,7 +158,7 @@ impl Settings {
             self.jumps.iter().all(|time| time.is_finite()),
             "the time of a jump is not finite",
         )?;
-        check_corrections(self.corrections)?;
+        self.corrections.map_or(Ok(()), check_corrections)?;
         self.solver_tolerance.map_or(Ok(()), check_tolerance)?;
         let Some(steps) = self.steps else {
             return check_argument(

@@ -4,32 +4,44 @@
 
 use num_complex::Complex64;
 
+use crate::stepper::linear::convergence::STALL;
+use crate::stepper::linear::matrix::Matrix;
+use crate::stepper::linear::reaction::Shape;
 use crate::stepper::linear::stage_solver::{StageSystem, norm};
-use crate::stepper::linear::task::{Counters, Shape, SolveError};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::linear::task::{Counters, SolveError};
+use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST, Scalar};
 
 const RESTART: usize = 30;
-/// The error, relative to the solution, that no iteration gets below.
-const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 /// A cycle aims this far below the tolerance, so that its result passes.
 const MARGIN: f64 = 0.25;
-/// A cycle that leaves more than this of the error has met round-off.
-const STALL: f64 = 0.5;
-/// A species that is smaller still would have its errors among the subnormal numbers.
-const SMALLEST_SPECIES: f64 = 1e-290;
 
-pub trait Preconditioner<T> {
-    /// x ← P^-1 x, or something close to it.
-    fn invert(&mut self, x: &mut [T]);
-
-    /// x ← P^-1 (x - P z), which is exactly zero only if P z = x.
-    fn defect(&mut self, system: &StageSystem<T>, z: &[T], x: &mut [T]);
-
+/// P^-1 for one step size.
+pub struct Preconditioner<'a, T> {
+    pub invert: &'a mut dyn FnMut(&mut [T]),
+    /// L, if `invert` is not right to round-off.
+    pub l: Option<&'a Matrix>,
     /// About ‖P‖ ‖P^-1‖, by which round-off in a defect is magnified.
-    fn stiffness(&self) -> f64;
+    pub stiffness: f64,
+}
 
-    /// Whether `invert` is right to round-off.
-    fn is_exact(&self) -> bool;
+impl<T: Scalar> Preconditioner<'_, T> {
+    /// x ← P^-1 (x - P z), which is exactly zero only if P z = x.
+    fn defect(&mut self, system: &StageSystem<T>, z: &[T], x: &mut [T]) {
+        let Some(l) = self.l else {
+            (self.invert)(x);
+            return add_multiple(x, -Complex64::ONE, z);
+        };
+        let mut slopes = z.to_vec();
+        let mut integral = vec![T::zero(); z.len()];
+        system.apply_mass(&mut slopes, &mut integral[..l.size]);
+        add_multiple(x, -Complex64::ONE, &slopes);
+        for (z, slope) in z.chunks(l.size).zip(slopes.chunks_mut(l.size)) {
+            l.apply(z, slope);
+        }
+        system.integrate(&slopes, &mut integral);
+        add_multiple(x, Complex64::ONE, &integral);
+        (self.invert)(x);
+    }
 }
 
 /// The inner product in which every species has the size 1.
@@ -49,8 +61,8 @@ impl Metric {
         // A species that is still empty is weighed like the largest, until it fills.
         let largest = sizes.iter().copied().fold(0.0, f64::max);
         for size in &mut sizes {
-            let own = if *size > 0.0 { *size } else { largest };
-            *size = own.max(SMALLEST_SPECIES).recip();
+            let own = if *size > SMALLEST { *size } else { largest };
+            *size = own.recip();
         }
         Self { weights: sizes }
     }
@@ -89,14 +101,14 @@ fn small_term<T: Scalar>(system: &StageSystem<T>, x: &[T], slopes: &mut [T], out
 
 /// Solves in place, as `StageSolver::solve` does. `x` is left alone if it fails.
 pub fn solve<T: Scalar>(
-    p: &mut dyn Preconditioner<T>,
+    mut p: Preconditioner<T>,
     system: &StageSystem<T>,
     x: &mut [T],
     max_cycles: usize,
     counters: &mut Counters,
 ) -> Result<(), SolveError> {
-    if p.is_exact() && system.gamma.iter().all(T::is_zero) {
-        p.invert(x);
+    if p.l.is_none() && system.gamma.iter().all(T::is_zero) {
+        (p.invert)(x);
         return Ok(());
     }
     let mut z = system.guess().to_vec();
@@ -114,7 +126,7 @@ pub fn solve<T: Scalar>(
         let size = metric.norm(&z);
         let tolerance = system.tolerance * metric.norm(&system.u).max(size).max(1.0);
         let round_off = match estimate_converged {
-            true => ROUND_OFF * p.stiffness(),
+            true => ROUND_OFF * p.stiffness,
             false => ROUND_OFF,
         };
         // A species that holds nothing but another's round-off never settles on its own scale.
@@ -132,13 +144,13 @@ pub fn solve<T: Scalar>(
         }
         let mut preconditioned = |v: &[T], out: &mut [T]| {
             small_term(system, v, &mut slopes, out);
-            p.invert(out);
+            (p.invert)(out);
             counters.iterations += 1;
         };
         let goal = (MARGIN * tolerance).max(f64::EPSILON * error);
         estimate_converged = cycle(&mut preconditioned, &metric, defect, goal, &mut z);
         last_error = error;
-        let is_estimate_sound = p.is_exact()
+        let is_estimate_sound = p.l.is_none()
             && !system.frame.species.are_several()
             && ROUND_OFF * error <= MARGIN * MARGIN * tolerance;
         if estimate_converged && is_estimate_sound {
@@ -207,7 +219,7 @@ fn cycle<T: Scalar>(
     residual <= goal
 }
 
-pub fn add_multiple<T: Scalar>(sum: &mut [T], factor: Complex64, v: &[T]) {
+fn add_multiple<T: Scalar>(sum: &mut [T], factor: Complex64, v: &[T]) {
     let factor = T::narrowed(factor);
     sum.iter_mut()
         .zip(v)

@@ -1,19 +1,18 @@
 //! A solver for each structure of L.
 //!
-//! The plain ones implement the public `StageSolver` on ordinary slices. The tuned ones implement
-//! `Solver` on packed fields, and each keeps a plain twin to fall back on.
-//!
-//! | L | tuned | plain |
+//! | L | a stage system as a whole | its shifted systems, in [`sweeps`] |
 //! |---|---|---|
-//! | tridiagonal, or a ring | [`tridiagonal`] | [`direct`] |
-//! | a narrow band | [`band`] | [`direct`] |
-//! | sparse, or Fourier | `split` | `gmres` |
+//! | tridiagonal, or a ring | [`tridiagonal`] | `sweeps/runs.rs` |
+//! | a narrow band | [`band`] | `sweeps/banded.rs` |
+//! | small, or with a bad pivot | [`direct`] | |
+//! | sparse | `gmres`, or a full LU | Chebyshev's iteration, or factors |
+//! | Fourier | `gmres` | transforms |
 
 pub mod band;
 #[cfg(feature = "sparse")]
 mod dense;
 pub mod direct;
-mod eigenbasis;
+pub mod eigenbasis;
 #[cfg(feature = "fourier")]
 pub mod fourier;
 #[cfg(any(feature = "sparse", feature = "fourier"))]

@@ -1,12 +1,12 @@
 //! What connects a solver on ordinary slices to the packed fields.
 
 use crate::stepper::linear::stage_solver::{Frame, StageSolver, StageSystem, norm};
-use crate::stepper::linear::task::{Counters, SolveError, Solver, Task};
+use crate::stepper::linear::task::{Counters, SolveError, Task, WholeSolver};
 use crate::stepper::packed::field::{Field, Layout};
 use crate::stepper::packed::scalar::Scalar;
 use crate::stepper::packed::team::Team;
 
-/// A [`StageSolver`] as a [`Solver`].
+/// A [`StageSolver`] as a [`WholeSolver`].
 pub struct Plain<T> {
     solver: Box<dyn StageSolver<T>>,
     layout: Layout,
@@ -49,7 +49,7 @@ impl<T: Scalar> Plain<T> {
         self.x.resize(n * s, T::zero());
 
         system.h = task.h;
-        system.tolerance = task.tolerance;
+        system.tolerance = task.precision.tolerance;
         task.u.unpack(&mut system.u);
         task.reaction.gamma.unpack(&mut system.gamma);
         system.source_norm = task.reaction.phi.map_or(0.0, |phi| {
@@ -68,13 +68,9 @@ impl<T: Scalar> Plain<T> {
     }
 }
 
-impl<T: Scalar> Solver for Plain<T> {
+impl<T: Scalar> WholeSolver for Plain<T> {
     fn layout(&self) -> &Layout {
         &self.layout
-    }
-
-    fn takes_a_guess(&self) -> bool {
-        self.iterates
     }
 
     fn solve(
@@ -92,7 +88,7 @@ impl<T: Scalar> Solver for Plain<T> {
         Ok(())
     }
 
-    fn slope(&mut self, task: &Task, out: &mut Field, _: &mut Team) -> Result<(), SolveError> {
+    fn slope(&mut self, task: &Task, out: &mut Field) -> Result<(), SolveError> {
         self.load(task);
         if self.system.frame.mass.is_some() {
             // With h = 0 the system's matrix is M.

@@ -18,10 +18,12 @@ use super::direct::Direct;
 use super::joints::Joints;
 use super::plain::Plain;
 use crate::stepper::error::{ErrorKind, check_limit};
+use crate::stepper::linear::elimination::{MAX_GROWTH, MAX_PIVOT};
 use crate::stepper::linear::matrix::{MAX_FLOATS, Matrix};
+use crate::stepper::linear::reaction::Shape;
 use crate::stepper::linear::stage_solver::Frame;
 use crate::stepper::linear::tableau::ImplicitStages;
-use crate::stepper::linear::task::{Counters, Shape, SolveError, Solver, Task};
+use crate::stepper::linear::task::{Counters, SolveError, Task, WholeSolver};
 use crate::stepper::packed::field::{Field, LANES, Layout, Pack, get, set};
 use crate::stepper::packed::lanes::larger;
 use crate::stepper::packed::layout::Order;
@@ -35,10 +37,6 @@ use front::Front;
 const MAX_RUN: usize = 512;
 /// With fewer points than this for each diagonal, the separators are most of the work.
 const POINTS_PER_DIAGONAL: usize = 32;
-/// The most that an entry of the factors may exceed the matrix's norm by.
-const MAX_GROWTH: f64 = 100.0;
-/// The square of a larger pivot would overflow.
-const MAX_ENTRY: f64 = 1e150;
 
 /// For a band with `width` diagonals on either side.
 pub fn suits(width: usize, frame: &Frame) -> bool {
@@ -119,6 +117,7 @@ impl<T: Scalar> Band<T> {
 
     /// Whether no entry grew.
     fn try_solve(&mut self, task: &Task, z: &mut Field, team: &mut Team) -> bool {
+        self.inputs.resize_with(team.size(), Inputs::default);
         let (geometry, stages) = (self.geometry, &self.stages);
         let share = team.share(self.tiles.len());
         let parts = self
@@ -148,7 +147,7 @@ impl<T: Scalar> Band<T> {
         let is_stable = largest_entry <= MAX_GROWTH * norm
             || largest_entry
                 <= MAX_GROWTH * self.norms[1] * largest(1, &task.reaction.gamma.packs)[0];
-        if !is_stable || largest_entry > MAX_ENTRY || self.join().is_err() {
+        if !is_stable || largest_entry > MAX_PIVOT || self.join().is_err() {
             return false;
         }
         let tile_length = geometry.run * z.stride();
@@ -203,17 +202,9 @@ impl<T: Scalar> Band<T> {
     }
 }
 
-impl<T: Scalar> Solver for Band<T> {
+impl<T: Scalar> WholeSolver for Band<T> {
     fn layout(&self) -> &Layout {
         &self.layout
-    }
-
-    fn takes_a_guess(&self) -> bool {
-        false
-    }
-
-    fn reserve_for(&mut self, threads: usize) {
-        self.inputs.resize_with(threads, Inputs::default);
     }
 
     fn solve(
@@ -235,7 +226,7 @@ impl<T: Scalar> Solver for Band<T> {
         self.fallback.solve(task, z, team, counters)
     }
 
-    fn slope(&mut self, task: &Task, out: &mut Field, team: &mut Team) -> Result<(), SolveError> {
-        self.fallback.slope(task, out, team)
+    fn slope(&mut self, task: &Task, out: &mut Field) -> Result<(), SolveError> {
+        self.fallback.slope(task, out)
     }
 }

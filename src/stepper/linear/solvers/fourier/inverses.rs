@@ -30,7 +30,7 @@ pub struct Inverses {
 
 impl Inverses {
     /// It allocates on first use.
-    pub(super) fn new(spectrum: Arc<Spectrum>) -> Self {
+    pub fn new(spectrum: Arc<Spectrum>) -> Self {
         Self {
             spectrum,
             rooms: vec![Room::default()],
@@ -68,47 +68,25 @@ fn inverses(symbol: &[Complex64], tableau: &Tableau, h: f64) -> Result<Vec<Compl
     Ok(inverses)
 }
 
-/// P^-1 for one step size.
-struct ConstantPart<'a> {
-    spectrum: &'a Spectrum,
-    rooms: &'a mut [Room],
-    inverses: &'a [Complex64],
-    stiffness: f64,
-}
-
-impl<T: Scalar> Preconditioner<T> for ConstantPart<'_> {
-    fn invert(&mut self, x: &mut [T]) {
-        let (s, size) = (self.rooms.len(), self.spectrum.values.len());
-        let (transform, team) = (&self.spectrum.transform, &mut Team::new(1));
-        for (x, room) in x.chunks(size).zip(self.rooms.iter_mut()) {
-            widen(x, transform.fit(room));
-            transform.forward(room, team);
-        }
-        let mut stages: Vec<_> = self.rooms.iter_mut().map(Room::values).collect();
-        let mut old = [Complex64::ZERO; MAX_COUNT];
-        for (k, inverse) in self.inverses.chunks_exact(s * s).enumerate() {
-            (0..s).for_each(|j| old[j] = stages[j][k] / transform.points as f64);
-            for (stage, row) in stages.iter_mut().zip(inverse.chunks_exact(s)) {
-                stage[k] = row.iter().zip(&old).map(|(x, y)| x * y).sum();
-            }
-        }
-        for (x, room) in x.chunks_mut(size).zip(self.rooms.iter_mut()) {
-            transform.backward(room, team);
-            narrow(room, x);
+/// x ← P^-1 x, with a room for each stage.
+fn invert<T: Scalar>(spectrum: &Spectrum, inverses: &[Complex64], rooms: &mut [Room], x: &mut [T]) {
+    let (s, size) = (rooms.len(), spectrum.values.len());
+    let (transform, team) = (&spectrum.transform, &mut Team::new(1));
+    for (x, room) in x.chunks(size).zip(rooms.iter_mut()) {
+        widen(x, transform.fit(room));
+        transform.forward(room, team);
+    }
+    let mut stages: Vec<_> = rooms.iter_mut().map(Room::values).collect();
+    let mut old = [Complex64::ZERO; MAX_COUNT];
+    for (k, inverse) in inverses.chunks_exact(s * s).enumerate() {
+        (0..s).for_each(|j| old[j] = stages[j][k] / transform.points as f64);
+        for (stage, row) in stages.iter_mut().zip(inverse.chunks_exact(s)) {
+            stage[k] = row.iter().zip(&old).map(|(x, y)| x * y).sum();
         }
     }
-
-    fn defect(&mut self, _: &StageSystem<T>, z: &[T], x: &mut [T]) {
-        self.invert(x);
-        gmres::add_multiple(x, -Complex64::ONE, z);
-    }
-
-    fn stiffness(&self) -> f64 {
-        self.stiffness
-    }
-
-    fn is_exact(&self) -> bool {
-        true
+    for (x, room) in x.chunks_mut(size).zip(rooms) {
+        transform.backward(room, team);
+        narrow(room, x);
     }
 }
 
@@ -131,12 +109,12 @@ impl<T: Scalar> StageSolver<T> for Inverses {
             inverses(&self.spectrum.values, &system.frame.tableau, system.h())
         });
         self.rooms.resize_with(system.stages(), Room::default);
-        let mut constant_part = ConstantPart {
-            spectrum: &self.spectrum,
-            rooms: &mut self.rooms,
-            inverses: inverses.as_ref().map_err(|error| *error)?,
+        let inverses = inverses.as_ref().map_err(|error| *error)?;
+        let constant_part = Preconditioner {
+            invert: &mut |x| invert(&self.spectrum, inverses, &mut self.rooms, x),
+            l: None,
             stiffness: 1.0 + system.h().abs() * self.spectrum.norm,
         };
-        gmres::solve(&mut constant_part, system, x, MAX_CYCLES, counters)
+        gmres::solve(constant_part, system, x, MAX_CYCLES, counters)
     }
 }

@@ -9,36 +9,38 @@ use num_complex::Complex64;
 use pulp::Simd;
 
 use super::plain::Plain;
-use super::sweeps::sweeper::{Resolvent, Shifted, Sweeper};
-use super::sweeps::{self, SweepsFirst};
-use crate::stepper::error::{ErrorKind, check_limit};
-use crate::stepper::linear::matrix::MAX_FLOATS;
+use super::sweeps::{Resolvent, Shifted};
+use crate::stepper::linear::rectangle::Rectangle;
 use crate::stepper::linear::stage_solver::Frame;
 use crate::stepper::linear::symbol::Symbol;
-use crate::stepper::linear::task::{Counters, Solver};
+use crate::stepper::linear::task::Counters;
 use crate::stepper::packed::field::{Field, LANES, Layout};
 use crate::stepper::packed::lanes::vectorized;
 use crate::stepper::packed::planes;
 use crate::stepper::packed::scalar::Scalar;
 use crate::stepper::packed::team::Team;
-use inverses::Inverses;
+pub use inverses::Inverses;
 use transform::{Room, Transform};
 
 /// L, with its eigenvalues in the order in which its transform leaves the modes.
-struct Spectrum {
+pub struct Spectrum {
     transform: Transform,
-    values: Vec<Complex64>,
-    norm: f64,
+    pub values: Vec<Complex64>,
+    pub norm: f64,
 }
 
 impl Spectrum {
-    fn new(symbol: Symbol) -> Arc<Self> {
+    pub fn new(symbol: Symbol) -> Arc<Self> {
         let transform = Transform::new(&symbol.axes, symbol.values.len());
         Arc::new(Self {
             norm: symbol.norm(),
             values: transform.arranged(symbol.values),
             transform,
         })
+    }
+
+    pub fn range(&self) -> Rectangle {
+        Rectangle::holding(self.values.iter().copied())
     }
 
     /// Replaces the room's values g by Lg; or given a `shift` σ, by σ (1 - σL)^-1 g.
@@ -94,29 +96,14 @@ fn filtered<S: Simd>(
     result[0]
 }
 
-/// The solver on ordinary slices.
-pub fn plain(symbol: Symbol) -> Inverses {
-    Inverses::new(Spectrum::new(symbol))
-}
-
-pub fn solver<T: Scalar>(symbol: Symbol, frame: Frame) -> Result<Box<dyn Solver>, ErrorKind> {
-    let s = frame.tableau.stages();
-    let basis = sweeps::basis_for(&frame, T::PARTS);
-    check_limit(
-        "the number of floats in the modes' matrices",
-        frame.size.saturating_mul(2 * s * s) * usize::from(basis.is_none()),
-        MAX_FLOATS,
-    )?;
-    let spectrum = Spectrum::new(symbol);
+pub fn solvers<T: Scalar>(
+    spectrum: Arc<Spectrum>,
+    frame: &Frame,
+) -> (Plain<T>, Box<dyn Resolvent>) {
     let inverses = Box::new(Inverses::new(spectrum.clone()));
-    let fallback = Plain::<T>::new(inverses, Layout::natural(frame.size), frame.clone(), true);
-    let Some(basis) = basis else {
-        return Ok(Box::new(fallback));
-    };
+    let whole = Plain::new(inverses, Layout::natural(frame.size), frame.clone(), true);
     let rooms = vec![Room::default()];
-    let resolvent = Box::new(Fourier { spectrum, rooms });
-    let sweeper = Sweeper::new(resolvent, basis, &frame, fallback.layout());
-    Ok(Box::new(SweepsFirst { sweeper, fallback }))
+    (whole, Box::new(Fourier { spectrum, rooms }))
 }
 
 struct Fourier {
@@ -157,9 +144,5 @@ impl Resolvent for Fourier {
             systems.for_each(|(mu, g)| solve(&mut self.rooms[0], team, mu, g));
         }
         Some(0.0)
-    }
-
-    fn norm(&self) -> f64 {
-        self.spectrum.norm
     }
 }

@@ -12,11 +12,12 @@ use num_complex::Complex64;
 
 use super::stencil::Stencil;
 use super::update::{Update, Weights};
+use crate::stepper::linear::convergence::WEAKEST_REDUCTION;
 use crate::stepper::linear::enclosure::balanced_range;
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::rectangle::Rectangle;
 use crate::stepper::linear::solvers::eigenbasis::Mode;
-use crate::stepper::linear::solvers::sweeps::sweeper::Shifted;
+use crate::stepper::linear::solvers::sweeps::Shifted;
 use crate::stepper::linear::task::Counters;
 use crate::stepper::packed::field::{Field, Pack};
 use crate::stepper::packed::lanes::{slots, vectorized};
@@ -33,10 +34,10 @@ const TYPICAL_WIDTH: f64 = 100.0;
 const TYPICAL_REDUCTION: f64 = 1e-10;
 /// Another order is tried if the stencil has this many groups for each entry of a row.
 const WASTEFUL: f64 = 1.5;
+/// Errors are bounded in a balanced norm, which may be this far from the plain one.
+const MAX_IMBALANCE: f64 = 1e3;
 /// k iterations leave up to this many times rate^k of the error.
 const START: f64 = 2.0;
-/// No solve leaves more than this of the error, or aims for less than round-off.
-const LEAST_REDUCTION: f64 = 0.25;
 
 pub struct Chebyshev {
     stencil: Stencil,
@@ -75,7 +76,7 @@ impl Chebyshev {
             break_even: TYPICAL_REDUCTION.powf((stencil.cost() + OVERHEAD) / of_factors),
             stencil,
             diagonal,
-            enclosure: balanced_range(l),
+            enclosure: balanced_range(l, MAX_IMBALANCE),
             centre: Complex64::ZERO,
             e_squared: 0.0,
             rates: Vec::new(),
@@ -106,7 +107,7 @@ impl Chebyshev {
     /// Returns a bound on what it left of the guesses' error.
     pub fn solve(&mut self, shifted: Shifted, team: &mut Team, counters: &mut Counters) -> f64 {
         self.shift_diagonal(shifted.mean, team);
-        let reduction = shifted.reduction.clamp(f64::EPSILON, LEAST_REDUCTION);
+        let reduction = shifted.reduction.clamp(f64::EPSILON, WEAKEST_REDUCTION);
         let (mut left, mut most) = (0.0, 0);
         let systems = shifted.values.iter_mut().zip(shifted.guesses);
         for ((mode, &rate), (g, x)) in shifted.modes.iter().zip(&self.rates).zip(systems) {

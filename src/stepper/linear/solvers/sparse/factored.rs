@@ -7,9 +7,9 @@ use num_complex::Complex64;
 
 use super::factors::Factors;
 use super::lu::{Entry, Lu, Ordering};
-use crate::stepper::linear::matrix::{MAX_FLOATS, Matrix};
+use crate::stepper::linear::matrix::MAX_FLOATS;
 use crate::stepper::linear::solvers::eigenbasis::Mode;
-use crate::stepper::linear::solvers::gmres::{self, Preconditioner, add_multiple};
+use crate::stepper::linear::solvers::gmres::{self, Preconditioner};
 use crate::stepper::linear::stage_solver::{StageSolver, StageSystem};
 use crate::stepper::linear::task::{Counters, SolveError};
 use crate::stepper::packed::scalar::Scalar;
@@ -60,59 +60,22 @@ impl Factored {
     }
 }
 
-/// P^-1 for one step size.
-struct ConstantPart<'a> {
-    l: &'a Matrix,
-    modes: &'a [Mode],
-    factors: &'a [Lu],
-    stiffness: f64,
-}
-
-impl<T: Scalar> Preconditioner<T> for ConstantPart<'_> {
-    fn invert(&mut self, x: &mut [T]) {
-        let n = self.l.size;
-        let mut result = vec![T::zero(); x.len()];
-        for (mode, lu) in self.modes.iter().zip(self.factors) {
-            let mut w = vec![Complex64::ZERO; n];
-            for (weight, stage) in mode.left.iter().zip(x.chunks(n)) {
-                w.iter_mut()
-                    .zip(stage)
-                    .for_each(|(w, x)| *w += weight * x.widened());
-            }
-            lu.solve(&mut w);
-            let has_conjugate = T::PARTS == 1 && mode.mu.im > 0.0;
-            let copies = if has_conjugate { 2.0 } else { 1.0 };
-            for (weight, stage) in mode.right.iter().zip(result.chunks_mut(n)) {
-                stage
-                    .iter_mut()
-                    .zip(&w)
-                    .for_each(|(x, w)| *x += T::narrowed(weight * w) * copies);
-            }
+/// x ← P^-1 x, with the factors for each mode.
+fn invert<T: Scalar>(modes: &[Mode], factors: &[Lu], n: usize, x: &mut [T]) {
+    let mut result = vec![T::zero(); x.len()];
+    for (mode, lu) in modes.iter().zip(factors) {
+        let mut w = vec![Complex64::ZERO; n];
+        for (weight, stage) in mode.left.iter().zip(x.chunks(n)) {
+            (w.iter_mut().zip(stage)).for_each(|(w, x)| *w += weight * x.widened());
         }
-        x.copy_from_slice(&result);
-    }
-
-    fn defect(&mut self, system: &StageSystem<T>, z: &[T], x: &mut [T]) {
-        let n = self.l.size;
-        let mut slopes = z.to_vec();
-        let mut integral = vec![T::zero(); z.len()];
-        system.apply_mass(&mut slopes, &mut integral[..n]);
-        add_multiple(x, -Complex64::ONE, &slopes);
-        for (z, slope) in z.chunks(n).zip(slopes.chunks_mut(n)) {
-            self.l.apply(z, slope);
+        lu.solve(&mut w);
+        let has_conjugate = T::PARTS == 1 && mode.mu.im > 0.0;
+        let copies = if has_conjugate { 2.0 } else { 1.0 };
+        for (weight, stage) in mode.right.iter().zip(result.chunks_mut(n)) {
+            (stage.iter_mut().zip(&w)).for_each(|(x, w)| *x += T::narrowed(weight * w) * copies);
         }
-        system.integrate(&slopes, &mut integral);
-        add_multiple(x, Complex64::ONE, &integral);
-        self.invert(x);
     }
-
-    fn stiffness(&self) -> f64 {
-        self.stiffness
-    }
-
-    fn is_exact(&self) -> bool {
-        false
-    }
+    x.copy_from_slice(&result);
 }
 
 impl<T: Scalar> StageSolver<T> for Factored {
@@ -130,13 +93,12 @@ impl<T: Scalar> StageSolver<T> for Factored {
         if let Some(factors) = shared.at(h, &mut Team::new(1), counters)
             && !factors.is_empty()
         {
-            let mut constant_part = ConstantPart {
-                l: &shared.l,
-                modes: &shared.modes,
-                factors: &factors,
+            let constant_part = Preconditioner {
+                invert: &mut |x| invert(&shared.modes, &factors, shared.l.size, x),
+                l: Some(&shared.l),
                 stiffness: 1.0 + h.abs() * shared.norm,
             };
-            if gmres::solve(&mut constant_part, system, x, MAX_CYCLES, counters).is_ok() {
+            if gmres::solve(constant_part, system, x, MAX_CYCLES, counters).is_ok() {
                 return Ok(());
             }
         }

@@ -11,15 +11,14 @@ use crate::stepper::linear::solvers::kept::Kept;
 use crate::stepper::linear::species::Species;
 use crate::stepper::linear::stage_solver::Frame;
 use crate::stepper::linear::task::Counters;
+use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::packed::team::Team;
 
-/// A residual this small, beside its row times the size of its species, is round-off.
-const ROUND_OFF: f64 = 32.0 * f64::EPSILON;
 /// Each refinement gains a small species some fifteen digits.
 const MAX_REFINEMENTS: usize = 20;
 
 pub struct Factors {
-    pub l: Matrix,
+    pub l: Arc<Matrix>,
     pub mass: Option<Arc<Matrix>>,
     /// About ‖M^-1 L‖.
     pub norm: f64,
@@ -31,7 +30,7 @@ pub struct Factors {
 }
 
 impl Factors {
-    pub fn new(l: Matrix, frame: &Frame, modes: Vec<Mode>) -> Self {
+    pub fn new(l: Arc<Matrix>, frame: &Frame, modes: Vec<Mode>) -> Self {
         Self {
             norm: l.norm_over(frame.mass.as_deref()),
             l,
@@ -97,7 +96,8 @@ impl Factors {
         let mut excess = 0.0;
         for (residual, terms) in residual.iter_mut().zip(terms) {
             match residual.l1_norm() {
-                size if size <= ROUND_OFF * terms => *residual = Complex64::ZERO,
+                // A row has some eight terms.
+                size if size <= 8.0 * ROUND_OFF * terms => *residual = Complex64::ZERO,
                 size => excess = size.max(excess),
             }
         }

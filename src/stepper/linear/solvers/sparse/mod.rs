@@ -21,12 +21,11 @@ use num_complex::Complex64;
 
 use super::eigenbasis::{Eigenbasis, Mode};
 use super::plain::Plain;
-use super::sweeps::sweeper::{Resolvent, Shifted, Sweeper};
-use super::sweeps::{self, SweepsFirst};
+use super::sweeps::{self, Resolvent, Shifted};
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::rectangle::Rectangle;
 use crate::stepper::linear::stage_solver::Frame;
-use crate::stepper::linear::task::{Counters, Solver};
+use crate::stepper::linear::task::Counters;
 use crate::stepper::packed::field::Field;
 use crate::stepper::packed::layout::{Layout, Order};
 use crate::stepper::packed::planes;
@@ -37,37 +36,31 @@ use factored::Factored;
 use factors::Factors;
 
 /// `order` brings the equation to `width` diagonals on either side.
-pub fn solver<T: Scalar>(
-    l: Matrix,
+pub fn solvers<T: Scalar>(
+    l: Arc<Matrix>,
     order: Option<Order>,
     width: usize,
-    frame: Frame,
-) -> Box<dyn Solver> {
-    let basis = sweeps::basis_for(&frame, T::PARTS);
+    frame: &Frame,
+) -> (Plain<T>, Box<dyn Resolvent>) {
     let mut layout = Layout::natural(l.size);
-    let chebyshev = (basis.is_some() && frame.mass.is_none()).then(|| {
+    let basis = Eigenbasis::new(&frame.tableau, T::PARTS);
+    let is_swept = basis.as_ref().is_some_and(sweeps::suits);
+    let chebyshev = (is_swept && frame.mass.is_none()).then(|| {
         let (chebyshev, order) = Chebyshev::new(&l, order, width);
         layout.order = order.map(Arc::new);
         chebyshev
     });
-    let any_basis = basis
-        .clone()
-        .or_else(|| Eigenbasis::new(&frame.tableau, T::PARTS));
-    let modes = any_basis.map(|basis| basis.modes).unwrap_or_default();
-    let factors = Arc::new(Factors::new(l, &frame, modes));
+    let modes = basis.map(|basis| basis.modes).unwrap_or_default();
+    let factors = Arc::new(Factors::new(l, frame, modes));
     let factored = Box::new(Factored::new(factors.clone()));
-    let fallback = Plain::<T>::new(factored, layout.clone(), frame.clone(), true);
-    let Some(basis) = basis else {
-        return Box::new(fallback);
-    };
+    let whole = Plain::new(factored, layout.clone(), frame.clone(), true);
     let resolvent = Sparse {
         chebyshev,
         factors,
         layout,
         l_u: Vec::new(),
     };
-    let sweeper = Sweeper::new(Box::new(resolvent), basis, &frame, fallback.layout());
-    Box::new(SweepsFirst { sweeper, fallback })
+    (whole, Box::new(resolvent))
 }
 
 struct Sparse {
@@ -124,9 +117,5 @@ impl Resolvent for Sparse {
             planes::write(g.all_mut(), &values);
         });
         Some(0.0)
-    }
-
-    fn norm(&self) -> f64 {
-        self.factors.norm
     }
 }

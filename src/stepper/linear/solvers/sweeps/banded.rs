@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::sweeper::{MAX_GROWTH, MAX_PIVOT, Resolvent, Shifted};
+use super::{Resolvent, Shifted};
+use crate::stepper::linear::elimination::{MAX_GROWTH, MAX_PIVOT};
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::pattern::bandwidth;
 use crate::stepper::linear::stage_solver::Frame;
@@ -27,7 +28,6 @@ struct Pencil {
 
 pub struct Banded {
     pencil: Pencil,
-    norm: f64,
     /// The unknown in each lane of each row of packs, or one past the last.
     unknowns: Vec<[u32; LANES]>,
     /// The h of the factors, and whether they are sound.
@@ -61,7 +61,6 @@ impl Banded {
                 mass: frame.mass.as_deref().map(ordered),
                 width: bandwidth(l, frame, order.as_deref()).max(1),
             },
-            norm: l.norm_over(frame.mass.as_deref()),
             unknowns,
             factored: (f64::NAN, false),
             factors: Vec::new(),
@@ -240,13 +239,5 @@ impl Resolvent for Banded {
         self.pencil.substitute(&self.factors, &mut self.x);
         scatter(&self.unknowns, &self.x, shifted.values);
         Some(0.0)
-    }
-
-    fn norm(&self) -> f64 {
-        self.norm
-    }
-
-    fn cost_without(&self) -> f64 {
-        3.0
     }
 }

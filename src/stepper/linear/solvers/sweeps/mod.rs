@@ -1,141 +1,270 @@
-//! Solvers that sweep; `sweeper.rs` has the formulas.
+//! An iteration that splits the stage system along the eigenvectors of A. With A = V diag(μ) V^-1,
+//! one sweep is
+//!
+//! ```text
+//! g = V^-1 (Lu + γ (u + Z) + φ),    (1 - h μ_k L) w_k = h μ_k g_k,    Z ← V w
+//! ```
+//!
+//! so a [`Resolvent`] has only systems of the size of u to solve, and a real equation one for each
+//! pair of stages. The mean γ̄ of the γ_i is made implicit too: by the resolvent if it can, and
+//! otherwise by dividing the change of each w_k by 1 - h μ_k γ̄, as Douglas and Rachford's splitting
+//! does. What a sweep then leaves of a smooth error is of second order in h.
 
-mod banded;
+pub mod banded;
 mod passes;
-mod runs;
-mod scales;
-pub mod sweeper;
+pub mod runs;
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::eigenbasis::Eigenbasis;
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::pattern::bandwidth;
-use crate::stepper::linear::stage_solver::Frame;
-use crate::stepper::linear::task::{Counters, Iteration, SolveError, Solver, Task};
-use crate::stepper::packed::field::{Field, Layout};
-use crate::stepper::packed::layout::Order;
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
-use banded::Banded;
-use runs::Runs;
-use sweeper::{Resolvent, Sweeper};
+use num_complex::Complex64;
 
+use super::eigenbasis::{Eigenbasis, Mode};
+use crate::stepper::linear::convergence::{NOISE, Reach, Swept};
+use crate::stepper::linear::reaction::Shape;
+use crate::stepper::linear::rectangle::Rectangle;
+use crate::stepper::linear::species::Species;
+use crate::stepper::linear::stage_solver::Frame;
+use crate::stepper::linear::task::{Counters, Scale, Task};
+use crate::stepper::packed::field::{Field, Layout};
+use crate::stepper::packed::planes::Planes;
+use crate::stepper::packed::pointwise::largest;
+use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
+use crate::stepper::packed::team::Team;
+use passes::{Back, Forth};
+
+/// The largest h |μ γ| that a sweep takes outside the resolvent, and the largest at which it does
+/// well. Beyond them, a mode that is stiff in both L and γ converges slowly, or not at all.
+const MAX_EXPLICIT: f64 = 0.7;
+const EASY_EXPLICIT: f64 = 0.4;
+/// |1 / (1 - h μ λ)| stays below about this, for the λ of a stable L.
+const RESONANCE: f64 = 2.0;
 /// Eigenvectors that are worse would cost a step too many digits.
 const MAX_CONDITION: f64 = 2e4;
 
-/// The basis, if it is good enough to sweep in.
-pub fn basis_for(frame: &Frame, parts: usize) -> Option<Eigenbasis> {
-    let tableau = (frame.tableau.stages() <= passes::MAX_STAGES).then_some(&frame.tableau)?;
-    Eigenbasis::new(tableau, parts).filter(|basis| basis.condition <= MAX_CONDITION)
+/// Whether it is good enough to sweep in.
+pub fn suits(basis: &Eigenbasis) -> bool {
+    basis.modes[0].right.len() <= passes::MAX_STAGES && basis.condition <= MAX_CONDITION
 }
 
-/// Sweeps, and another solver for the systems on which they do not converge.
-#[cfg(any(feature = "sparse", feature = "fourier"))]
-pub struct SweepsFirst<T> {
-    pub sweeper: Sweeper<T>,
-    pub fallback: super::plain::Plain<T>,
+/// The systems of one sweep.
+#[cfg_attr(
+    not(feature = "sparse"),
+    expect(dead_code, reason = "only Chebyshev's iteration takes γ̄")
+)]
+pub struct Shifted<'a> {
+    pub h: f64,
+    pub modes: &'a [Mode],
+    /// The g_k, which the w_k replace.
+    pub values: &'a mut [Planes],
+    /// The last w_k, if the resolvent takes γ̄. It may spoil them.
+    pub guesses: &'a mut [Planes],
+    pub mean: &'a Field,
+    /// What it may leave of the guesses' error.
+    pub reduction: f64,
 }
 
-#[cfg(any(feature = "sparse", feature = "fourier"))]
-impl<T: Scalar> Solver for SweepsFirst<T> {
-    fn layout(&self) -> &Layout {
-        self.fallback.layout()
-    }
+pub trait Resolvent: Send {
+    /// Sets `l_u` to Lu. With a mass matrix it sets it to zero, and adds M^-1 Lu to each g itself.
+    fn begin(&mut self, u: &Field, l_u: &mut Field, team: &mut Team);
 
-    fn takes_a_guess(&self) -> bool {
-        true
-    }
-
-    fn iteration(&mut self) -> Option<&mut dyn Iteration> {
-        Some(&mut self.sweeper)
-    }
-
-    fn solve(
-        &mut self,
-        task: &Task,
-        z: &mut Field,
-        team: &mut Team,
-        counters: &mut Counters,
-    ) -> Result<(), SolveError> {
-        match self.sweeper.solve(task, z, team, counters) {
-            true => Ok(()),
-            false => self.fallback.solve(task, z, team, counters),
-        }
-    }
-
-    fn slope(&mut self, task: &Task, out: &mut Field, team: &mut Team) -> Result<(), SolveError> {
-        match self.sweeper.slope(task, out, team) {
-            true => Ok(()),
-            false => self.fallback.slope(task, out, team),
-        }
-    }
-}
-
-/// An elimination for each single system, and sweeps where γ follows the iterate: a sweep costs a
-/// fraction of an elimination.
-pub struct EliminationFirst<T> {
-    elimination: Box<dyn Solver>,
-    /// What the sweeper is made from, until it is first asked for.
-    band: Option<(Arc<Matrix>, Option<Arc<Order>>, Frame)>,
-    sweeper: Option<Sweeper<T>>,
-}
-
-impl<T> EliminationFirst<T> {
-    /// In that `order`, the equation is a narrow band.
-    pub fn new(
-        elimination: Box<dyn Solver>,
-        l: Arc<Matrix>,
-        order: Option<Arc<Order>>,
-        frame: Frame,
-    ) -> Self {
-        Self {
-            elimination,
-            band: Some((l, order, frame)),
-            sweeper: None,
-        }
-    }
-}
-
-impl<T: Scalar> Solver for EliminationFirst<T> {
-    fn layout(&self) -> &Layout {
-        self.elimination.layout()
-    }
-
-    fn takes_a_guess(&self) -> bool {
+    /// Whether its next solve will iterate from a guess, with L + γ̄ in place of L.
+    fn takes_mean(&mut self, _h: f64, _modes: &[Mode], _mean: Rectangle) -> bool {
         false
     }
 
-    fn iteration(&mut self) -> Option<&mut dyn Iteration> {
-        if let Some((l, order, frame)) = self.band.take()
-            && let Some(basis) = basis_for(&frame, T::PARTS)
-        {
-            let layout = self.elimination.layout();
-            let is_chain = layout.run > 1 && bandwidth(&l, &frame, layout.order.as_deref()) <= 1;
-            let resolvent: Box<dyn Resolvent> = match is_chain {
-                true => Box::new(Runs::new(&l, layout)),
-                false => Box::new(Banded::new(&l, order, &frame, layout)),
-            };
-            self.sweeper = Some(Sweeper::new(resolvent, basis, &frame, layout));
+    /// Returns a bound on what it left of the error. `None` if a system is singular.
+    fn solve(&mut self, shifted: Shifted, team: &mut Team, counters: &mut Counters) -> Option<f64>;
+}
+
+pub struct Sweeper {
+    resolvent: Box<dyn Resolvent>,
+    basis: Eigenbasis,
+    /// About ‖M^-1 L‖.
+    norm: f64,
+    /// What a step costs without sweeps, in steps with them.
+    cost_without: f64,
+    l_u: Field,
+    mean: Field,
+    values: Vec<Planes>,
+    guesses: Vec<Planes>,
+    /// γ (u + Z) + φ, if γ has blocks.
+    reactions: Option<Field>,
+    /// As they are, and pooled.
+    species: [Arc<Species>; 2],
+}
+
+/// The part of γ that a sweep leaves outside the resolvent.
+#[derive(Clone, Copy)]
+struct Explicit {
+    /// Bounds h |μ| times it.
+    size: f64,
+    has_mean: bool,
+    /// Whether the resolvent takes γ̄.
+    is_mean_inside: bool,
+}
+
+impl Sweeper {
+    pub fn new(
+        resolvent: Box<dyn Resolvent>,
+        basis: Eigenbasis,
+        [norm, cost_without]: [f64; 2],
+        frame: &Frame,
+        (layout, parts): (&Layout, usize),
+    ) -> Self {
+        let field = |width| Field::zeros(layout, width, parts);
+        let pooled = frame.species.pooled(frame.shape.block);
+        Self {
+            resolvent,
+            norm,
+            cost_without,
+            l_u: field(1),
+            mean: field(1),
+            values: vec![Planes::zeros(layout.rows()); basis.implicit_modes().len()],
+            guesses: Vec::new(),
+            reactions: (frame.shape != Shape::DIAGONAL).then(|| field(frame.tableau.stages())),
+            species: [frame.species.clone(), pooled.into()],
+            basis,
         }
-        Some(self.sweeper.as_mut()?)
     }
 
-    fn reserve_for(&mut self, threads: usize) {
-        self.elimination.reserve_for(threads);
+    /// Comes before the sweeps that start from this u. Without a mass matrix, it gives Lu.
+    pub fn begin(&mut self, u: &Field, team: &mut Team) -> &Field {
+        self.resolvent.begin(u, &mut self.l_u, team);
+        &self.l_u
     }
 
-    fn solve(
+    /// Improves Z. Its own inexactness may leave a `reduction` of the error. It fails on a system
+    /// that is beyond it.
+    pub fn sweep(
         &mut self,
         task: &Task,
         z: &mut Field,
+        reduction: RangeInclusive<f64>,
         team: &mut Team,
         counters: &mut Counters,
-    ) -> Result<(), SolveError> {
-        self.elimination.solve(task, z, team, counters)
+    ) -> Result<Swept, Reach> {
+        let explicit = self.split_gamma(task, z, team);
+        let reach = Reach {
+            easy: EASY_EXPLICIT / explicit.size,
+            cost_beyond: self.cost_without,
+        };
+        if explicit.size.is_nan() || explicit.size > MAX_EXPLICIT {
+            return Err(reach);
+        }
+        // The resolvent need not do better than the explicit part does.
+        let reduction = (explicit.size / 2.0).clamp(*reduction.start(), *reduction.end());
+        let inner = self.solve_modes((task, explicit), z, reduction, team, counters);
+        let inner = inner.ok_or(reach)?;
+
+        let (species, least) = match task.precision.scale {
+            Scale::Overall => (None, &[][..]),
+            Scale::EachSpecies => (Some(&self.species[1]), &[][..]),
+            Scale::AtLeast(least) => (Some(&self.species[0]), least),
+        };
+        let species = species.filter(|species| species.are_several());
+        let mut sizes = species.map(|_| Field::zeros(&z.layout, 2, 1));
+        let back = Back {
+            h: task.h,
+            modes: self.basis.implicit_modes(),
+            u: task.u,
+            values: &self.values,
+            mean: (explicit.has_mean && !explicit.is_mean_inside).then_some(&self.mean),
+        };
+        let [change, size] = back.run(team, z, sizes.as_mut());
+        if !(change + size).is_finite() {
+            z.clear();
+            return Err(reach);
+        }
+
+        let scale = task.u_size.max(size).max(SMALLEST);
+        let mut swept = Swept {
+            change: change / scale,
+            inner,
+            outer: RESONANCE * explicit.size,
+            floor: ROUND_OFF * self.basis.condition * size / scale,
+            noise: 0.0,
+            reach,
+        };
+        if let (Some(species), Some(sizes)) = (species, sizes) {
+            let mut sizes = sizes.to_vec();
+            let (sizes, changes) = sizes.split_at_mut(z.layout.points);
+            swept.change = species.relative_change(changes, sizes, least);
+            swept.floor = ROUND_OFF * self.basis.condition;
+            // However small its entries, a block may pass all of one species' change to another.
+            if self.reactions.is_some() {
+                swept.outer = f64::INFINITY;
+            }
+        }
+        swept.noise = (swept.floor * (1.0 + task.h.abs() * self.norm)).min(NOISE);
+        Ok(swept)
     }
 
-    fn slope(&mut self, task: &Task, out: &mut Field, team: &mut Team) -> Result<(), SolveError> {
-        self.elimination.slope(task, out, team)
+    /// Works out γ̄; or if γ has blocks, all of γ (u + Z) + φ.
+    fn split_gamma(&mut self, task: &Task, z: &Field, team: &mut Team) -> Explicit {
+        let Task { h, reaction, .. } = *task;
+        let modes = self.basis.implicit_modes();
+        let (means, spread) = match &mut self.reactions {
+            None => passes::mean(team, reaction.gamma, &mut self.mean),
+            Some(reactions) => {
+                reaction.at(team, task.u, Some(z), reactions);
+                let origin = Rectangle::around(Complex64::ZERO, Complex64::ZERO);
+                let [re, im] = largest(z.parts, &reaction.gamma.packs);
+                // The eigenvalues of a block are seldom far beyond its largest entry.
+                (origin, (re + im) * (reaction.shape.block as f64).sqrt())
+            }
+        };
+        let is_mean_inside = self.resolvent.takes_mean(h, modes, means);
+        let mu = modes
+            .iter()
+            .fold(0.0, |most, mode| mode.mu.norm().max(most));
+        let outside = if is_mean_inside { 0.0 } else { means.radius() };
+        Explicit {
+            size: h.abs() * mu * (spread + outside),
+            has_mean: means.radius() > 0.0,
+            is_mean_inside,
+        }
+    }
+
+    /// Finds the w_k. Returns what the resolvent left of their error.
+    fn solve_modes(
+        &mut self,
+        (task, explicit): (&Task, Explicit),
+        z: &Field,
+        reduction: f64,
+        team: &mut Team,
+        counters: &mut Counters,
+    ) -> Option<f64> {
+        let Task { h, u, reaction, .. } = *task;
+        let (modes, mean) = (self.basis.implicit_modes(), &self.mean);
+        let count = if explicit.is_mean_inside {
+            modes.len()
+        } else {
+            0
+        };
+        let zeros = || Planes::zeros(z.layout.rows());
+        self.guesses
+            .resize_with(count.max(self.guesses.len()), zeros);
+        let guesses = &mut self.guesses[..count];
+
+        let forth = Forth {
+            modes,
+            u,
+            l_u: &self.l_u,
+            z,
+            gamma: self.reactions.is_none().then_some(reaction.gamma),
+            phi: self.reactions.as_ref().or(reaction.phi),
+            mean: explicit.is_mean_inside.then_some(mean),
+        };
+        forth.run(team, &mut self.values, guesses);
+        let shifted = Shifted {
+            h,
+            modes,
+            values: &mut self.values,
+            guesses,
+            mean,
+            reduction,
+        };
+        self.resolvent.solve(shifted, team, counters)
     }
 }

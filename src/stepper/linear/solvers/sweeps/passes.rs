@@ -26,14 +26,18 @@ fn count<const K: usize>(stages: usize) -> usize {
     if K < MAX_STAGES { K } else { stages.min(K) }
 }
 
-/// The instance of a kernel for this many stages.
+/// The instance of a kernel for a field of stages.
 macro_rules! for_stages {
-    ($stages:expr, $($kernel:ident)::+) => {
-        match $stages {
-            2 => $($kernel)::+::<T, 2>,
-            3 => $($kernel)::+::<T, 3>,
-            4 => $($kernel)::+::<T, 4>,
-            _ => $($kernel)::+::<T, MAX_STAGES>,
+    ($z:expr, $($kernel:ident)::+) => {
+        match ($z.parts, $z.width) {
+            (1, 2) => $($kernel)::+::<f64, 2>,
+            (1, 3) => $($kernel)::+::<f64, 3>,
+            (1, 4) => $($kernel)::+::<f64, 4>,
+            (1, _) => $($kernel)::+::<f64, MAX_STAGES>,
+            (_, 2) => $($kernel)::+::<Complex64, 2>,
+            (_, 3) => $($kernel)::+::<Complex64, 3>,
+            (_, 4) => $($kernel)::+::<Complex64, 4>,
+            (_, _) => $($kernel)::+::<Complex64, MAX_STAGES>,
         }
     };
 }
@@ -48,7 +52,14 @@ fn pieces(planes: &mut [Planes], rows: usize) -> impl Iterator<Item = Pieces<'_>
 }
 
 /// Sets `mean` to γ̄. Returns a rectangle around it and 0, and a bound on |γ_i - γ̄|.
-pub fn mean<T: Scalar>(team: &mut Team, gamma: &Field, mean: &mut Field) -> (Rectangle, f64) {
+pub fn mean(team: &mut Team, gamma: &Field, mean: &mut Field) -> (Rectangle, f64) {
+    match gamma.parts {
+        1 => mean_of::<f64>(team, gamma, mean),
+        _ => mean_of::<Complex64>(team, gamma, mean),
+    }
+}
+
+fn mean_of<T: Scalar>(team: &mut Team, gamma: &Field, mean: &mut Field) -> (Rectangle, f64) {
     let rows = team.share(gamma.layout.rows());
     let s = gamma.width;
     let merge = |a: (Rectangle, f64), b: (Rectangle, f64)| (a.0.hull(b.0), larger(a.1, b.1));
@@ -133,7 +144,7 @@ pub struct Forth<'a> {
 }
 
 impl Forth<'_> {
-    pub fn run<T: Scalar>(&self, team: &mut Team, values: &mut [Planes], guesses: &mut [Planes]) {
+    pub fn run(&self, team: &mut Team, values: &mut [Planes], guesses: &mut [Planes]) {
         let total = self.u.layout.rows();
         let rows = team.share(total);
         for planes in values.iter_mut().chain(guesses.iter_mut()) {
@@ -141,7 +152,7 @@ impl Forth<'_> {
             (planes.all_mut().into_iter()).for_each(|plane| plane[total..].fill(Pack::default()));
         }
         let outputs = pieces(values, rows).zip(pieces(guesses, rows));
-        let kernel = for_stages!(self.z.width, Self::on_rows);
+        let kernel = for_stages!(self.z, Self::on_rows);
         team.each(
             (0..total).step_by(rows).zip(outputs),
             |(first, (values, guesses))| {
@@ -206,18 +217,13 @@ pub struct Back<'a> {
 impl Back<'_> {
     /// Returns the sizes of Z's change and of Z. `sizes` gets, at each point, that of u and Z, and
     /// that of the change.
-    pub fn run<T: Scalar>(
-        &self,
-        team: &mut Team,
-        z: &mut Field,
-        sizes: Option<&mut Field>,
-    ) -> [f64; 2] {
+    pub fn run(&self, team: &mut Team, z: &mut Field, sizes: Option<&mut Field>) -> [f64; 2] {
         let rows = team.share(z.layout.rows());
         let s = z.width;
         let sizes = sizes.into_iter().flat_map(|sizes| sizes.pieces_mut(rows));
         let sizes = sizes.chain(std::iter::repeat_with(Default::default));
+        let kernel = for_stages!(z, Self::on_rows);
         let pieces = z.pieces_mut(rows).zip(sizes).enumerate();
-        let kernel = for_stages!(s, Self::on_rows);
         team.fold(pieces, [0.0; 2], larger_each, |(piece, (z, sizes))| {
             kernel(self, piece * rows, s, z, sizes)
         })

@@ -11,7 +11,8 @@
 
 use num_complex::Complex64;
 
-use super::sweeper::{MAX_GROWTH, MAX_PIVOT, Resolvent, Shifted};
+use super::{Resolvent, Shifted};
+use crate::stepper::linear::elimination::{MAX_GROWTH, MAX_PIVOT};
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::task::Counters;
 use crate::stepper::packed::field::{Field, LANES, Layout, Pack, get, set};
@@ -50,7 +51,6 @@ struct Factors {
 pub struct Runs {
     layout: Layout,
     entries: Entries,
-    norm: f64,
     /// The h of the factors, and whether they are sound.
     factored: (f64, bool),
     factors: Vec<Factors>,
@@ -80,7 +80,6 @@ impl Runs {
         Self {
             layout: layout.clone(),
             entries: Entries { distinct, rows },
-            norm: l.norm_over(None),
             factored: (f64::NAN, false),
             factors: Vec::new(),
         }
@@ -231,13 +230,5 @@ impl Resolvent for Runs {
             factors.solve(&self.entries, g.all_mut())
         });
         Some(0.0)
-    }
-
-    fn norm(&self) -> f64 {
-        self.norm
-    }
-
-    fn cost_without(&self) -> f64 {
-        1.0
     }
 }

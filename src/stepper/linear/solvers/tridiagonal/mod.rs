@@ -22,9 +22,10 @@ use super::joints::Joints;
 use super::plain::Plain;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::matrix::Matrix;
+use crate::stepper::linear::reaction::Shape;
 use crate::stepper::linear::stage_solver::Frame;
 use crate::stepper::linear::tableau::ImplicitStages;
-use crate::stepper::linear::task::{Counters, Shape, SolveError, Solver, Task};
+use crate::stepper::linear::task::{Counters, SolveError, Task, WholeSolver};
 use crate::stepper::packed::field::{Field, LANES, Layout, Pack};
 use crate::stepper::packed::lanes::{larger, larger_each};
 use crate::stepper::packed::layout::Order;
@@ -91,6 +92,8 @@ impl<T: Scalar> Tridiagonal<T> {
 
     /// Whether the result passed the check on its residual.
     fn try_solve<const K: usize>(&mut self, task: &Task, z: &mut Field, team: &mut Team) -> bool {
+        let length = self.tiling.layout.run * kernels::kept(self.stages.count) * T::PARTS;
+        (self.scratch).resize_with(team.size(), || vec![Pack::default(); length]);
         let mut inverse = [0.0; MAX_BLOCK * MAX_BLOCK];
         inverse
             .iter_mut()
@@ -154,18 +157,9 @@ impl<T: Scalar> Tridiagonal<T> {
     }
 }
 
-impl<T: Scalar> Solver for Tridiagonal<T> {
+impl<T: Scalar> WholeSolver for Tridiagonal<T> {
     fn layout(&self) -> &Layout {
         &self.tiling.layout
-    }
-
-    fn takes_a_guess(&self) -> bool {
-        false
-    }
-
-    fn reserve_for(&mut self, threads: usize) {
-        let length = self.tiling.layout.run * kernels::kept(self.stages.count) * T::PARTS;
-        self.scratch.resize(threads, vec![Pack::default(); length]);
     }
 
     fn solve(
@@ -195,7 +189,7 @@ impl<T: Scalar> Solver for Tridiagonal<T> {
         self.fallback.solve(task, z, team, counters)
     }
 
-    fn slope(&mut self, task: &Task, out: &mut Field, team: &mut Team) -> Result<(), SolveError> {
-        self.fallback.slope(task, out, team)
+    fn slope(&mut self, task: &Task, out: &mut Field) -> Result<(), SolveError> {
+        self.fallback.slope(task, out)
     }
 }

@@ -1,0 +1,112 @@
+//! Leaving the interpreter and entering it again.
+//!
+//! Python ends a daemon thread wherever that next asks for the lock, which aborts the process if
+//! Rust is on its stack. So before Python exits, runs on other threads are told to end, and waited for.
+
+use std::cell::{Cell, RefCell};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::thread::{self, ThreadId};
+use std::time::{Duration, Instant};
+
+use pyo3::exceptions::{PyRuntimeError, PySystemExit};
+use pyo3::prelude::*;
+
+/// How long an exit waits for the runs to end.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+/// The thread on which Python exits, and whether it has stopped waiting.
+static EXITING: OnceLock<ThreadId> = OnceLock::new();
+static IS_TOO_LATE: AtomicBool = AtomicBool::new(false);
+/// The calls of [`unlocked`] that are under way.
+static BUSY: AtomicUsize = AtomicUsize::new(0);
+/// The threads that have something in `UNRAISED`.
+static PENDING: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    static IS_BUSY: Cell<bool> = const { Cell::new(false) };
+    /// An exception that compiled code on this thread could not raise.
+    static UNRAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) };
+}
+
+fn must_end() -> bool {
+    EXITING
+        .get()
+        .is_some_and(|&own| own != thread::current().id())
+}
+
+/// Never returns on a thread that has outstayed the exit.
+fn stay_out_if_too_late() {
+    while IS_TOO_LATE.load(SeqCst) && must_end() {
+        thread::park();
+    }
+}
+
+/// Does some work without the interpreter's lock. A panic becomes an ordinary exception.
+pub fn unlocked<R: Send>(py: Python, work: impl FnOnce() -> R + Send) -> PyResult<R> {
+    if must_end() {
+        return Err(PySystemExit::new_err(()));
+    }
+    BUSY.fetch_add(1, SeqCst);
+    let was_busy = IS_BUSY.replace(true);
+    let result = py.detach(|| {
+        let result = catch_unwind(AssertUnwindSafe(work));
+        stay_out_if_too_late();
+        result
+    });
+    IS_BUSY.set(was_busy);
+    BUSY.fetch_sub(1, SeqCst);
+    take_unraised().map_or(Ok(()), Err)?;
+    result.map_err(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let cause = text
+            .or(panic.downcast_ref::<&str>().copied())
+            .unwrap_or_default();
+        PyRuntimeError::new_err(format!("a fault in limgen itself: {cause}"))
+    })
+}
+
+/// Some work with the lock, from within [`unlocked`].
+pub fn locked<R>(work: impl FnOnce(Python) -> PyResult<R>) -> PyResult<R> {
+    stay_out_if_too_late();
+    match must_end() {
+        true => Err(PySystemExit::new_err(())),
+        false => Python::attach(work),
+    }
+}
+
+/// For `atexit`.
+#[pyfunction]
+pub fn end_runs(py: Python) {
+    EXITING.get_or_init(|| thread::current().id());
+    let start = Instant::now();
+    py.detach(|| {
+        while BUSY.load(SeqCst) > 0 && start.elapsed() < PATIENCE {
+            thread::sleep(Duration::from_millis(1));
+        }
+        IS_TOO_LATE.store(true, SeqCst);
+    });
+}
+
+/// Takes an exception of compiled code, if this thread is working for a run.
+#[pyfunction]
+pub fn claim(exception: Bound<PyAny>) -> bool {
+    let is_ours = IS_BUSY.get() || thread::current().name() == Some("limgen");
+    if is_ours
+        && UNRAISED
+            .replace(Some(PyErr::from_value(exception)))
+            .is_none()
+    {
+        PENDING.fetch_add(1, Relaxed);
+    }
+    is_ours
+}
+
+#[inline]
+pub fn take_unraised() -> Option<PyErr> {
+    (PENDING.load(Relaxed) > 0)
+        .then(|| UNRAISED.take())?
+        .inspect(|_| _ = PENDING.fetch_sub(1, Relaxed))
+}

@@ -1,0 +1,214 @@
+//! The parts of one-step schemes, on the stepper's own solvers and threads. The classical schemes
+//! that the paper compares with are put together from these.
+
+use std::marker::PhantomData;
+
+use crate::stepper::collocation::iteration::Goal;
+use crate::stepper::collocation::nodes::Nodes;
+use crate::stepper::collocation::stages::{Control, Stages};
+use crate::stepper::collocation::{Collocation, DEFAULT_TOLERANCE};
+use crate::stepper::equation::state::{Expected, State, Step, Work};
+use crate::stepper::equation::system::System;
+use crate::stepper::equation::terms::PackedMap;
+use crate::stepper::equation::{Equation, packed};
+use crate::stepper::error::ErrorKind;
+use crate::stepper::linear::task::{Counters, Precision};
+use crate::stepper::packed::field::{Field, Pack};
+use crate::stepper::packed::lanes::{Largest, larger, slots, vectorized};
+use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::team::Team;
+
+/// How a fully implicit step takes γ from its own result.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum GammaRule {
+    /// γ_i = N(U_i): collocation.
+    AtStages,
+    /// γ = (N(u_n) + N(u_{n+1})) / 2: with one stage, Crank and Nicolson's scheme.
+    MeanOfEnds,
+}
+
+/// A map of each unknown, such as the exact flow of u' = N(u)u.
+pub struct Flow(PackedMap);
+
+impl Flow {
+    pub fn new<T: Scalar>(map: impl Fn(T) -> T + Send + Sync + 'static) -> Self {
+        Self(packed(move |_, _, u| map(u)))
+    }
+}
+
+/// Each kind of step leaves a result, which becomes the state only when it is accepted.
+pub struct OneStep<T> {
+    scalar: PhantomData<T>,
+    system: System,
+    solution: Collocation,
+    tolerance: f64,
+}
+
+impl<T: Scalar> OneStep<T> {
+    /// With the collocation tableau (c, A).
+    pub fn new(equation: Equation<T>, c: &[f64], a: &[f64], u0: &[T]) -> Result<Self, ErrorKind> {
+        let mut system = System::new(equation)?;
+        let mut solution = Collocation::new(&mut system, Nodes::new(c, a), Control::None, 1)?;
+        solution.start_from(0.0, &system.checked(u0)?);
+        solution.evaluate(&mut system)?;
+        let step = Step::new(&solution.current, 0.0);
+        (solution.stages).hold_constant(&mut system, step, &mut solution.work)?;
+        Ok(Self {
+            scalar: PhantomData,
+            system,
+            solution,
+            tolerance: DEFAULT_TOLERANCE,
+        })
+    }
+
+    pub fn configure(&mut self, threads: usize, tolerance: f64) {
+        self.system.set_threads(threads);
+        self.tolerance = tolerance;
+    }
+
+    /// u + h g(u + lead · h g(u)), where u' = g(u). The tableau must have one stage.
+    pub fn explicit(&mut self, h: f64, lead: f64) -> Result<(), ErrorKind> {
+        let Collocation {
+            stages,
+            current,
+            work,
+            ..
+        } = &mut self.solution;
+        let System {
+            terms, team, shape, ..
+        } = &mut self.system;
+        let precision = Precision::of_each_species(self.tolerance);
+        let mut slope_at = |state: &State, out: &mut Field, team: &mut Team| {
+            let task = stages.task(Step::new(state, 0.0), state.reaction(*shape), precision);
+            stages.solver.slope(&task, out, team)
+        };
+        let Work { z: slope, to, .. } = work;
+        slope_at(current, slope, team)?;
+        if lead != 0.0 {
+            terms.combine(
+                team,
+                &current.u,
+                (&[lead * h], slope),
+                Expected::NOTHING,
+                to,
+            )?;
+            slope_at(to, slope, team)?;
+        }
+        terms.combine(team, &current.u, (&[h], slope), Expected::NOTHING, to)
+    }
+
+    fn guess(&mut self) {
+        if !self.solution.stages.solver.route.eliminates() {
+            self.solution.guess(&mut self.system, 1.0);
+        }
+    }
+
+    /// A fully implicit step.
+    pub fn implicit(&mut self, h: f64, rule: GammaRule) -> Result<(), ErrorKind> {
+        self.guess();
+        let Collocation {
+            stages,
+            current,
+            work,
+            ..
+        } = &mut self.solution;
+        // With one stage, γ at the last node reflected in N(u_n) is a guess of order 2.
+        if let [..1.0] = stages.nodes.tableau.c[..] {
+            let pairs = work
+                .gamma
+                .field
+                .floats_mut()
+                .iter_mut()
+                .zip(current.n.field.floats());
+            pairs.for_each(|(gamma, n)| *gamma += 2.0 * (n - *gamma));
+        }
+        let mut goal = Goal::unchecked(stages, &self.system, [self.tolerance; 2]);
+        if rule == GammaRule::MeanOfEnds {
+            goal.rule = mean_of_ends;
+        }
+        stages.implicit_step(&mut self.system, (Step::new(current, h), work), goal)
+    }
+
+    /// A step of one solve, for an equation without N.
+    pub fn linear(&mut self, h: f64) -> Result<(), ErrorKind> {
+        self.guess();
+        let Collocation {
+            stages,
+            current,
+            work,
+            ..
+        } = &mut self.solution;
+        let (step, precision) = (
+            Step::new(current, h),
+            Precision::of_each_species(self.tolerance),
+        );
+        stages.solve(&mut self.system, (step, work), precision)?;
+        stages.finish(&mut self.system, (step, work), precision, Expected::NOTHING)
+    }
+
+    /// All steps count as equal.
+    pub fn accept(&mut self) {
+        self.solution.accept(1.0);
+    }
+
+    /// Accepts the flow of the result, for an equation without N.
+    pub fn accept_through(&mut self, Flow(map): &Flow) -> Result<(), ErrorKind> {
+        self.accept();
+        let Collocation { current, work, .. } = &mut self.solution;
+        let (old, new) = (&current.u, &mut work.to.u);
+        let rows = self.system.team.share(old.layout.rows());
+        let pieces = old.pieces(rows).zip(new.pieces_mut(rows)).enumerate();
+        self.system.team.each(pieces, |(piece, (u, out))| {
+            map(0.0, &old.layout, piece * rows, u, out);
+        });
+        std::mem::swap(&mut current.u, &mut work.to.u);
+        self.system.terms.evaluate(current, Expected::NOTHING)
+    }
+
+    pub fn state(&self) -> Vec<T> {
+        self.solution.current.u.to_vec()
+    }
+
+    /// The result of the last step, which has not been accepted.
+    pub fn result(&self) -> Vec<T> {
+        self.solution.work.to.u.to_vec()
+    }
+
+    pub fn counters(&self) -> Counters {
+        self.system.work()
+    }
+}
+
+fn mean_of_ends(
+    stages: &mut Stages,
+    system: &mut System,
+    step: Step,
+    work: &mut Work,
+) -> Result<f64, ErrorKind> {
+    let precision = Precision::of_each_species(DEFAULT_TOLERANCE);
+    stages.finish(system, (step, work), precision, Expected::NOTHING)?;
+    work.gamma.sizes = work.to.n.sizes;
+    let ends = [&step.from.n.field, &work.to.n.field];
+    Ok(step.h.abs() * replace_with_mean(&mut system.team, &mut work.gamma.field, ends))
+}
+
+/// Overwrites a field with the mean of two others. Returns the largest change.
+fn replace_with_mean(team: &mut Team, field: &mut Field, [x, y]: [&Field; 2]) -> f64 {
+    let rows = team.share(field.layout.rows());
+    let pieces = field
+        .pieces_mut(rows)
+        .zip(x.pieces(rows).zip(y.pieces(rows)));
+    team.fold(pieces, 0.0, larger, |(packs, (x, y))| {
+        vectorized!([] |simd, packs: &'a mut [Pack], x: &'a [Pack], y: &'a [Pack]| -> f64 {
+            let mut change = Largest::new(simd);
+            for slot in slots(simd) {
+                for k in 0..packs.len() {
+                    let mean = slot.zero::<f64>().plus_scaled(0.5, slot.load(x, k) + slot.load(y, k));
+                    change.see(mean - slot.load(packs, k));
+                    slot.store(packs, k, mean);
+                }
+            }
+            change.get()
+        })
+    })
+}

@@ -1,0 +1,245 @@
+//! A step of collocation to a tolerance: predict, iterate, estimate, and judge. `run/controller.rs`
+//! makes the next h of that.
+
+use super::estimate::Estimator;
+use super::iteration::{Goal, Iterated, PASSED_ON};
+use super::nodes::Nodes;
+use super::stages::{Control, Stages};
+use super::{Collocation, DEFAULT_TOLERANCE, check_corrections, check_tolerance};
+use crate::stepper::equation::state::{Expected, Step};
+use crate::stepper::equation::system::System;
+use crate::stepper::error::ErrorKind;
+use crate::stepper::linear::task::Precision;
+use crate::stepper::packed::field::Field;
+use crate::stepper::packed::pointwise::root_mean_square;
+use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
+use crate::stepper::scheme::trial::{Limit, Trial, factor_for};
+use crate::stepper::scheme::{Adaptive, Demand, Point, Scheme, SchemeKind};
+use crate::table::Table;
+
+/// Of a step's share, what γ and φ may leave: little enough not to cloud the estimate.
+const REACTION_SHARE: f64 = 0.1;
+/// What the solves of a whole run with Gauss nodes may lose of an invariant: this much of the
+/// tolerance, or where L can be eliminated, this much.
+const CONSERVED_SHARE: f64 = 1e-3;
+const CONSERVED: f64 = 4e-12;
+/// An iteration that stops sooner has not shown its rate.
+const LOOSEST: f64 = 1e-4;
+/// The rate of the iteration at which it covers time most cheaply.
+const BEST_RATE: f64 = 0.25;
+/// N or f is stiff if u moves this much more slowly than its perturbations do.
+const STILL: f64 = 0.05;
+
+pub struct AdaptiveCollocation {
+    solution: Collocation,
+    estimator: Estimator,
+    /// Whether the last step's stages say anything of the next.
+    has_past: bool,
+    /// The fewest corrections.
+    corrections: usize,
+    /// The caller's tolerance for linear systems, or 0.
+    solver_tolerance: f64,
+}
+
+stored!(AdaptiveCollocation {
+    "corrections" => corrections,
+    "unfiltered" => estimator.unfiltered,
+});
+
+impl Adaptive for AdaptiveCollocation {
+    fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
+        let (Demand { h, end, .. }, goal) = (demand, self.goal(demand));
+        self.solution.evaluate(system)?;
+
+        // Predict: Z from the last step's polynomial, and γ and φ from that.
+        match self.has_past {
+            true => self.solution.guess(system, h),
+            false => self.solution.work.z.clear(),
+        }
+        let Collocation {
+            stages,
+            current,
+            work,
+            ..
+        } = &mut self.solution;
+        let step = Step {
+            from: current,
+            h,
+            end,
+        };
+        stages.force(system, step, work)?;
+        stages.correct(system, step, work)?;
+
+        // Iterate: solve for Z, take γ and φ from it, and again.
+        let iterated = stages.iterate(system, (step, work), goal)?;
+        if !iterated.has_converged {
+            return Ok(Trial::failed(Limit::Iteration, 2.0 * BEST_RATE));
+        }
+        stages.finish(system, (step, work), goal.linear, Expected::NOTHING)?;
+
+        // Estimate: what the polynomial misses between its nodes.
+        let ends = [&current.u, &work.to.u];
+        let yardstick = (demand.tolerance).yardstick(ends, &system.linear.species, demand.noise);
+        let coupling = iterated.rate / PASSED_ON;
+        let trial =
+            (self.estimator).judge(system, stages, (step, work), (demand, &yardstick), coupling)?;
+
+        // A longer step must also be cheap to solve.
+        Ok(self.within_reach(trial, iterated, demand))
+    }
+
+    fn accept(&mut self, h: f64) {
+        self.solution.accept(h);
+        self.estimator.accept();
+        self.has_past = true;
+    }
+
+    fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
+        self.solution.evaluate(system)?;
+        let Collocation {
+            stages,
+            current,
+            work,
+            ..
+        } = &mut self.solution;
+        let mut slope = current.u.zeros_like(1);
+        let precision = Precision::of_each_species(LOOSEST);
+        stages.slope(system, (current, work), precision, &mut slope)?;
+        Ok(root_mean_square(&slope))
+    }
+}
+
+impl AdaptiveCollocation {
+    pub fn new(
+        system: &mut System,
+        table: &Table,
+        corrections: usize,
+        solver_tolerance: Option<f64>,
+    ) -> Result<Self, ErrorKind> {
+        let solution = Collocation::new(
+            system,
+            Nodes::of(table),
+            Control::Error,
+            2 * table.stages() + 1,
+        )?;
+        Ok(Self {
+            estimator: Estimator::new(system, &solution.stages),
+            solution,
+            has_past: true,
+            corrections,
+            solver_tolerance: solver_tolerance.unwrap_or(0.0),
+        })
+    }
+
+    pub fn resume(system: &mut System, record: &Record) -> Result<Self, ErrorKind> {
+        let mut scheme = Self::new(system, &record.table()?, 0, None)?;
+        scheme.solution.restore("core", record)?;
+        scheme.restore("core", record)?;
+        let mut has_turned = false;
+        has_turned.restore("core.has_turned", record)?;
+        if has_turned {
+            scheme.estimator.turn();
+        }
+        (scheme.solver_tolerance).restore("controller.solver_tolerance", record)?;
+        let is_sound = check_corrections(scheme.corrections).is_ok()
+            && (scheme.solver_tolerance == 0.0 || check_tolerance(scheme.solver_tolerance).is_ok());
+        is_sound.then_some(scheme).ok_or(DAMAGED)
+    }
+
+    fn goal<'a>(&self, demand: Demand<'a>) -> Goal<'a> {
+        let Stages { nodes, solver, .. } = &self.solution.stages;
+        let of_the_tolerance = |share: f64| (demand.tolerance.relative() * share).min(LOOSEST);
+        let reaction = of_the_tolerance(REACTION_SHARE * demand.share);
+        let linear = match self.solver_tolerance {
+            0.0 if !nodes.is_gauss() => REACTION_SHARE * reaction,
+            0.0 if solver.route.eliminates() => CONSERVED * demand.fraction,
+            0.0 => of_the_tolerance(CONSERVED_SHARE * demand.fraction),
+            given => given,
+        };
+        let tolerance = linear.max(DEFAULT_TOLERANCE);
+        Goal {
+            linear: Precision {
+                tolerance,
+                scale: demand.tolerance.for_iterations(),
+            },
+            reaction: reaction.max(tolerance),
+            least: self.corrections,
+            rule: Stages::correct,
+        }
+    }
+
+    /// Keeps the next step so short that the iteration converges well, and that sweeps do unless it
+    /// could be so much longer that the slower solver pays.
+    fn within_reach(&mut self, mut trial: Trial, iterated: Iterated, demand: Demand) -> Trial {
+        let Collocation {
+            stages,
+            current,
+            work,
+            ..
+        } = &self.solution;
+        let change = self.estimator.distance(&current.u, &work.to.u);
+        let motion = change / demand.tolerance.scale.max(change).max(f64::MIN_POSITIVE);
+        if let Some(reach) = iterated.reach {
+            // The errors of a step that is far too short are noise, so its motion is asked too.
+            let order = stages.nodes.stages() + 2;
+            let by_motion = factor_for(demand.tolerance.relative(), order).recip() / motion;
+            if trial.factor.max(by_motion) < reach.easy * reach.cost_beyond {
+                trial = trial.at_most(Limit::Sweeps, reach.easy);
+            }
+        }
+        trial = trial.at_most(Limit::Iteration, BEST_RATE / iterated.rate);
+        if motion < STILL * iterated.contraction && iterated.contraction > STILL * BEST_RATE {
+            trial.limit = Limit::Stiffness;
+        }
+        trial
+    }
+}
+
+impl Scheme for AdaptiveCollocation {
+    fn kind(&self) -> SchemeKind {
+        SchemeKind::Collocation
+    }
+
+    fn describe(&self) -> String {
+        self.solution.stages.describe()
+    }
+
+    fn current(&self) -> Point<'_> {
+        self.solution.point()
+    }
+
+    fn last_step(&self) -> Option<(Point<'_>, f64)> {
+        self.solution.last_step()
+    }
+
+    fn start_from(&mut self, point: Point) {
+        self.solution.start_from(point.time, point.u);
+    }
+
+    fn restart(&mut self) {
+        (self.solution.is_evaluated, self.has_past) = (false, false);
+    }
+
+    fn sketch(&mut self, _: &mut System, fraction: f64) -> Field {
+        self.solution.interpolate(fraction)
+    }
+
+    fn retrace(
+        &mut self,
+        system: &mut System,
+        part: (usize, f64),
+        slack: f64,
+        see: &mut dyn FnMut(&Field),
+    ) -> Result<(), ErrorKind> {
+        let slack = slack.clamp(DEFAULT_TOLERANCE, LOOSEST);
+        let goal = Goal::unchecked(&self.solution.stages, system, [slack; 2]);
+        self.solution.retrace(system, part, goal, see)
+    }
+
+    fn save(&self, record: &mut Record) {
+        self.solution.store("core", record);
+        self.store("core", record);
+        self.estimator.has_turned.store("core.has_turned", record);
+        (self.solver_tolerance).store("controller.solver_tolerance", record);
+    }
+}

@@ -1,0 +1,188 @@
+//! Collocation steps, whoever chooses their sizes and their γ.
+
+pub mod adaptive;
+mod estimate;
+pub mod iteration;
+pub mod nodes;
+mod residual;
+pub mod stages;
+
+use std::mem::swap;
+
+use crate::stepper::equation::state::{Expected, State, Step, Work};
+use crate::stepper::equation::system::System;
+use crate::stepper::error::{ErrorKind, check_argument};
+use crate::stepper::packed::field::Field;
+use crate::stepper::saved::stored;
+use crate::stepper::scheme::Point;
+use iteration::Goal;
+use nodes::Nodes;
+use stages::{Control, Stages};
+
+pub const MAX_CORRECTIONS: usize = 64;
+/// Iterations stop at this error, relative to u, unless the caller sets another.
+pub const DEFAULT_TOLERANCE: f64 = 1e-15;
+pub const TOLERANCES: std::ops::RangeInclusive<f64> = 1e-16..=1e-2;
+
+pub fn check_corrections(count: usize) -> Result<(), ErrorKind> {
+    check_argument(
+        count <= MAX_CORRECTIONS,
+        "there may be up to 64 corrections",
+    )
+}
+
+pub fn check_tolerance(tolerance: f64) -> Result<(), ErrorKind> {
+    let cause = "the solver's tolerance must be from 1e-16 to 1e-2";
+    check_argument(TOLERANCES.contains(&tolerance), cause)
+}
+
+/// A solution between two steps. A step is worked out in `work`, and changes the rest only once it
+/// is accepted, so an error or a panic loses nothing.
+pub struct Collocation {
+    pub stages: Stages,
+    pub current: State,
+    /// Whether `current` holds N and f.
+    pub is_evaluated: bool,
+    pub last: LastStep,
+    pub work: Work,
+}
+
+/// The step that led to the current state.
+pub struct LastStep {
+    pub exists: bool,
+    pub h: f64,
+    /// Where it started.
+    pub time: f64,
+    pub u: Field,
+    pub z: Field,
+}
+
+stored!(Collocation {
+    "time" => current.time,
+    "u" => current.u,
+    "last.exists" => last.exists,
+    "last.h" => last.h,
+    "last.time" => last.time,
+    "last.u" => last.u,
+    "last.z" => last.z,
+});
+
+impl Collocation {
+    /// With u = 0 at t = 0. The arguments are those of [`Stages::new`].
+    pub fn new(
+        system: &mut System,
+        nodes: Nodes,
+        control: Control,
+        depth: usize,
+    ) -> Result<Self, ErrorKind> {
+        let stages = Stages::new(system, nodes, control, depth)?;
+        let work = stages.blank_work(system);
+        Ok(Self {
+            stages,
+            current: work.to.clone(),
+            is_evaluated: false,
+            last: LastStep {
+                exists: false,
+                h: 1.0,
+                time: 0.0,
+                u: work.to.u.clone(),
+                z: work.z.clone(),
+            },
+            work,
+        })
+    }
+
+    pub fn point(&self) -> Point<'_> {
+        let State { time, ref u, .. } = self.current;
+        Point { time, u }
+    }
+
+    /// Where the last step started, and its size.
+    pub fn last_step(&self) -> Option<(Point<'_>, f64)> {
+        let LastStep {
+            exists,
+            h,
+            time,
+            ref u,
+            ..
+        } = self.last;
+        exists.then_some((Point { time, u }, h))
+    }
+
+    /// Forgets the past, and starts from this state.
+    pub fn start_from(&mut self, time: f64, u: &Field) {
+        self.current.time = time;
+        self.current.u.copy_from(u);
+        self.is_evaluated = false;
+        self.last.exists = false;
+        self.last.z.clear();
+    }
+
+    /// Makes sure that the current state holds N and f.
+    pub fn evaluate(&mut self, system: &mut System) -> Result<(), ErrorKind> {
+        if !self.is_evaluated {
+            system
+                .terms
+                .evaluate(&mut self.current, Expected::NOTHING)?;
+            self.is_evaluated = true;
+        }
+        Ok(())
+    }
+
+    /// Guesses the Z of the next step from the last one's, which are zero before the first.
+    pub fn guess(&mut self, system: &mut System, h: f64) {
+        (self.stages).guess(
+            system,
+            &self.last.z,
+            [1.0, h / self.last.h],
+            &mut self.work.z,
+        );
+    }
+
+    /// Makes the result of the work, a step of this size, the current state.
+    pub fn accept(&mut self, h: f64) {
+        (self.last.exists, self.last.h, self.last.time) = (true, h, self.current.time);
+        swap(&mut self.current, &mut self.work.to);
+        swap(&mut self.last.u, &mut self.work.to.u);
+        swap(&mut self.last.z, &mut self.work.z);
+    }
+
+    /// u at a fraction of the last step, from the polynomial through its stages.
+    pub fn interpolate(&self, fraction: f64) -> Field {
+        let mut out = self.current.u.zeros_like(1);
+        let ends = [&self.last.u, &self.current.u];
+        (self.stages.nodes).interpolate(fraction, ends, &self.last.z, &mut out);
+        out
+    }
+
+    /// The same with the full order, at the first `count` multiples of a fraction. These are steps
+    /// beside the solution's own, and change nothing that it depends on.
+    pub fn retrace(
+        &mut self,
+        system: &mut System,
+        (count, fraction): (usize, f64),
+        goal: Goal,
+        see: &mut dyn FnMut(&Field),
+    ) -> Result<(), ErrorKind> {
+        let Self { stages, last, .. } = self;
+        let work = &mut stages.blank_work(system);
+        let mut state = work.to.clone();
+        state.time = last.time;
+        state.u.clone_from(&last.u);
+        system.terms.evaluate(&mut state, Expected::NOTHING)?;
+        for start in (0..count).map(|k| k as f64 * fraction) {
+            let step = Step {
+                from: &state,
+                h: fraction * last.h,
+                end: last.time + (start + fraction) * last.h,
+            };
+            stages.guess(system, &last.z, [start, fraction], &mut work.z);
+            stages.force(system, step, work)?;
+            stages.correct(system, step, work)?;
+            stages.implicit_step(system, (step, work), goal)?;
+            see(&work.to.u);
+            swap(&mut state, &mut work.to);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! Time as t_0 + n h, never as a running sum.
+
+use crate::stepper::error::ErrorKind;
+use crate::stepper::packed::scalar::ROUND_OFF;
+use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
+
+/// An h that is the difference of two times is uncertain by their round-off, in every step. Beyond
+/// this fraction of the time reached, that is put down to times near t_0 alone.
+const MAX_DRIFT: f64 = 1e-11;
+/// No round-off excuses more than this fraction of a step.
+const MAX_SLIP: f64 = 0.01;
+/// Beyond this, a count of steps is not exact as a float.
+const MAX_STEPS: f64 = 1e15;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Clock {
+    pub start: f64,
+    pub h: f64,
+    pub steps: u64,
+    /// t_0 + n h, or the end time that this agrees with to round-off.
+    pub time: f64,
+}
+
+stored!(Clock {
+    "start" => start,
+    "h" => h,
+    "steps" => steps,
+    "time" => time,
+});
+
+impl Clock {
+    pub fn new(h: f64) -> Result<Self, ErrorKind> {
+        match h.is_finite() && h != 0.0 {
+            true => Ok(Self {
+                start: 0.0,
+                h,
+                steps: 0,
+                time: 0.0,
+            }),
+            false => Err(ErrorKind::InvalidStepSize { h }),
+        }
+    }
+
+    pub fn resume(record: &Record) -> Result<Self, ErrorKind> {
+        let mut clock = Self::new(1.0)?;
+        clock.restore("clock", record)?;
+        let is_sound = Self::new(clock.h).is_ok() && (clock.start + clock.time).is_finite();
+        is_sound.then_some(clock).ok_or(DAMAGED)
+    }
+
+    /// With no steps taken.
+    pub fn starting_at(self, time: f64) -> Self {
+        Self {
+            start: time,
+            steps: 0,
+            time,
+            ..self
+        }
+    }
+
+    /// The time after one more step.
+    pub fn next(&self) -> f64 {
+        self.start + (self.steps + 1) as f64 * self.h
+    }
+
+    pub fn tick(&mut self) {
+        self.time = self.next();
+        self.steps += 1;
+    }
+
+    /// How many steps ahead `time` is: a whole number if it is one but for round-off, counted from
+    /// t_0 or from the current time.
+    pub fn steps_ahead(&self, time: f64) -> f64 {
+        let whole_steps_from = |origin: f64| {
+            let steps = (time - origin) / self.h;
+            let each = f64::EPSILON * steps.abs();
+            let drift = each * self.start.abs() + each.min(MAX_DRIFT) * time.abs();
+            let slip = (ROUND_OFF * (time.abs() + origin.abs()) + drift) / self.h.abs();
+            Some(steps.round()).filter(|whole| (steps - whole).abs() <= slip.min(MAX_SLIP))
+        };
+        let from_start = whole_steps_from(self.start).map(|steps| steps - self.steps as f64);
+        let whole = whole_steps_from(self.time).or(from_start);
+        whole.unwrap_or((time - self.time) / self.h)
+    }
+
+    pub fn steps_to(&self, end: f64) -> Result<u64, ErrorKind> {
+        let steps = self.steps_ahead(end);
+        match steps.fract() == 0.0 && (0.0..MAX_STEPS).contains(&steps) {
+            true => Ok(steps as u64),
+            false => Err(ErrorKind::UnreachableTime { end, steps }),
+        }
+    }
+}

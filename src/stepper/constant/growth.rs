@@ -1,0 +1,137 @@
+//! Tells noise that the method has amplified from all else that makes δ large.
+//!
+//! Such a δ is rough from step to step, and doubles again and again while u does not grow. A step
+//! that is too long gives a δ that does not keep doubling, physical growth a smooth one, and a jump
+//! one that rises only once.
+
+use num_complex::Complex64;
+
+use crate::stepper::equation::state::Values;
+use crate::stepper::packed::pointwise::Prediction;
+use crate::stepper::saved::stored;
+
+/// δ is judged in windows of m steps and these.
+const WINDOW: usize = 4;
+/// δ is rough if it changes by this much of itself in a step. A sine does at 8 steps a period.
+const ROUGH: f64 = 0.75;
+/// A doubling is not the noise's own if the largest u grew by this factor meanwhile.
+const STEADY: f64 = 1.1;
+/// A δ that falls this far below its mark starts afresh.
+const FALL: f64 = 30.0;
+/// The alarm needs this many rough doublings in a row, and this much growth in them.
+const MIN_DOUBLINGS: usize = 3;
+const MIN_GROWTH: f64 = 30.0;
+/// Noise that grows fast would ruin the run meanwhile. From this defect on one doubling is enough,
+/// unless there has just been a jump.
+const URGENT: f64 = 0.2;
+/// It also needs a defect of 1 over the growth, and these.
+const MIN_DEFECT: f64 = 1e-5;
+const MIN_ERROR: f64 = 1e-9;
+
+/// A step's δ.
+pub struct Miss<'a> {
+    pub values: &'a Values,
+    pub prediction: Prediction<'a>,
+    /// max |δ| over the largest value so far.
+    pub defect: f64,
+    /// About the relative error that it makes in the step.
+    pub error: f64,
+    pub u_scale: f64,
+    pub m: usize,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Growth {
+    /// The steps seen.
+    pub steps: usize,
+    /// The largest defect in this window.
+    pub peak: f64,
+    /// Where δ is followed, unless that is on another rank.
+    pub point: usize,
+    pub is_elsewhere: bool,
+    /// max |δ| at the window's start, and the last δ at the point in that unit.
+    pub unit: f64,
+    pub last: [f64; 2],
+    /// Σ |δ_n - δ_{n-1}|² and Σ |δ_n|² there, in this window.
+    pub sums: [f64; 2],
+    /// The defect, and the largest u, at the last doubling.
+    pub mark: f64,
+    pub u_at_mark: f64,
+    /// The rough doublings in a row, and the defect before the first.
+    pub doublings: usize,
+    pub base: f64,
+}
+
+stored!(Growth {
+    "steps" => steps,
+    "peak" => peak,
+    "point" => point,
+    "unit" => unit,
+    "last" => last,
+    "sums" => sums,
+    "mark" => mark,
+    "u_at_mark" => u_at_mark,
+    "doublings" => doublings,
+    "base" => base,
+});
+
+impl Growth {
+    pub fn has_begun(&self) -> bool {
+        self.steps > 0
+    }
+
+    pub fn is_noise(&mut self, miss: &Miss, follows_a_jump: bool) -> bool {
+        let window = miss.m + WINDOW;
+        let field = &miss.values.field;
+        let is_first = self.steps.is_multiple_of(window);
+        if is_first {
+            // Only a δ on its way to a doubling is worth the search.
+            if miss.defect.max(self.peak) > self.mark {
+                let point = miss.prediction.worst_point(field, miss.values.delta);
+                self.point = point.unwrap_or(0);
+                self.is_elsewhere = point.is_none();
+            }
+            self.unit = miss.values.delta.max(f64::MIN_POSITIVE);
+            self.peak = 0.0;
+            self.sums = [0.0; 2];
+        }
+        let own = (field.at(0, self.point) - miss.prediction.at(self.point)) / self.unit;
+        let [re, im] = field.layout.ranks.largest(match self.is_elsewhere {
+            true => [f64::MIN; 2],
+            false => [own.re, own.im],
+        });
+        let delta = Complex64::new(re, im);
+        if !is_first {
+            self.sums[0] += (delta - Complex64::new(self.last[0], self.last[1])).norm_sqr();
+            self.sums[1] += delta.norm_sqr();
+        }
+        self.last = [delta.re, delta.im];
+        self.peak = self.peak.max(miss.defect);
+        self.steps += 1;
+        if self.steps.is_multiple_of(window) {
+            self.end_window(miss.u_scale);
+        }
+        let growth = miss.defect / self.base;
+        let is_urgent = miss.defect >= URGENT && !follows_a_jump;
+        self.doublings >= if is_urgent { 1 } else { MIN_DOUBLINGS }
+            && growth >= MIN_GROWTH
+            && miss.defect >= MIN_DEFECT.max(growth.recip())
+            && miss.error >= MIN_ERROR
+    }
+
+    fn end_window(&mut self, u_scale: f64) {
+        let has_doubled = self.peak > 2.0 * self.mark;
+        if !has_doubled && self.peak >= self.mark / FALL {
+            return;
+        }
+        let is_rough = self.sums[0] >= ROUGH * ROUGH * self.sums[1];
+        if has_doubled && is_rough && self.mark > 0.0 && u_scale <= STEADY * self.u_at_mark {
+            self.doublings += 1;
+        } else {
+            self.doublings = 0;
+            self.base = self.peak;
+        }
+        self.mark = self.peak;
+        self.u_at_mark = u_scale;
+    }
+}

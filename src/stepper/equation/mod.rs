@@ -1,0 +1,271 @@
+//! An equation M u' = Lu + M (N(t, u)u + f(t, u)), built up term by term.
+
+pub mod state;
+pub mod system;
+pub mod terms;
+
+use crate::stepper::error::{BoxError, Error, ErrorKind, check_argument, check_size};
+use crate::stepper::linear::mass;
+use crate::stepper::linear::matrix::Matrix;
+use crate::stepper::linear::operator::{Kind, Operator};
+use crate::stepper::linear::reaction::Shape;
+use crate::stepper::packed::field::{self, Field, Pack};
+use crate::stepper::packed::lanes::arch;
+use crate::stepper::packed::ranks::Ranks;
+use crate::stepper::packed::scalar::Scalar;
+use terms::{Nonlinearity, PackedMap, Source, Terms, WholeMap};
+
+/// The equation u' = Lu + N(t, u)u + f(t, u), or with a mass matrix M u' = Lu + M (N u + f).
+///
+/// Start from [`Equation::new`], and add the terms that you have. An N replaces any earlier one,
+/// and sources add up. A function that fills a slice finds zeros in it, and may fail: its error
+/// ends the step as [`ErrorKind::Function`].
+///
+/// ```
+/// use limgen::{Equation, Operator};
+///
+/// // u' = -u + t u² + cos t
+/// let equation = Equation::new(Operator::dense(&[[-1.0]])?)
+///     .with_pointwise_n(|t, _, u| t * u)
+///     .with_forcing(|t, f| {
+///         f[0] = t.cos();
+///         Ok(())
+///     });
+/// # Ok::<(), limgen::Error>(())
+/// ```
+pub struct Equation<T> {
+    pub(crate) operator: Operator<T>,
+    /// A diagonal one is in the operator.
+    pub(crate) mass: Option<Matrix>,
+    has_mass: bool,
+    pub(crate) shape: Shape,
+    pub(crate) terms: Terms,
+    n_takes_time: bool,
+    pub(crate) ranks: Ranks,
+}
+
+impl<T: Scalar> Equation<T> {
+    /// u' = Lu.
+    pub fn new(l: Operator<T>) -> Self {
+        Self {
+            operator: l,
+            mass: None,
+            has_mass: false,
+            shape: Shape::DIAGONAL,
+            terms: Terms::new(),
+            n_takes_time: false,
+            ranks: Ranks::default(),
+        }
+    }
+
+    /// N is diagonal, with the entries `n(t, k, u_k)`. This form is the fastest: it is vectorised
+    /// and threaded.
+    #[must_use]
+    pub fn with_pointwise_n(self, n: impl Fn(f64, usize, T) -> T + Send + Sync + 'static) -> Self {
+        self.with(Nonlinearity::Pointwise(packed(n)), 1)
+    }
+
+    /// N is diagonal, and depends on all of u. `n(t, u, diagonal)` fills it in.
+    #[must_use]
+    pub fn with_n(
+        self,
+        n: impl FnMut(f64, &[T], &mut [T]) -> Result<(), BoxError> + Send + 'static,
+    ) -> Self {
+        self.with(Nonlinearity::Whole(whole(n)), 1)
+    }
+
+    /// N couples k `species`, whose values at each point lie side by side in u. `n(t, u, blocks)`
+    /// fills in a k × k block for each point, row by row.
+    pub fn with_coupled_n(
+        self,
+        species: usize,
+        n: impl FnMut(f64, &[T], &mut [T]) -> Result<(), BoxError> + Send + 'static,
+    ) -> Result<Self, Error> {
+        check_argument(
+            self.operator.size.is_multiple_of(species),
+            "N: the number of species must divide the number of unknowns",
+        )?;
+        Ok(self.with(Nonlinearity::Whole(whole(n)), species))
+    }
+
+    /// Adds a source, which `f(t, u, values)` fills in. Like N, it must not be stiff.
+    #[must_use]
+    pub fn with_source(
+        self,
+        f: impl FnMut(f64, &[T], &mut [T]) -> Result<(), BoxError> + Send + 'static,
+    ) -> Self {
+        self.plus(whole(f), true)
+    }
+
+    /// Adds a source that depends on t alone, such as boundary values. `f(t, values)` fills it in.
+    /// It is evaluated at the stages' own times, so nothing is extrapolated.
+    #[must_use]
+    pub fn with_forcing(
+        self,
+        mut f: impl FnMut(f64, &mut [T]) -> Result<(), BoxError> + Send + 'static,
+    ) -> Self {
+        self.plus(whole(move |time, _, values| f(time, values)), false)
+    }
+
+    /// Gives it a mass matrix. M and L must be dense, banded or sparse, and M regular.
+    pub fn with_mass(mut self, mass: Operator<T>) -> Result<Self, Error> {
+        check_size("the mass matrix", self.operator.size, mass.size)?;
+        check_argument(!self.has_mass, "the equation has a mass matrix already")?;
+        let (Kind::Matrix(l), Kind::Matrix(mass)) = (&mut self.operator.kind, mass.kind) else {
+            let cause = "with a mass matrix, it and L must be dense, banded or sparse";
+            return Err(ErrorKind::InvalidArgument(cause).into());
+        };
+        self.mass = mass::prepare(l, mass, T::PARTS)?;
+        self.has_mass = true;
+        Ok(self)
+    }
+
+    /// For the Python package; no promise of compatibility covers it. The equation is one rank's
+    /// rows, at least two, of `unknowns` in all. L is a custom solver that all ranks enter together,
+    /// and that is given γ in blocks if N has them. `gather` gives the values of all ranks in turn.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_ranks(
+        mut self,
+        unknowns: usize,
+        gather: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'static,
+    ) -> Self {
+        self.ranks = Ranks::new(std::sync::Arc::new(gather), unknowns);
+        self
+    }
+
+    /// Short for u' = Lu + N(u)u, where N is diagonal with the entries `n(u_k)`.
+    pub fn pointwise(l: Operator<T>, n: impl Fn(T) -> T + Send + Sync + 'static) -> Self {
+        Self::pointwise_indexed(l, move |_, u| n(u))
+    }
+
+    /// The same with the entries `n(k, u_k)`, as with a potential V(x_k).
+    pub fn pointwise_indexed(
+        l: Operator<T>,
+        n: impl Fn(usize, T) -> T + Send + Sync + 'static,
+    ) -> Self {
+        let equation = Self::new(l).with_pointwise_n(move |_, k, u| n(k, u));
+        Self {
+            n_takes_time: false,
+            ..equation
+        }
+    }
+
+    /// The same with a diagonal that depends on all of u. `n(u, diagonal)` fills it in.
+    pub fn diagonal(l: Operator<T>, n: impl FnMut(&[T], &mut [T]) + Send + 'static) -> Self {
+        Self::autonomous(l, n, 1)
+    }
+
+    /// The same with a full matrix, for small systems. `n(u, matrix)` fills it in row by row. The
+    /// step is solved as a dense system, whatever the structure of L.
+    pub fn matrix(l: Operator<T>, n: impl FnMut(&[T], &mut [T]) + Send + 'static) -> Self {
+        let size = l.size;
+        Self::autonomous(l, n, size)
+    }
+
+    fn autonomous(
+        l: Operator<T>,
+        mut n: impl FnMut(&[T], &mut [T]) + Send + 'static,
+        block: usize,
+    ) -> Self {
+        let n = whole(move |_, u, values| {
+            n(u, values);
+            Ok(())
+        });
+        Self {
+            n_takes_time: false,
+            ..Self::new(l).with(Nonlinearity::Whole(n), block)
+        }
+    }
+
+    fn with(mut self, n: Nonlinearity, block: usize) -> Self {
+        self.terms.n = n;
+        self.shape = Shape { block };
+        self.n_takes_time = true;
+        self
+    }
+
+    fn plus(mut self, mut f: WholeMap, depends_on_u: bool) -> Self {
+        let Some(mut earlier) = self.terms.source.take() else {
+            self.terms.source = Some(Source { f, depends_on_u });
+            return self;
+        };
+        let mut room: Option<Field> = None;
+        self.terms.source = Some(Source {
+            depends_on_u: depends_on_u || earlier.depends_on_u,
+            f: Box::new(move |time, u, sum| {
+                // A change of scheme may change the layout.
+                room.take_if(|room| room.packs.len() != sum.packs.len());
+                let term = room.get_or_insert_with(|| sum.clone());
+                term.layout.clone_from(&sum.layout);
+                (earlier.f)(time, u, sum)?;
+                f(time, u, term).map(|()| sum.add_multiple(1.0, term, 0))
+            }),
+        });
+        self
+    }
+
+    /// The diagonal of N(t, u). Empty if u is not a state that a stepper will take.
+    #[cfg(feature = "presets")]
+    pub(crate) fn n_diagonal(
+        &mut self,
+        time: f64,
+        u: &[T],
+    ) -> Result<Vec<crate::Complex64>, ErrorKind> {
+        use crate::stepper::linear::part::MAX_DENSE;
+
+        let size = self.operator.size;
+        let block = self.shape.block;
+        if u.len() != size || block > MAX_DENSE || !u.iter().all(|u| u.widened().is_finite()) {
+            return Ok(Vec::new());
+        }
+        let [mut state, mut n] = [size, size * block]
+            .map(|points| Field::zeros(&field::Layout::natural(points), 1, T::PARTS));
+        state.pack(u);
+        self.terms.evaluate_n(time, &state, &mut n)?;
+        Ok((0..size).map(|k| n.at(0, k * block + k % block)).collect())
+    }
+
+    pub(crate) fn is_autonomous(&self) -> bool {
+        !self.n_takes_time && self.terms.source.is_none()
+    }
+}
+
+/// A function of slices as one of fields.
+fn whole<T: Scalar>(
+    mut f: impl FnMut(f64, &[T], &mut [T]) -> Result<(), BoxError> + Send + 'static,
+) -> WholeMap {
+    // These grow to their size in the first call, after the stepper has checked that size.
+    let (mut u, mut values) = (Vec::new(), Vec::new());
+    Box::new(move |time, state, out| {
+        u.resize(state.layout.points, T::zero());
+        values.clear();
+        values.resize(out.layout.points, T::zero());
+        state.unpack(&mut u);
+        f(time, &u, &mut values).map(|()| out.pack(&values))
+    })
+}
+
+/// Compiles `f` into a loop over lanes, which the compiler vectorises if `f` allows it.
+pub fn packed<T: Scalar>(f: impl Fn(f64, usize, T) -> T + Send + Sync + 'static) -> PackedMap {
+    Box::new(move |time, layout, first_row, u, out| {
+        arch().dispatch(
+            #[inline(always)]
+            || {
+                let rows = u.chunks_exact(T::PARTS).zip(out.chunks_exact_mut(T::PARTS));
+                for ((u, out), first) in rows.zip(layout.first_positions(first_row)) {
+                    let mut values = [Pack::default(); 2];
+                    layout.each_lane(
+                        first,
+                        #[inline(always)]
+                        |lane, point| {
+                            let value = f(time, point, field::get(u, 0, lane));
+                            field::set(&mut values, 0, lane, value);
+                        },
+                    );
+                    out.copy_from_slice(&values[..T::PARTS]);
+                }
+            },
+        );
+    })
+}

@@ -1,0 +1,115 @@
+//! What a step starts from, and what it is worked out in.
+
+use crate::stepper::linear::reaction::{Reaction, Shape};
+use crate::stepper::packed::field::Field;
+use crate::stepper::packed::lanes::larger;
+use crate::stepper::packed::pointwise::Prediction;
+
+/// N or f at one state, or γ or φ at all stages.
+#[derive(Clone, Debug)]
+pub struct Values {
+    pub field: Field,
+    /// Bounds on the real and on the imaginary parts. A part with the bound 0 needs no work.
+    pub sizes: [f64; 2],
+    /// At a state, max |δ|: the distance from the prediction that it was measured against.
+    pub delta: f64,
+}
+
+impl Values {
+    pub fn zeros(field: Field) -> Self {
+        Self {
+            field,
+            sizes: [0.0; 2],
+            delta: 0.0,
+        }
+    }
+
+    pub fn size(&self) -> f64 {
+        larger(self.sizes[0], self.sizes[1])
+    }
+}
+
+/// u at a time, with N and f there.
+#[derive(Clone, Debug)]
+pub struct State {
+    pub time: f64,
+    pub u: Field,
+    /// The largest real or imaginary part of u.
+    pub u_size: f64,
+    pub n: Values,
+    pub f: Option<Values>,
+}
+
+impl State {
+    /// About how fast N and f change u, relatively.
+    pub fn rate(&self) -> f64 {
+        let f = self.f.as_ref().filter(|_| self.u_size > 0.0);
+        self.n.size().max(f.map_or(0.0, |f| f.size() / self.u_size))
+    }
+
+    /// N and f, as the γ and φ of one stage.
+    pub fn reaction(&self, shape: Shape) -> Reaction<'_> {
+        reaction(shape, &self.n, &self.f)
+    }
+}
+
+/// What N and f are expected to be at the end of a step.
+#[derive(Clone, Copy)]
+pub struct Expected<'a> {
+    pub n: Prediction<'a>,
+    pub f: Prediction<'a>,
+}
+
+impl Expected<'_> {
+    pub const NOTHING: Self = Self {
+        n: Prediction::NONE,
+        f: Prediction::NONE,
+    };
+}
+
+#[derive(Clone, Copy)]
+pub struct Step<'a> {
+    pub from: &'a State,
+    pub h: f64,
+    /// t_n + h, but for round-off.
+    pub end: f64,
+}
+
+impl<'a> Step<'a> {
+    pub fn new(from: &'a State, h: f64) -> Self {
+        let end = from.time + h;
+        Self { from, h, end }
+    }
+
+    /// t_n + c h.
+    pub fn time_at(&self, c: f64) -> f64 {
+        match c {
+            1.0 => self.end,
+            _ => self.from.time + c * self.h,
+        }
+    }
+}
+
+/// A step's stages and its result. Nothing in it outlives a failed step.
+#[derive(Clone, Debug)]
+pub struct Work {
+    pub gamma: Values,
+    pub phi: Option<Values>,
+    /// The increments U_i - u_n, whose round-off is smaller than that of the stages.
+    pub z: Field,
+    pub to: State,
+}
+
+impl Work {
+    pub fn reaction(&self, shape: Shape) -> Reaction<'_> {
+        reaction(shape, &self.gamma, &self.phi)
+    }
+}
+
+pub fn reaction<'a>(shape: Shape, gamma: &'a Values, phi: &'a Option<Values>) -> Reaction<'a> {
+    Reaction {
+        shape,
+        gamma: &gamma.field,
+        phi: phi.as_ref().map(|phi| &phi.field),
+    }
+}

@@ -1,0 +1,140 @@
+//! An equation under way, whichever scheme steps it.
+
+use super::Equation;
+use super::state::{State, Values};
+use super::terms::Terms;
+use crate::stepper::error::{ErrorKind, check_size};
+use crate::stepper::linear::part::LinearPart;
+use crate::stepper::linear::reaction::Shape;
+use crate::stepper::linear::task::Counters;
+use crate::stepper::packed::field::{Field, Layout};
+use crate::stepper::packed::pointwise::largest;
+use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::team::Team;
+use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
+
+/// With fewer points than this for each thread, sharing costs more than it saves.
+const POINTS_PER_THREAD: usize = 3000;
+
+/// An [`Equation`] without its type of number, with the threads that work on it and their counts.
+pub struct System {
+    pub linear: LinearPart,
+    pub shape: Shape,
+    pub terms: Terms,
+    pub team: Team,
+    /// All but the evaluations, which the terms count.
+    pub counters: Counters,
+}
+
+stored!(System {
+    "n_calls" => terms.n_calls,
+    "source_calls" => terms.source_calls,
+    "solves" => counters.solves,
+    "factorisations" => counters.factorisations,
+    "iterations" => counters.iterations,
+});
+
+impl System {
+    pub fn new<T: Scalar>(equation: Equation<T>) -> Result<Self, ErrorKind> {
+        let shape = equation.shape;
+        let mut system = Self {
+            linear: LinearPart::new(equation.operator, equation.mass, equation.ranks, shape)?,
+            shape,
+            terms: equation.terms,
+            team: Team::new(1),
+            counters: Counters::default(),
+        };
+        system.set_threads(0);
+        Ok(system)
+    }
+
+    /// At most `limit` threads, or as many as there are cores if it is 0.
+    pub fn set_threads(&mut self, limit: usize) {
+        let useful = self.linear.size / POINTS_PER_THREAD;
+        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get());
+        self.team = Team::new(match (useful, limit) {
+            (0 | 1, _) => 1,
+            (_, 0) => useful.min(cores()),
+            _ => useful.min(limit),
+        });
+    }
+
+    pub fn work(&self) -> Counters {
+        Counters {
+            evaluations: self.terms.n_calls.max(self.terms.source_calls),
+            ..self.counters
+        }
+    }
+
+    /// Zeros for `width` values of u at each point.
+    pub fn u_field(&self, layout: &Layout, width: usize) -> Field {
+        Field::zeros(layout, width, self.linear.parts)
+    }
+
+    /// The same for N, and for the source if there is one.
+    pub fn values(&self, layout: &Layout, width: usize) -> (Values, Option<Values>) {
+        let zeros = |layout: &Layout| Values::zeros(self.u_field(layout, width));
+        let n = match self.shape {
+            Shape::DIAGONAL => zeros(layout),
+            shape => zeros(&layout.of_entries(shape.block)),
+        };
+        (n, self.terms.source.as_ref().map(|_| zeros(layout)))
+    }
+
+    /// u = 0 at t = 0, not yet evaluated.
+    pub fn blank_state(&self, layout: &Layout) -> State {
+        let (n, f) = self.values(layout, 1);
+        State {
+            time: 0.0,
+            u: self.u_field(layout, 1),
+            u_size: 0.0,
+            n,
+            f,
+        }
+    }
+
+    /// A first state, in the order of the unknowns.
+    pub fn checked<T: Scalar>(&self, u0: &[T]) -> Result<Field, ErrorKind> {
+        check_size("the state", self.linear.size, u0.len())?;
+        let mut u = self.u_field(&self.linear.natural_layout(), 1);
+        u.pack(u0);
+        let [size, _] = self.linear.ranks.largest(largest(1, &u.packs));
+        size.is_finite()
+            .then_some(u)
+            .ok_or(ErrorKind::NonFiniteState)
+    }
+
+    /// Its parts, unknowns and entries of N; and 0 for no source, 1 for one of t and 2 for one of u.
+    fn outline(&self) -> [u64; 4] {
+        let LinearPart { size, parts, .. } = self.linear;
+        let source = self.terms.source.as_ref();
+        let source = source.map_or(0, |source| 1 + usize::from(source.depends_on_u));
+        [parts, size, self.shape.entries(size), source].map(|count| count as u64)
+    }
+
+    /// A record that starts with its outline and its counts.
+    pub fn save(&self) -> Record {
+        let mut record = Record::default();
+        record.put("equation", self.outline().into());
+        self.store("core", &mut record);
+        record
+    }
+
+    pub fn resume<T: Scalar>(equation: Equation<T>, record: &Record) -> Result<Self, ErrorKind> {
+        let Some(&[parts, size, entries, source]) = record.get("equation") else {
+            return Err(DAMAGED);
+        };
+        let mut system = Self::new(equation)?;
+        let own = system.outline();
+        let differs = |cause| Err(ErrorKind::InvalidSavedState(cause));
+        if parts != own[0] {
+            return differs("one of it and the equation is real, and the other complex");
+        }
+        if source != own[3] {
+            return differs("it and the equation do not have the same kind of source");
+        }
+        check_size("the saved state", own[1] as usize, size as usize)?;
+        check_size("the saved N(u)", own[2] as usize, entries as usize)?;
+        system.restore("core", record).map(|()| system)
+    }
+}

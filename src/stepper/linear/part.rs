@@ -1,0 +1,188 @@
+//! The linear part M^-1 L of an equation, as its solvers and schemes share it.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use super::enclosure::balanced_range;
+use super::matrix::Matrix;
+use super::operator::{Kind, Operator};
+use super::poles::scattered;
+use super::reaction::Shape;
+#[cfg(feature = "fourier")]
+use super::solvers::fourier::{Inverses, Spectrum};
+use super::solvers::plain::Plain;
+use super::species::Species;
+use super::stage_solver::{Frame, StageSolver};
+use super::task::WholeSolver;
+use crate::stepper::error::{ErrorKind, check_limit};
+use crate::stepper::packed::layout::Layout;
+use crate::stepper::packed::ranks::Ranks;
+use crate::stepper::packed::scalar::Scalar;
+
+pub const MAX_DENSE: usize = 8192;
+
+pub fn check_dense(unknowns: usize) -> Result<(), ErrorKind> {
+    check_limit("the size of the dense stage system", unknowns, MAX_DENSE)
+}
+
+/// Turns the caller's own solver into one of packed fields.
+type Wrap = Box<dyn FnOnce(Layout, Frame) -> Box<dyn WholeSolver> + Send>;
+
+pub enum Structure {
+    Matrix(Arc<Matrix>),
+    #[cfg(feature = "fourier")]
+    Fourier(Arc<Spectrum>),
+    /// It serves the one solver that takes it.
+    Custom(Option<Wrap>),
+}
+
+pub struct LinearPart {
+    pub size: usize,
+    /// 1 if the equation is real, 2 if complex.
+    pub parts: usize,
+    pub structure: Structure,
+    /// A diagonal one is in L.
+    pub mass: Option<Arc<Matrix>>,
+    pub species: Arc<Species>,
+    pub ranks: Ranks,
+}
+
+impl LinearPart {
+    pub fn of_matrix(l: Matrix, mass: Option<Arc<Matrix>>, parts: usize) -> Self {
+        Self {
+            size: l.size,
+            parts,
+            species: Species::of(&l).into(),
+            structure: Structure::Matrix(l.into()),
+            mass,
+            ranks: Ranks::default(),
+        }
+    }
+
+    /// For an N of this `shape`.
+    pub fn new<T: Scalar>(
+        Operator { size, kind }: Operator<T>,
+        mass: Option<Matrix>,
+        ranks: Ranks,
+        shape: Shape,
+    ) -> Result<Self, ErrorKind> {
+        let of_matrix = |l| Self::of_matrix(l, mass.map(Arc::new), T::PARTS);
+        let (structure, species) = match kind {
+            Kind::Matrix(l) => return Ok(of_matrix(l)),
+            // A full N leaves no structure to use.
+            #[cfg(feature = "fourier")]
+            Kind::Fourier(symbol) if shape.block == size => {
+                return copy_of::<T>(&mut Inverses::new(Spectrum::new(symbol)), size)
+                    .map(of_matrix);
+            }
+            #[cfg(feature = "fourier")]
+            Kind::Fourier(symbol) => {
+                let species = symbol.species();
+                (Structure::Fourier(Spectrum::new(symbol)), species)
+            }
+            // The caller's solver knows only of a diagonal γ.
+            Kind::Custom(mut solver) if shape != Shape::DIAGONAL && !ranks.are_several() => {
+                return copy_of(solver.as_mut(), size).map(of_matrix);
+            }
+            Kind::Custom(solver) => {
+                let wrap = |layout, frame| Box::new(Plain::new(solver, layout, frame, true)) as _;
+                (Structure::Custom(Some(Box::new(wrap))), Species::default())
+            }
+        };
+        Ok(Self {
+            size,
+            parts: T::PARTS,
+            structure,
+            mass: None,
+            species: species.into(),
+            ranks,
+        })
+    }
+
+    pub fn natural_layout(&self) -> Layout {
+        Layout {
+            ranks: self.ranks.clone(),
+            ..Layout::natural(self.size)
+        }
+    }
+
+    /// About the largest imaginary part of an eigenvalue. Infinite if it is not known.
+    pub fn highest_frequency(&self) -> f64 {
+        let range = match (&self.structure, &self.mass) {
+            (Structure::Matrix(l), None) => balanced_range(l, f64::MAX),
+            (Structure::Matrix(l), Some(mass)) => {
+                let mut l = Matrix::clone(l);
+                l.divide_rows(|i| mass.get(i, i));
+                if !l.is_finite() {
+                    return f64::INFINITY;
+                }
+                balanced_range(&l, f64::MAX)
+            }
+            #[cfg(feature = "fourier")]
+            (Structure::Fourier(spectrum), _) => spectrum.range(),
+            (Structure::Custom(_), _) => return f64::INFINITY,
+        };
+        range.high.im.max(-range.low.im)
+    }
+}
+
+impl<T: Scalar> Operator<T> {
+    /// The fastest decay on the diagonal of M^-1 L over its norm, for time that runs in this
+    /// `direction`: about 1/2 if L is heat-like, and 0 if it conserves mass.
+    #[cfg_attr(not(feature = "presets"), expect(dead_code))]
+    pub(crate) fn damping(&mut self, mass: Option<&Matrix>, ranks: &Ranks, direction: f64) -> f64 {
+        let decay = |most: f64, rate: num_complex::Complex64| most.max(-direction * rate.re);
+        let (fastest, norm) = match &mut self.kind {
+            Kind::Matrix(l) => {
+                let rate = |i| {
+                    l.get(i, i)
+                        .fdiv(mass.map_or(1.0.into(), |mass| mass.get(i, i)))
+                };
+                ((0..l.size).map(rate).fold(0.0, decay), l.norm_over(mass))
+            }
+            #[cfg(feature = "fourier")]
+            Kind::Fourier(symbol) => (
+                symbol.values.iter().copied().fold(0.0, decay),
+                symbol.norm(),
+            ),
+            Kind::Custom(solver) => (-direction * vote(solver.as_mut(), self.size, ranks), 2.0),
+        };
+        fastest / norm.max(f64::MIN_POSITIVE)
+    }
+}
+
+/// The mean cosine between x_k and (Lx)_k for rough states x, which stands in for a diagonal that
+/// cannot be read. Each row counts alike, however large it is.
+fn vote<T: Scalar>(solver: &mut dyn StageSolver<T>, size: usize, ranks: &Ranks) -> f64 {
+    /// Enough cosines for their mean to be within a hundredth or so.
+    const VOTES: usize = 8192;
+
+    let states = VOTES.div_ceil(ranks.unknowns(size));
+    let mut product = vec![T::zero(); size];
+    let mut sum = 0.0;
+    for first in (0..states).map(|state| state * size) {
+        let x: Vec<_> = (first..first + size)
+            .map(scattered)
+            .map(T::narrowed)
+            .collect();
+        solver.apply(&x, &mut product);
+        let pairs = x.iter().zip(&product).filter(|pair| !pair.1.is_zero());
+        sum += pairs.fold(0.0, |sum, (x, y)| {
+            sum + (x.widened().arg() - y.widened().arg()).cos()
+        });
+    }
+    ranks.sum([sum])[0] / (states * ranks.unknowns(size)) as f64
+}
+
+/// The L of a solver, found column by column.
+fn copy_of<T: Scalar>(solver: &mut dyn StageSolver<T>, n: usize) -> Result<Matrix, ErrorKind> {
+    check_dense(n)?;
+    let mut columns = vec![T::zero(); n * n];
+    for (j, column) in columns.chunks_mut(n).enumerate() {
+        let unit: Vec<T> = (0..n).map(|i| f64::from(i == j).into()).collect();
+        solver.apply(&unit, column);
+    }
+    let mut entry = |i: usize, j: usize| Ok::<_, Infallible>(columns[j * n + i].widened());
+    let Ok(matrix) = Matrix::try_from_fn(n, [n - 1; 2], &mut entry);
+    Ok(matrix)
+}

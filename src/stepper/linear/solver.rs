@@ -1,0 +1,221 @@
+//! Solves a step's linear system: by sweeps where they converge, and otherwise as a whole.
+
+use num_complex::Complex64;
+
+use super::choose::{Route, choose};
+use super::convergence::{Convergence, Reach, WEAKEST_REDUCTION};
+use super::matrix::MAX_FLOATS;
+use super::part::LinearPart;
+use super::poles::{enclose, is_near_a_pole, probe};
+use super::reaction::Shape;
+use super::rectangle::Rectangle;
+use super::solvers::eigenbasis::Eigenbasis;
+use super::solvers::sweeps::{self, Sweeper};
+use super::stage_solver::Frame;
+use super::tableau::Tableau;
+use super::task::{Counters, SolveError, Task, WholeSolver};
+use crate::stepper::error::{ErrorKind, check_limit};
+use crate::stepper::packed::field::{Field, Layout};
+use crate::stepper::packed::team::Team;
+
+/// Within a step, u and N(u) are taken to stay within this many times their size.
+const MARGIN: f64 = 2.0;
+
+pub struct Solver {
+    pub route: Route,
+    frame: Frame,
+    whole: Box<dyn WholeSolver>,
+    sweeper: Option<Sweeper>,
+    enclosure: Option<Rectangle>,
+    /// The last h whose system was probed.
+    probed: f64,
+}
+
+impl Solver {
+    /// `follows` says whether γ and φ will follow the iterate from sweep to sweep.
+    pub fn new(
+        linear: &mut LinearPart,
+        shape: Shape,
+        tableau: &Tableau,
+        follows: bool,
+    ) -> Result<Self, ErrorKind> {
+        let frame = Frame {
+            size: linear.size,
+            tableau: tableau.clone(),
+            shape,
+            mass: linear.mass.clone(),
+            species: linear.species.clone(),
+        };
+        let chosen = choose(linear, &frame, follows)?;
+        let sweeper = chosen.resolvent.and_then(|(resolvent, norm)| {
+            let basis = Eigenbasis::new(tableau, linear.parts).filter(sweeps::suits)?;
+            let figures = [norm, chosen.route.cost_without_sweeps()];
+            let fields = (chosen.whole.layout(), linear.parts);
+            Some(Sweeper::new(resolvent, basis, figures, &frame, fields))
+        });
+        if chosen.route == Route::Fourier && sweeper.is_none() {
+            let floats = frame.size.saturating_mul(2 * tableau.a.len());
+            check_limit(
+                "the number of floats in the modes' matrices",
+                floats,
+                MAX_FLOATS,
+            )?;
+        }
+        Ok(Self {
+            route: chosen.route,
+            frame,
+            whole: chosen.whole,
+            sweeper,
+            enclosure: chosen.enclosure,
+            probed: 0.0,
+        })
+    }
+
+    pub fn describe(&self) -> String {
+        let route = match self.route {
+            Route::Dense => "dense",
+            Route::Tridiagonal => "tridiagonal",
+            Route::Band => "band",
+            Route::Sparse => "sparse",
+            Route::Fourier => "Fourier",
+            Route::Custom => return "your own solver".into(),
+        };
+        format!(
+            "the {route} solver{}",
+            if self.sweeper.is_some() {
+                " with sweeps"
+            } else {
+                ""
+            }
+        )
+    }
+
+    /// The layout in which it wants all fields.
+    pub fn layout(&self) -> &Layout {
+        self.whole.layout()
+    }
+
+    /// One more sweep, whose own inexactness may leave this `reduction` of the error. It fails if
+    /// there are no sweeps, or if the system is beyond their reach.
+    pub fn sweep(
+        &mut self,
+        (task, z): (&Task, &mut Field),
+        reduction: f64,
+        convergence: &mut Convergence,
+        team: &mut Team,
+        counters: &mut Counters,
+    ) -> Result<Reach, Option<Reach>> {
+        let sweeper = self.sweeper.as_mut().ok_or(None)?;
+        if convergence.swept.is_none() {
+            sweeper.begin(task.u, team);
+        }
+        let reduction = reduction.min(WEAKEST_REDUCTION)..=WEAKEST_REDUCTION;
+        let swept = sweeper.sweep(task, z, reduction, team, counters)?;
+        convergence.note(swept.change);
+        convergence.swept = Some(swept);
+        Ok(swept.reach)
+    }
+
+    /// Solves the system, going on from any sweeps that `convergence` has seen.
+    pub fn solve(
+        &mut self,
+        (task, z): (&Task, &mut Field),
+        mut convergence: Convergence,
+        team: &mut Team,
+        counters: &mut Counters,
+    ) -> Result<(), SolveError> {
+        let tolerance = task.precision.tolerance;
+        loop {
+            let reduction = convergence.reduction(tolerance);
+            let swept = self.sweep((task, z), reduction, &mut convergence, team, counters);
+            if swept.is_ok() && convergence.has_solved(tolerance) {
+                return Ok(());
+            }
+            if swept.is_err() || convergence.has_stalled() {
+                return self.whole.solve(task, z, team, counters);
+            }
+        }
+    }
+
+    /// For an estimate: one sweep from Z = 0, where that can be had, with L taken to the task's
+    /// tolerance.
+    pub fn solve_roughly(
+        &mut self,
+        (task, z): (&Task, &mut Field),
+        team: &mut Team,
+        counters: &mut Counters,
+    ) -> Result<(), SolveError> {
+        z.clear();
+        if let Some(sweeper) = &mut self.sweeper {
+            sweeper.begin(task.u, team);
+            let reduction = task.precision.tolerance..=task.precision.tolerance;
+            if sweeper.sweep(task, z, reduction, team, counters).is_ok() {
+                return Ok(());
+            }
+        }
+        self.whole.solve(task, z, team, counters)
+    }
+
+    /// out = M^-1 L u + γ_1 u + φ_1.
+    pub fn slope(
+        &mut self,
+        task: &Task,
+        out: &mut Field,
+        team: &mut Team,
+    ) -> Result<(), SolveError> {
+        let Some(sweeper) = self.sweeper.as_mut().filter(|_| self.frame.mass.is_none()) else {
+            return self.whole.slope(task, out);
+        };
+        task.reaction.at(team, task.u, None, out);
+        out.add_multiple(1.0, sweeper.begin(task.u, team), 0);
+        Ok(())
+    }
+
+    /// Whether an eigenvalue of L + γ may be near a pole, for a γ within this rectangle.
+    fn is_near_a_pole(&self, gamma: Rectangle, h: f64) -> bool {
+        (self.enclosure).is_some_and(|l| is_near_a_pole(l.plus(gamma), &self.frame.tableau, h))
+    }
+
+    /// From the largest real and imaginary parts of N at the start of the step.
+    pub fn may_be_singular(&self, task: &Task, [re, im]: [f64; 2]) -> bool {
+        let radius = match self.frame.shape.block {
+            1 => Complex64::new(re, im),
+            block => Complex64::new(1.0, 1.0) * (re + im) * block as f64,
+        };
+        let is_near = |gamma| self.is_near_a_pole(gamma, task.h);
+        // With species it makes a solver pivot, so a sharper bound is worth its pass.
+        is_near(Rectangle::around(Complex64::ZERO, MARGIN * radius))
+            && (!self.frame.species.are_several() || is_near(enclose(&task.reaction)))
+    }
+
+    /// Fails if the system that took u to this `size` was singular.
+    pub fn check_regular(
+        &mut self,
+        task: &Task,
+        size: f64,
+        team: &mut Team,
+    ) -> Result<(), SolveError> {
+        let growth = size / task.u_size.max(f64::MIN_POSITIVE);
+        if self.route == Route::Custom && task.reaction.phi.is_none() && size.is_finite() {
+            // It is not probed, and nothing but a pole makes u grow by nearly 1 / ε.
+            return (growth < 1e13).then_some(()).ok_or(SolveError::Singular);
+        }
+        if !task.may_be_singular {
+            return Ok(());
+        }
+        // The last probe stands while h does, unless u grows or γ alone could reach a pole.
+        let gamma = enclose(&task.reaction);
+        let [low, high] = [gamma.low, gamma.high].map(|corner| MARGIN * MARGIN * corner);
+        let is_news = task.h != self.probed
+            || growth > MARGIN
+            || is_near_a_pole(Rectangle { low, high }, &self.frame.tableau, task.h);
+        if is_news && self.is_near_a_pole(gamma, task.h) {
+            let uncounted = &mut Counters::default();
+            probe(task, &mut |task, z| {
+                self.solve((task, z), Default::default(), team, uncounted)
+            })?;
+            self.probed = task.h;
+        }
+        Ok(())
+    }
+}

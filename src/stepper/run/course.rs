@@ -1,0 +1,82 @@
+//! The interval of a run, in legs between its jumps.
+
+use crate::stepper::packed::scalar::ROUND_OFF;
+use crate::stepper::saved::stored;
+
+#[derive(Clone, Default)]
+pub struct Course {
+    /// Its end may be infinite.
+    pub span: [f64; 2],
+    /// In the order in which they are reached.
+    pub jumps: Vec<f64>,
+    /// The times at which N and f may be called, for the last step and its output.
+    pub window: [f64; 2],
+    /// The least and the largest entry of a real first state.
+    pub edges: [f64; 2],
+}
+
+stored!(Course {
+    "span" => span,
+    "jumps" => jumps,
+    "window" => window,
+    "edges" => edges,
+});
+
+impl Course {
+    pub fn new(span: [f64; 2], jumps: &[f64], edges: [f64; 2]) -> Self {
+        let ([start, end], mut jumps) = (span, jumps.to_vec());
+        let direction = (end - start).signum();
+        jumps.retain(|jump| (start.min(end)..=start.max(end)).contains(jump));
+        jumps.sort_by(|a, b| (direction * a).total_cmp(&(direction * b)));
+        jumps.dedup();
+        let mut course = Self {
+            span,
+            jumps,
+            window: span,
+            edges,
+        };
+        course.window = course.leg(start).1;
+        course
+    }
+
+    pub fn is_sound(&self) -> bool {
+        self.jumps
+            .iter()
+            .chain(&self.span[..1])
+            .all(|time| time.is_finite())
+            && !self.span[1].is_nan()
+    }
+
+    pub fn direction(&self) -> f64 {
+        (self.span[1] - self.span[0]).signum()
+    }
+
+    /// Whether `a` is reached before `b`.
+    pub fn is_before(&self, a: f64, b: f64) -> bool {
+        self.direction() * a < self.direction() * b
+    }
+
+    /// The next jump or the end, and the times at which N and f may be called on the way there.
+    pub fn leg(&self, time: f64) -> (f64, [f64; 2]) {
+        let passed = self
+            .jumps
+            .partition_point(|&jump| !self.is_before(time, jump));
+        let clear = |jump: &f64, side: f64| {
+            jump + side * self.direction() * (ROUND_OFF * jump.abs()).max(f64::MIN_POSITIVE)
+        };
+        let from = (self.jumps[..passed].last()).map_or(self.span[0], |jump| clear(jump, 1.0));
+        let next = self.jumps.get(passed);
+        let to = next.map_or(self.span[1], |jump| clear(jump, -1.0));
+        (*next.unwrap_or(&self.span[1]), [from.min(to), from.max(to)])
+    }
+}
+
+/// A time that is between two others but for round-off, moved there. Any other stays as it is.
+pub fn snapped(time: f64, [a, b]: [f64; 2]) -> f64 {
+    let nearest = time.clamp(a.min(b), a.max(b));
+    let finite = [a, b].into_iter().filter(|end| end.is_finite());
+    match (time - nearest).abs() <= 2.0 * ROUND_OFF * finite.map(f64::abs).fold(0.0, f64::max) {
+        true => nearest,
+        false => time,
+    }
+}

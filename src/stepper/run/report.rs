@@ -1,0 +1,108 @@
+//! What a run did, in a few lines.
+
+use std::fmt;
+
+use crate::stepper::linear::task::Counters;
+use crate::stepper::scheme::SchemeKind;
+use crate::stepper::scheme::trial::Limit;
+
+/// What a run did: its schemes, table and solver, its work, and what limited its steps.
+///
+/// It is there to be printed. Its wording may change between releases.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Report {
+    /// Each with what it ran and the time that it covered, the longest first.
+    pub(super) schemes: Vec<(SchemeKind, String, f64)>,
+    pub(super) steps: u64,
+    pub(super) rejected: u64,
+    pub(super) counters: Counters,
+    /// The steps that each [`Limit`] held back. `None` if the steps were equal.
+    pub(super) limited: Option<[f64; Limit::ALL.len()]>,
+}
+
+impl Report {
+    /// The scheme that covered most of the time.
+    pub fn scheme(&self) -> SchemeKind {
+        self.schemes
+            .first()
+            .map_or(SchemeKind::Collocation, |used| used.0)
+    }
+}
+
+/// What it is, and what the user can do about it.
+fn explained(limit: Limit) -> &'static str {
+    match limit {
+        Limit::Accuracy => "the tolerance",
+        Limit::FastModes => {
+            "fast modes of L, as in rough data or a thin layer; smoother data, a wider domain or a \
+             looser tolerance would lengthen them"
+        }
+        Limit::Reaction => "the tolerance, through how fast N and the source change",
+        Limit::Sweeps => "the size of N; a part of N that is constant in time is cheaper in L",
+        Limit::Iteration => "the iteration on N and the source",
+        Limit::Stiffness => "stiffness in N or the source; move what is linear into L",
+        Limit::Breakdown => "tries in which N or the source was not finite, or a solve failed",
+        Limit::Growth => "how fast a step may grow",
+        Limit::Interval => "the length of the interval, or the jumps announced",
+        Limit::Longest => "the longest step that you set; a longer one would save work",
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let total: f64 = self.schemes.iter().map(|used| used.2).sum();
+        for (kind, what, covered) in &self.schemes {
+            match self.schemes.len() {
+                1 => writeln!(f, "scheme: {kind}, {what}")?,
+                _ => writeln!(
+                    f,
+                    "scheme: {kind} for {:.0}% of the time, {what}",
+                    100.0 * covered / total
+                )?,
+            }
+        }
+        let Counters {
+            evaluations,
+            solves,
+            factorisations,
+            iterations,
+        } = self.counters;
+        write!(
+            f,
+            "work: {} steps, {} rejected, {evaluations} evaluations",
+            self.steps, self.rejected
+        )?;
+        for (count, name) in [
+            (solves, "solves"),
+            (iterations, "iterations"),
+            (factorisations, "factorisations"),
+        ] {
+            if count > 0 {
+                write!(f, ", {count} {name}")?;
+            }
+        }
+        let Some(limited) = self.limited else {
+            return write!(f, "\nsteps: equal, as many as you set");
+        };
+        let all: f64 = limited.iter().sum();
+        let mut limits: Vec<_> = Limit::ALL.into_iter().zip(limited).collect();
+        limits.sort_by(|a, b| b.1.total_cmp(&a.1));
+        for (place, &(limit, steps)) in limits.iter().enumerate() {
+            if steps > 0.0 && (place == 0 || 4.0 * steps >= all) {
+                write!(
+                    f,
+                    "\nsteps: {:.0}% limited by {}",
+                    100.0 * steps / all,
+                    explained(limit)
+                )?;
+            }
+        }
+        if self.rejected > 10 && 4 * self.rejected > self.steps {
+            write!(
+                f,
+                "\nsteps: many were rejected; if N or the source jumps, announce the times"
+            )?;
+        }
+        Ok(())
+    }
+}

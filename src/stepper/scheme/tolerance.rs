@@ -1,0 +1,181 @@
+//! Measures errors against what the user allows. All norms are root mean squares.
+
+use crate::stepper::linear::species::Species;
+use crate::stepper::linear::task::Scale;
+use crate::stepper::packed::field::Field;
+use crate::stepper::packed::pointwise::root_mean_square;
+use crate::stepper::packed::ranks::Ranks;
+use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
+use crate::stepper::saved::stored;
+
+/// The scale follows a decaying u by this factor a step, so that it rides over a zero of u...
+const FADING: f64 = 0.4;
+/// ...down to this fraction of the largest norm.
+const DEPTH: f64 = 1e-6;
+/// What round-off makes of an error estimate, relative to the largest norm.
+const FLOOR: f64 = 8.0 * ROUND_OFF;
+/// A relative tolerance below this is lost in that.
+pub const TIGHTEST: f64 = 50.0 * f64::EPSILON;
+
+#[derive(Clone, Debug)]
+pub struct Tolerance {
+    pub rtol: f64,
+    /// One for all unknowns, or else one for each, and not all equal.
+    pub atol: Vec<f64>,
+    /// The largest norm of u so far.
+    largest: f64,
+    /// What `rtol` is relative to.
+    pub scale: f64,
+    /// The largest norm of u / atol so far.
+    in_units: f64,
+}
+
+stored!(Tolerance {
+    "rtol" => rtol,
+    "atol" => atol,
+    "largest" => largest,
+    "scale" => scale,
+    "in_units" => in_units,
+});
+
+/// The tolerance in one step, whose result may be larger than any u so far.
+pub struct Yardstick {
+    /// What the whole run may be off by: the same for all unknowns, or at most that and its own
+    /// for each.
+    pub unit: f64,
+    units: Option<Field>,
+    /// The norm of what is only round-off.
+    floor: f64,
+}
+
+impl Tolerance {
+    pub fn new(rtol: f64, atol: &[f64], ranks: &Ranks) -> Self {
+        let ends = |[most, least]: [f64; 2], &each: &f64| [most.max(each), least.max(-each)];
+        let [most, negated_least] = ranks.largest(atol.iter().fold([f64::MIN; 2], ends));
+        let is_uniform = most == -negated_least;
+        Self {
+            rtol,
+            atol: if is_uniform { &atol[..1] } else { atol }.into(),
+            largest: 0.0,
+            scale: 0.0,
+            in_units: 0.0,
+        }
+    }
+
+    /// Takes note of an accepted state.
+    pub fn follow(&mut self, u: &Field) {
+        let norm = root_mean_square(u);
+        self.largest = self.largest.max(norm);
+        self.scale = norm.max(FADING * self.scale).max(DEPTH * self.largest);
+        self.in_units = self.in_units.max(self.over_atol(u));
+    }
+
+    /// The norm of u / atol, if `atol` gives the unknowns' units.
+    fn over_atol(&self, u: &Field) -> f64 {
+        if self.atol.len() == 1 {
+            return 0.0;
+        }
+        let mut units = Field::zeros(&u.layout, 1, 1);
+        units.pack(&self.atol);
+        norm_over(u, &units)
+    }
+
+    /// For the species that is held most tightly, relative to its size.
+    pub fn relative(&self) -> f64 {
+        match self.atol[..] {
+            [0.0] => self.rtol,
+            [atol] => self.rtol + atol / self.scale,
+            _ if self.rtol > 0.0 && self.in_units == 0.0 => self.rtol,
+            _ => self.rtol + self.in_units.recip(),
+        }
+    }
+
+    /// What an iteration's error is relative to.
+    pub fn for_iterations(&self) -> Scale<'_> {
+        match self.atol.len() {
+            1 => Scale::Overall,
+            _ => Scale::AtLeast(&self.atol),
+        }
+    }
+
+    /// An error that some unknown may have.
+    pub fn slack(&self) -> f64 {
+        let atol = if let [atol] = self.atol[..] {
+            atol
+        } else {
+            0.0
+        };
+        atol + self.rtol.max(FLOOR) * self.largest
+    }
+
+    /// For a step between these states, beside which an error of the norm `noise` is round-off.
+    pub fn yardstick(&self, [old, new]: [&Field; 2], species: &Species, noise: f64) -> Yardstick {
+        let norm = root_mean_square(new);
+        if let [_] = self.atol[..] {
+            return self.uniform_yardstick(norm, noise);
+        }
+        let (scale, in_units) = (self.scale.max(norm), self.in_units.max(self.over_atol(new)));
+        // An unknown's size follows from its atol; and with none, it is that of its species.
+        let mut sizes = Vec::new();
+        if self.atol.contains(&0.0) {
+            let size = |k| old.at(0, k).l1_norm().max(new.at(0, k).l1_norm());
+            sizes.extend((0..self.atol.len()).map(size));
+            species.level(&mut sizes);
+        }
+        let unit = |(k, &atol): (usize, &f64)| {
+            let size = match atol {
+                0.0 => sizes[k].max(f64::EPSILON * self.largest),
+                _ => atol * in_units,
+            };
+            atol + self.rtol * size.min(scale).max(SMALLEST)
+        };
+        let each: Vec<_> = self.atol.iter().enumerate().map(unit).collect();
+        let [unit] = (new.layout.ranks).largest([each.iter().copied().fold(0.0, f64::max)]);
+        let mut units = Field::zeros(&new.layout, 1, 1);
+        units.pack(&each);
+        Yardstick {
+            unit,
+            units: Some(units),
+            floor: FLOOR / self.relative() + noise / unit,
+        }
+    }
+
+    /// The same for a result of this `norm`, if `atol` is one number.
+    pub fn uniform_yardstick(&self, norm: f64, noise: f64) -> Yardstick {
+        let unit = self.atol[0] + self.rtol * self.scale.max(norm);
+        let unit = unit.max(f64::MIN_POSITIVE * f64::EPSILON);
+        Yardstick {
+            unit,
+            units: None,
+            floor: (FLOOR * self.largest.max(norm).max(f64::MIN_POSITIVE) + noise) / unit,
+        }
+    }
+}
+
+impl Yardstick {
+    /// In tolerances.
+    pub fn norm(&self, x: &Field) -> f64 {
+        match &self.units {
+            None => root_mean_square(x) / self.unit,
+            Some(units) => norm_over(x, units),
+        }
+    }
+
+    /// An error of this `norm`, less its round-off, over a `share` of the tolerance.
+    pub fn ratio(&self, norm: f64, share: f64) -> f64 {
+        (norm - self.floor).clamp(0.0, f64::INFINITY) / share
+    }
+}
+
+/// Of x / units, without the unknowns whose unit is zero.
+fn norm_over(x: &Field, units: &Field) -> f64 {
+    let mut scaled = x.clone();
+    for (number, units) in scaled.pieces_mut(1).zip(&units.packs) {
+        for pack in number {
+            for (x, &unit) in pack.0.iter_mut().zip(&units.0) {
+                *x = if unit > 0.0 { *x / unit } else { 0.0 };
+            }
+        }
+    }
+    root_mean_square(&scaled)
+}

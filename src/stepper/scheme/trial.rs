@@ -1,0 +1,95 @@
+//! What a try at a step showed.
+
+/// The next step aims at this fraction of what it is allowed, so that few are rejected.
+const AIM: f64 = 0.4;
+
+/// What keeps a step from being longer. A new one goes last, as their counts are saved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Limit {
+    Accuracy,
+    /// Modes of L that the step would not resolve.
+    FastModes,
+    /// Nu + f is far from a polynomial between the stages.
+    Reaction,
+    /// The size of N, beside which sweeps would not converge.
+    Sweeps,
+    Iteration,
+    /// The same, though u hardly moves.
+    Stiffness,
+    /// N or f is not finite, or a system singular.
+    Breakdown,
+    /// The step before.
+    Growth,
+    /// The length of the interval, or a jump that was announced.
+    Interval,
+    /// The caller's longest step.
+    Longest,
+}
+
+impl Limit {
+    pub const ALL: [Self; 10] = [
+        Self::Accuracy,
+        Self::FastModes,
+        Self::Reaction,
+        Self::Sweeps,
+        Self::Iteration,
+        Self::Stiffness,
+        Self::Breakdown,
+        Self::Growth,
+        Self::Interval,
+        Self::Longest,
+    ];
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Trial {
+    /// The largest of its errors, each over what is allowed to it. NaN if it has no result.
+    pub error: f64,
+    /// How much longer the step could be, and why no more.
+    pub factor: f64,
+    pub limit: Limit,
+}
+
+impl Trial {
+    pub const FLAWLESS: Self = Self {
+        error: 0.0,
+        factor: f64::INFINITY,
+        limit: Limit::Growth,
+    };
+
+    pub fn failed(limit: Limit, factor: f64) -> Self {
+        let error = f64::NAN;
+        Self {
+            error,
+            factor,
+            limit,
+        }
+    }
+
+    pub fn is_accepted(&self) -> bool {
+        self.error <= 1.0
+    }
+
+    /// With one more error, which shrinks like this power of h.
+    pub fn with_error(mut self, limit: Limit, error: f64, order: usize) -> Self {
+        let error = if error.is_nan() { f64::INFINITY } else { error };
+        self.error = self.error.max(error);
+        self.at_most(limit, factor_for(error, order))
+    }
+
+    pub fn at_most(self, limit: Limit, factor: f64) -> Self {
+        match factor < self.factor {
+            true => Self {
+                factor,
+                limit,
+                ..self
+            },
+            false => self,
+        }
+    }
+}
+
+/// The factor on h that brings an error of this order to the aim.
+pub fn factor_for(error: f64, order: usize) -> f64 {
+    (AIM / error).powf((order as f64).recip())
+}
