@@ -30,7 +30,8 @@ fn output_is_as_accurate_as_the_steps_and_leaves_them_alone() {
             for (&time, state) in times.iter().zip(&solution.states) {
                 assert!(
                     relative_error(state, &akhmediev_at(time)) < 3.0 * error,
-                    "{time}"
+                    "{time}: {:e}, {error:e}",
+                    relative_error(state, &akhmediev_at(time))
                 );
                 assert!(
                     solution

@@ -37,13 +37,17 @@ fn sweep<T: Scalar + Into<Complex64>>(
             "{} at {rtol:e}: {:.1e} ({})",
             test.name().unwrap(),
             error / rtol,
-            solution.counters.solves
+            solution.counters.evaluations
         );
         assert!(error <= 10.0 * rtol, "{rtol:e}: {error:e}");
         let ratio = solution
             .error_estimate
             .map_or(1.0, |estimate| estimate / error);
-        assert!((1.0 / 3.0..3.0).contains(&ratio), "{rtol:e}: {ratio}");
+        // The truth is no better than this.
+        assert!(
+            error < 1e-10 || (1.0 / 3.0..3.0).contains(&ratio),
+            "{rtol:e}: {ratio}"
+        );
         (error, solution.counters.solves)
     };
     tolerances.iter().map(run).collect()
@@ -508,19 +512,7 @@ fn an_atol_for_each_component_guards_a_small_one() {
         (run.finish(Outputs::new()).unwrap().state[1] * 1e6 - Complex64::cis(40.0)).norm()
     };
     assert!(error(Settings::rtol(1e-6)) > 1e-3);
-    let with_a_zero = Settings::rtol(1e-6).with_atol(&[1e-8, 0.0]);
-    let refused = Run::new(
-        Equation::new(dense(2, |_, _| 0.0)),
-        &[1.0; 2],
-        [0.0, 1.0],
-        &with_a_zero,
-    );
-    assert!(
-        refused
-            .unwrap_err()
-            .to_string()
-            .contains("none may be zero")
-    );
+    assert!(error(Settings::rtol(1e-6).with_atol(&[1e-8, 0.0])) < 1e-5);
     assert!(error(Settings::rtol(1e-6).with_atol(&[1e-2, 1e-14])) < 1e-5);
     assert!(error(Settings::rtol(0.0).with_atol(&[1.0, 1e-12])) < 1e-5);
 }
@@ -593,7 +585,13 @@ fn bad_settings_are_refused() {
         let error = Run::new(scalar_equation(), &[1.0], [0.0, 1.0], &settings).unwrap_err();
         assert!(error.to_string().contains(cause), "{error}");
     }
-    assert!(solve(scalar_equation(), &[1.0], [0.0, f64::INFINITY], 1e-6).is_err());
+    for (span, cause) in [
+        ([0.0, f64::INFINITY], "terminal event"),
+        ([f64::INFINITY, 0.0], "finite"),
+    ] {
+        let failure = solve(scalar_equation(), &[1.0], span, 1e-6).unwrap_err();
+        assert!(failure.to_string().contains(cause), "{failure}");
+    }
 }
 
 #[test]

@@ -30,6 +30,8 @@ use crate::stepper::scheme::trial::{Limit, Trial, factor_for};
 const MOSTLY_FAST: f64 = 0.7;
 /// ...and rests for this many steps, unless one would be rejected.
 const REST: usize = 8;
+/// An error is put down to fast modes if the filter leaves less than this.
+const FAST: f64 = 0.1;
 /// Where an iterative solver stops, for a filter.
 const FILTER_TOLERANCE: f64 = 1e-2;
 
@@ -112,7 +114,15 @@ impl Estimator {
             ));
         }
         self.sample(system, stages, step, work)?;
-        let of_g = yardstick.ratio(self.of_quadrature(system, step, yardstick), share);
+        // y holds all that the samples say, unless it lacks an order or hides a resonance.
+        let is_all =
+            self.weights.points.len() == self.weights.r + 1 && !self.may_resonate(system, step);
+        let of_g = if is_all {
+            0.0
+        } else {
+            self.of_quadrature(system, step, yardstick)
+        };
+        let of_g = yardstick.ratio(of_g, share);
         let [size, slope, highest] =
             self.respond(system, stages, (step, work), (share, yardstick))?;
 
@@ -138,23 +148,32 @@ impl Estimator {
             (demand, yardstick),
             at_the_end,
         )?;
-        let trial = Trial::FLAWLESS
+        let mut trial = Trial::FLAWLESS
             .with_error(
                 Limit::Accuracy,
                 yardstick.ratio(slow * at_the_end, share),
                 order,
             )
             .with_error(Limit::Reaction, of_g, order);
+        if slow < FAST && trial.limit == Limit::Accuracy {
+            trial.limit = Limit::FastModes;
+        }
+        if slow < 1.0 && self.may_resonate(system, step) {
+            // A mode that is driven does not stay small. It drifts out of phase over all the steps,
+            // each of which errs by about order² times what the quadrature does.
+            let drive =
+                self.of_drive(system, stages, step, yardstick)? * 2.0 * (order * order) as f64;
+            let error = yardstick.ratio(at_the_end.min(drive / share), share);
+            trial = trial.with_error(Limit::Reaction, error, order);
+        }
+
         let (whole, order) = (yardstick.ratio(unresolved, 1.0), order - lacking);
         Ok(match stages.nodes.damps() {
             true if demand.is_shortest => trial,
             // Roughness that the nodes keep is no larger in a longer step.
-            false if whole <= 1.0 => {
-                trial.at_most(Limit::Accuracy, factor_for(slow * whole, order))
-            }
+            false if whole <= 1.0 => trial.at_most(trial.limit, factor_for(slow * whole, order)),
             _ => trial.with_error(Limit::FastModes, whole, order),
-        }
-        .blaming_fast_modes(slow < MOSTLY_FAST))
+        })
     }
 
     /// With 0 as the only node there is no polynomial to ask: h u' at the end, less that at the start.
@@ -212,20 +231,50 @@ impl Estimator {
         Ok(())
     }
 
-    /// The error of the quadrature of G, which L does not lessen if a mode is in resonance with G.
-    /// Zero where no mode can be, and y holds all that the samples say.
-    fn of_quadrature(&mut self, system: &mut System, step: Step, yardstick: &Yardstick) -> f64 {
-        let (h, n) = (step.h.abs(), &step.from.n);
+    /// Whether some mode turns too fast for the step to follow.
+    fn may_resonate(&self, system: &System, step: Step) -> bool {
+        let n = &step.from.n;
         let of_n = if system.shape == Shape::DIAGONAL {
             n.sizes[1]
         } else {
             n.size()
         };
-        if self.weights.points.len() == self.weights.r + 1
-            && h * (self.highest_frequency + of_n) <= 1.0
-        {
-            return 0.0;
+        step.h.abs() * (self.highest_frequency + of_n) > 1.0
+    }
+
+    /// The error of the quadrature of G with u held still, which is zero unless G depends on t.
+    fn of_drive(
+        &mut self,
+        system: &mut System,
+        stages: &Stages,
+        step: Step,
+        yardstick: &Yardstick,
+    ) -> Result<f64, ErrorKind> {
+        let System {
+            shape, terms, team, ..
+        } = system;
+        step.from
+            .reaction(*shape)
+            .at(team, &step.from.u, None, &mut self.start);
+        self.state.u.packs.copy_from_slice(&step.from.u.packs);
+        let others = self.weights.points.iter().map(|point| &point.0);
+        for (item, &tau) in stages.nodes.tableau.c.iter().chain(others).enumerate() {
+            self.state.time = step.time_at(tau);
+            terms.evaluate(&mut self.state, Expected::NOTHING)?;
+            self.state
+                .reaction(*shape)
+                .at(team, &step.from.u, None, &mut self.error);
+            replace_item(team, &mut self.samples, item, &self.error);
+            self.error.add_multiple(-1.0, &self.start, 0);
+            if tau > 0.0 && root_mean_square(&self.error) == 0.0 {
+                return Ok(0.0);
+            }
         }
+        Ok(self.of_quadrature(system, step, yardstick))
+    }
+
+    /// The error of the quadrature of the samples, which L does not lessen for a mode in resonance.
+    fn of_quadrature(&mut self, system: &mut System, step: Step, yardstick: &Yardstick) -> f64 {
         mix(
             &mut system.team,
             &self.weights.quadrature,
@@ -235,7 +284,7 @@ impl Estimator {
         );
         let round_off = 4.0 * ROUND_OFF * step.from.rate() * step.from.u_size;
         let norm = yardstick.norm(&self.error);
-        h * norm * (1.0 - round_off / root_mean_square(&self.error)).max(0.0)
+        step.h.abs() * norm * (1.0 - round_off / root_mean_square(&self.error)).max(0.0)
     }
 
     /// Solves for y, and leaves y^(r+1) in `error`. Returns the norms of y, y' and that.
@@ -289,10 +338,12 @@ impl Estimator {
         let order = stages.nodes.order + 1;
         let (all, mut slow) = (yardstick.norm(&self.error), 1.0);
         // The longer the run, the slower are the modes whose error stops growing before its end.
-        let passes = (-demand.share.log2() - 4.0).max(1.0) as usize;
-        for _ in 0..passes {
+        let passes = (-demand.share.log2() - 4.0) as usize;
+        let is_resting = self.unfiltered > 0 || passes < 2 && !stages.nodes.damps();
+        for _ in 0..passes.max(1) {
             let ratio = yardstick.ratio(slow * error, demand.share);
-            if factor_for(ratio, order) > MOSTLY_FAST.recip() || self.unfiltered > 0 && ratio <= 1.0
+            if factor_for(ratio, order) > MOSTLY_FAST.recip()
+                || is_resting && slow == 1.0 && ratio <= 1.0
             {
                 break;
             }
@@ -324,15 +375,6 @@ impl Estimator {
             (slow, self.unfiltered) = (left, 0);
         }
         Ok(slow)
-    }
-}
-
-impl Trial {
-    fn blaming_fast_modes(mut self, are_present: bool) -> Self {
-        if are_present && self.limit == Limit::Accuracy {
-            self.limit = Limit::FastModes;
-        }
-        self
     }
 }
 

@@ -70,7 +70,7 @@ impl Stages {
         let is_rough = !sweeps && !self.solver.route.eliminates();
         let slack_after = |moved: f64| f64::from(is_rough) * FIRST_REDUCTION * moved.min(0.1);
         let mut slack = slack_after(f64::INFINITY);
-        let noise = (NOISE * (step.h.abs() * step.from.rate()).max(1.0)).max(goal.reaction);
+        let noise = (NOISE / 10.0 * (step.h.abs() * step.from.rate()).max(1.0)).max(goal.reaction);
 
         for corrections in 0.. {
             sweeps = sweeps && self.sweep(system, (step, work), goal, &mut rounds, &mut found);

@@ -200,7 +200,7 @@ impl Controller {
             noise: 0.0,
             is_shortest,
         };
-        if system.terms.source.is_some() && (tries > 1 || self.noise.matters) {
+        if system.terms.source.is_some() && (tries > 1 || is_shortest || self.noise.matters) {
             demand.noise = self
                 .noise
                 .in_step(system, scheme.current(), demand, way.span)?;

@@ -82,8 +82,14 @@ impl<'a, T: Scalar> Event<'a, T> {
 
     pub(super) fn start(&mut self, time: f64, u: &[T]) -> Result<(), ErrorKind> {
         (self.value, self.last) = (self.call(time, u)?, time);
-        let shaken: Vec<_> = u.iter().map(|&u| u * (1.0 - BLUR)).collect();
-        self.noise = Some((self.call(time, &shaken)? - self.value).abs());
+        let mut noise = 0.0;
+        for factor in [1.0 - BLUR, 1.0 + BLUR] {
+            let shaken: Vec<_> = u.iter().map(|&u| u * factor).collect();
+            // One side may be outside g's domain.
+            let value = (self.g)(time, &shaken).unwrap_or(f64::NAN);
+            noise = (value - self.value).abs().max(noise);
+        }
+        self.noise = Some(noise);
         Ok(())
     }
 
@@ -107,24 +113,29 @@ impl<'a, T: Scalar> Event<'a, T> {
         let length = times[times.len() - 1] - start;
         let moment = (BLUR * start.abs()).max(MOMENT * length.abs());
         let mut samples = self.sample(step, times)?;
-        let size = samples
+        let mut size = samples
             .iter()
-            .fold(0.0, |most, sample| sample.1.abs().max(most));
+            .fold(self.value.abs(), |most, sample| sample.1.abs().max(most));
 
         // A g that starts at zero but for round-off has no sign until it has left that behind. It
         // may come back soon, so the samples crowd towards the start.
-        let noise = self
-            .noise
-            .take()
-            .map(|noise| noise + size * moment / length.abs());
-        let mut negligible = noise.map_or(0.0, |noise| noise.min(BLUR.sqrt() * size));
-        if noise.is_some() && self.value.abs() <= negligible {
+        let mut negligible = 0.0;
+        if let Some(noise) = self.noise.take() {
             let offsets =
                 std::iter::successors(Some(times[0] - start), |offset| Some(offset / 4.0));
             let early = offsets.skip(1).take_while(|offset| offset.abs() > moment);
             let early: Vec<_> = early.map(|offset| start + offset).collect();
             samples.splice(..0, self.sample(step, &early)?.into_iter().rev());
-            self.value = 0.0;
+            size = samples
+                .iter()
+                .fold(size, |most, sample| sample.1.abs().max(most));
+            negligible = (noise + size * moment / length.abs()).min(BLUR.sqrt() * size);
+            if self.value.abs() <= negligible {
+                self.value = 0.0;
+            } else if self.value.abs() <= noise {
+                // It leaps, so its size says nothing of how near its border is.
+                self.last += BLUR.sqrt() * length;
+            }
         }
 
         let mut found = Vec::new();
@@ -139,7 +150,7 @@ impl<'a, T: Scalar> Event<'a, T> {
             if change != 0.0 {
                 let (time, there) = self.bisect(step, [start, end], negligible)?;
                 let leaps = 2.0 * there.abs() > size;
-                if (self.value != 0.0 || leaps) && (time - self.last).abs() > moment {
+                if (self.value != 0.0 || leaps) && (time - self.last) * length.signum() > moment {
                     found.extend((change * self.direction >= 0.0).then_some(time));
                     self.last = time;
                 }

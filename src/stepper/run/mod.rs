@@ -260,15 +260,19 @@ impl<T: Scalar> Run<T> {
     pub fn report(&self) -> Report {
         let scheme = self.pace.scheme();
         let covered = (self.time() - self.course.span[0]).abs();
+        let controller = match &self.pace {
+            Pace::Constant(..) => None,
+            Pace::Adaptive(controller, _) => Some(controller),
+        };
         Report {
             schemes: vec![(scheme.kind(), scheme.describe(), covered)],
             steps: self.steps,
             rejected: self.rejected(),
             counters: self.counters(),
-            limited: match &self.pace {
-                Pace::Constant(..) => None,
-                Pace::Adaptive(controller, _) => Some(controller.progress.limited),
-            },
+            decay: controller.map_or(1.0, |own| {
+                own.tolerance.largest / own.tolerance.scale.max(f64::MIN_POSITIVE)
+            }),
+            limited: controller.map(|own| own.progress.limited),
         }
     }
 

@@ -72,7 +72,7 @@ impl Noise {
         // How much of what the source has given in some time u has kept.
         let size = root_mean_square(u);
         let kept = |time: f64| {
-            if size > 0.0 {
+            if size > 0.0 && !demand.is_shortest {
                 (size / (source * time)).min(1.0)
             } else {
                 1.0

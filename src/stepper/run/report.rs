@@ -16,6 +16,8 @@ pub struct Report {
     pub(super) steps: u64,
     pub(super) rejected: u64,
     pub(super) counters: Counters,
+    /// By how much the norm of u has fallen from its largest.
+    pub(super) decay: f64,
     /// The steps that each [`Limit`] held back. `None` if the steps were equal.
     pub(super) limited: Option<[f64; Limit::ALL.len()]>,
 }
@@ -101,6 +103,14 @@ impl fmt::Display for Report {
             write!(
                 f,
                 "\nsteps: many were rejected; if N or the source jumps, announce the times"
+            )?;
+        }
+        if self.decay > 100.0 {
+            let advice = "an earlier error may not have, which an error estimate would show";
+            write!(
+                f,
+                "\nerror: u has fallen {:.0}-fold or more; {advice}",
+                self.decay
             )?;
         }
         Ok(())

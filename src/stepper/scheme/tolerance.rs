@@ -23,7 +23,7 @@ pub struct Tolerance {
     /// One for all unknowns, or else one for each, and not all equal.
     pub atol: Vec<f64>,
     /// The largest norm of u so far.
-    largest: f64,
+    pub largest: f64,
     /// What `rtol` is relative to.
     pub scale: f64,
     /// The largest norm of u / atol so far.
@@ -161,9 +161,10 @@ impl Yardstick {
         }
     }
 
-    /// An error of this `norm`, less its round-off, over a `share` of the tolerance.
+    /// An error of this `norm`, over a `share` of the tolerance. Round-off is allowed besides, and
+    /// what is well within it says nothing against a longer step.
     pub fn ratio(&self, norm: f64, share: f64) -> f64 {
-        (norm - self.floor).clamp(0.0, f64::INFINITY) / share
+        (norm - self.floor / 4.0).clamp(0.0, f64::INFINITY) / (share + self.floor)
     }
 }
 
