@@ -1,5 +1,6 @@
-"""A solver's time to an error of 1e-6, from runs at tolerances on either side of that."""
+"""A solver's time to an error, from runs at tolerances on either side of that."""
 
+import contextlib
 import multiprocessing
 import os
 import signal
@@ -11,7 +12,8 @@ from multiprocessing.connection import Connection
 import numpy as np
 from common import Array, Run, duration
 
-GOAL = 1e-6
+#: Six digits, and a picture.
+GOAL, ROUGH_GOAL = 1e-6, 1e-3
 FIRST_TOLERANCE, LOOSEST, TIGHTEST = -6, -1, -14
 #: A run near the goal is repeated 3 times, or for this long if that is more, but not beyond `LONG`.
 ENOUGH, LONG = 0.5, 4.0
@@ -27,17 +29,17 @@ class Curve:
     def by_effort(self) -> list[tuple[float, float]]:
         return [self.points[exponent] for exponent in sorted(self.points, reverse=True)]
 
-    def time_to_goal(self) -> float:
+    def time_to_goal(self, goal: float = GOAL) -> float:
         """Interpolated, in logarithms, between the runs on either side of the goal."""
         points = self.by_effort()
-        k = next((k for k, (error, _) in enumerate(points) if error <= GOAL), None)
+        k = next((k for k, (error, _) in enumerate(points) if error <= goal), None)
         if k is None:
             return np.inf
         errors, seconds = np.log([points[k], points[max(k - 1, 0)]]).T
-        return min(float(np.exp(np.interp(np.log(GOAL), errors, seconds))), points[k][1])
+        return min(float(np.exp(np.interp(np.log(goal), errors, seconds))), points[k][1])
 
-    def summary(self) -> str:
-        seconds = self.time_to_goal()
+    def summary(self, goal: float = GOAL) -> str:
+        seconds = self.time_to_goal(goal)
         return duration(seconds) if np.isfinite(seconds) else f"over {duration(self.limit)}"
 
 
@@ -48,7 +50,10 @@ def quickest_run(work: Callable[[], Run], limit: float) -> Run | None:
         os.setsid()
         # A trial step that overflows is rejected by its solver, and is no news.
         warnings.simplefilter("ignore")
-        runs = [work()]
+        try:
+            runs = [work()]
+        except (ArithmeticError, RuntimeError, ValueError):
+            return
         pipe.send(None)
         while (spent := sum(run.seconds for run in runs)) < (LONG if len(runs) < 3 else ENOUGH):
             runs.append(work())
@@ -60,27 +65,38 @@ def quickest_run(work: Callable[[], Run], limit: float) -> Run | None:
     theirs.close()
     result: Run | None = None
     if ours.poll(limit):
-        ours.recv()
-        result = ours.recv()
+        # A solver that gives up ends its process.
+        with contextlib.suppress(EOFError):
+            ours.recv()
+            result = ours.recv()
     elif process.pid:
         os.killpg(process.pid, signal.SIGKILL)
     process.join()
     return result
 
 
-def measure(solve: Callable[[float], Run], truth: Array, limit: float) -> Curve:
-    """Tightens or loosens the tolerance by factors of 10, until runs lie on both sides."""
+def measure(solve: Callable[[float], Run], truth: Array, limit: float, goal: float = GOAL) -> Curve:
+    """Changes the tolerance by factors of 10, until runs lie on both sides of `GOAL` and `goal`."""
     curve = Curve(limit)
-    exponent = FIRST_TOLERANCE
-    too_slow = TIGHTEST - 1
-    while exponent not in curve.points and too_slow < exponent <= LOOSEST:
-        run = quickest_run(lambda: solve(10.0**exponent), limit)  # noqa: B023
+
+    def error_at(exponent: int) -> float:
+        """Infinite if the run fails or is too slow."""
+        run = quickest_run(lambda: solve(10.0**exponent), limit)
         if run is None:
-            # A looser run may still reach the goal, unless it is known not to.
-            too_slow = exponent
-            exponent += 1 if exponent >= FIRST_TOLERANCE - 1 and exponent < -4 else 0
-            continue
+            return np.inf
         error = float(np.linalg.norm(run.state.ravel() - truth.ravel()) / np.linalg.norm(truth))
         curve.points[exponent] = (error, run.seconds)
-        exponent += 1 if error <= GOAL else -1
+        return error
+
+    first = error = error_at(FIRST_TOLERANCE)
+    for exponent in range(FIRST_TOLERANCE - 1, TIGHTEST - 1, -1):
+        if not GOAL < error < np.inf:
+            break
+        error = error_at(exponent)
+    error = first
+    for exponent in range(FIRST_TOLERANCE + 1, LOOSEST + 1):
+        # A looser run may be quick enough where the first was not.
+        if error > goal and (error < np.inf or exponent > FIRST_TOLERANCE + 2):
+            break
+        error = error_at(exponent)
     return curve

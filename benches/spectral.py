@@ -11,7 +11,10 @@ import numpy as np
 import scipy.fft
 from common import Array, Run
 from equations import compiled, cubic
+from rkstiff.etd34 import ETD34
 from rkstiff.etd35 import ETD35
+from rkstiff.if34 import IF34
+from rkstiff.if45dp import IF45DP
 from rkstiff.solveras import SolverConfig
 
 import limgen
@@ -73,28 +76,6 @@ def condensate() -> Spectral:
     return Spectral("condensate in a trap", 1.0, u0, symbol, arguments, *transforms, -20.0, trap)
 
 
-def korteweg_de_vries() -> Spectral:
-    x, k = periodic(512, 20)
-    half = abs(k[:257])
-    derivative = -0.5j * half * (half < half[-1])
-    rfft, irfft = np.fft.rfft, np.fft.irfft
-    arguments = {
-        "L": limgen.Fourier(1j * k**3 * (abs(k) < half[-1]), real=True),
-        "N": None,
-        "source": lambda t, u: irfft(derivative * rfft(u**2)),
-    }
-    return Spectral(
-        "Korteweg-de Vries",
-        2.0,
-        12 / np.cosh(x + 4) ** 2,
-        1j * half**3 * (half < half[-1]),
-        arguments,
-        rfft,
-        irfft,
-        nonlinear=lambda modes: derivative * rfft(irfft(modes) ** 2),
-    )
-
-
 def with_sines(name: str, end: float, u0: Array, length: float, q: float) -> Spectral:
     """i times the second difference, with zero at both ends."""
     n = len(u0)
@@ -138,7 +119,10 @@ def splitting(problem: Spectral, tolerance: float) -> Run:
     return Run(time.perf_counter() - start, u)
 
 
-def etd35(problem: Spectral, tolerance: float) -> Run:
+RKSTIFF = {"ETD35": ETD35, "ETD34": ETD34, "IF34": IF34, "IF45DP": IF45DP}
+
+
+def rkstiff(name: str, problem: Spectral, tolerance: float) -> Run:
     shape, potential = problem.symbol.shape, problem.flat_potential()
 
     def nonlinear(modes: Array) -> Array:
@@ -148,7 +132,7 @@ def etd35(problem: Spectral, tolerance: float) -> Run:
 
     start = time.perf_counter()
     config = SolverConfig(epsilon=tolerance)
-    solver = ETD35(problem.symbol.ravel(), problem.nonlinear or nonlinear, config)
+    solver = RKSTIFF[name](problem.symbol.ravel(), problem.nonlinear or nonlinear, config=config)
     modes = solver.evolve(problem.forward(problem.u0).ravel(), 0.0, problem.end, store_data=False)
     u = problem.backward(modes.reshape(shape))
     return Run(time.perf_counter() - start, u)

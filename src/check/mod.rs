@@ -15,7 +15,7 @@ mod syntax;
 mod verbatim;
 mod written;
 
-use crate::emit::header;
+use crate::emit::{exponential, header};
 use encoding::Text;
 use json::Json;
 use outcome::Finding;
@@ -57,11 +57,16 @@ pub fn resemblance(contents: &[u8]) -> Option<String> {
 #[cfg(feature = "program")]
 pub fn may_hold_table(start: &[u8]) -> bool {
     let text = Text::decode(start).contents;
-    header::has_remains(&text) || resemblance::resemblance(&text).is_some()
+    text.starts_with(exponential::FIRST_LINE)
+        || header::has_remains(&text)
+        || resemblance::resemblance(&text).is_some()
 }
 
 fn examine(text: &Text) -> Result<Finding, CheckError> {
     let contents = &text.contents;
+    if contents.starts_with(exponential::FIRST_LINE) {
+        return check_weights(contents);
+    }
     let is_json = contents.trim_start().starts_with('{');
     let headers = match is_json {
         true => Ok(Vec::new()),
@@ -94,6 +99,19 @@ fn examine(text: &Text) -> Result<Finding, CheckError> {
     Err(CheckError::NothingToCheck(cause.unwrap_or_else(|| {
         "it has no limgen header and is no JSON object".into()
     })))
+}
+
+fn check_weights(text: &str) -> Result<Finding, CheckError> {
+    let fresh = exponential::render().map_err(|error| CheckError::Failed(error.to_string()))?;
+    match text.split_whitespace().eq(fresh.split_whitespace()) {
+        true => Ok(Finding {
+            summary: "the exponential form's weights are limgen's own".into(),
+            unchecked: Vec::new(),
+        }),
+        false => Err(CheckError::Failed(
+            "it differs from what `limgen presets` writes".into(),
+        )),
+    }
 }
 
 fn check_json(text: &str) -> Result<Finding, CheckError> {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::Failure;
 use super::output::{self, Destination};
-use crate::emit::{Format, Options, render};
+use crate::emit::{Format, Options, exponential, render};
 use crate::method::{Recipe, preset_names};
 
 /// Write every preset into a folder, as Rust modules
@@ -30,6 +30,10 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         Destination::new("the file", &path, &[])?.write(rendered.text)?;
         written.push(path);
     }
+    let presets = written.len();
+    let path = args.folder.join("exponential.rs");
+    Destination::new("the file", &path, &[])?.write(exponential::render()?)?;
+    written.push(path);
     for entry in fs::read_dir(&args.folder).map_err(refused)? {
         let path = entry.map_err(refused)?.path();
         if !written.contains(&path) {
@@ -40,8 +44,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         }
     }
     output::print(format!(
-        "{} presets are up to date in {}\n",
-        written.len(),
+        "{presets} presets are up to date in {}, with the exponential form's weights\n",
         args.folder.display()
     ))
 }

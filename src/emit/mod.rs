@@ -15,6 +15,7 @@
 //! # Ok::<(), limgen::method::Error>(())
 //! ```
 
+pub(crate) mod exponential;
 mod format;
 pub(crate) mod header;
 pub(crate) mod language;

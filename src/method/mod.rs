@@ -14,6 +14,7 @@
 pub(crate) mod coefficients;
 pub(crate) mod derivation;
 pub(crate) mod error;
+pub(crate) mod exponential;
 pub(crate) mod lookalike;
 pub(crate) mod nodes;
 mod recipe;

@@ -206,8 +206,10 @@ impl Simulation {
     ) -> Result<Outcome, Error> {
         let mut settings = Settings::rtol(tolerance.rtol)
             .with_atol(&[tolerance.atol])
-            .with_corrections(self.corrections)
             .with_threads(self.threads);
+        if self.corrections != 1 {
+            settings = settings.with_corrections(self.corrections);
+        }
         settings = tolerance
             .table
             .into_iter()

@@ -4,6 +4,7 @@ use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
+use crate::stepper::kind::SchemeKind;
 use crate::table::TableError;
 
 /// A failure, with the step and the time at which it happened.
@@ -116,6 +117,15 @@ pub enum ErrorKind {
     CoarseTime {
         /// From t to the next float.
         resolution: f64,
+    },
+    /// The equation does not allow the scheme that was asked for.
+    #[error("the {scheme} scheme does not suit this equation: {cause}")]
+    #[non_exhaustive]
+    Unfit {
+        /// The scheme.
+        scheme: SchemeKind,
+        /// What speaks against it.
+        cause: &'static str,
     },
     /// Nothing has ended a run over an endless interval.
     #[error("no terminal event or callback has ended the run, and its interval is endless")]
@@ -323,4 +333,14 @@ pub(crate) fn check_argument(holds: bool, otherwise: &'static str) -> Result<(),
     holds
         .then_some(())
         .ok_or(ErrorKind::InvalidArgument(otherwise))
+}
+
+impl std::str::FromStr for SchemeKind {
+    type Err = ErrorKind;
+
+    fn from_str(name: &str) -> Result<Self, ErrorKind> {
+        let unknown =
+            ErrorKind::InvalidArgument("the scheme must be collocation, exponential or splitting");
+        (Self::ALL.into_iter().find(|kind| kind.name() == name)).ok_or(unknown)
+    }
 }

@@ -3,6 +3,7 @@
 //! | layer | job |
 //! |---|---|
 //! | [`run`] | a whole run: its driver and its controller |
+//! | `spectral` | the exponential form and splitting |
 //! | [`constant`] | the paper's method, with a constant step |
 //! | [`collocation`] | the stages of a step, and the iteration on γ and φ |
 //! | [`scheme`] | what a run asks of a way to take steps, and the tolerance |
@@ -15,10 +16,13 @@ pub mod collocation;
 pub mod constant;
 pub mod equation;
 pub mod error;
+pub mod kind;
 pub mod linear;
 pub mod packed;
 pub mod run;
 pub mod saved;
 pub mod scheme;
+#[cfg(all(feature = "fourier", feature = "presets"))]
+pub mod spectral;
 #[cfg(all(test, feature = "generator", feature = "sparse"))]
 mod twins;

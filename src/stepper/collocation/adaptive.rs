@@ -13,8 +13,8 @@ use crate::stepper::linear::task::Precision;
 use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::root_mean_square;
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
-use crate::stepper::scheme::trial::{Limit, Trial, factor_for};
-use crate::stepper::scheme::{Adaptive, Demand, Point, Scheme, SchemeKind};
+use crate::stepper::scheme::trial::{Limit, Trial};
+use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKind};
 use crate::table::Table;
 
 /// Of a step's share, what γ and φ may leave: little enough not to cloud the estimate.
@@ -107,6 +107,24 @@ impl Adaptive for AdaptiveCollocation {
         stages.slope(system, (current, work), precision, &mut slope)?;
         Ok(root_mean_square(&slope))
     }
+
+    fn first_length(&self, own_time: f64, tolerance: f64) -> f64 {
+        own_time * self.usual_motion(tolerance)
+    }
+
+    fn resume(&mut self, record: &Record) -> Result<(), ErrorKind> {
+        self.solution.restore("core", record)?;
+        self.restore("core", record)?;
+        (self.solver_tolerance).restore("controller.solver_tolerance", record)?;
+        let mut has_turned = false;
+        has_turned.restore("core.has_turned", record)?;
+        if has_turned {
+            self.estimator.turn();
+        }
+        let is_sound = check_corrections(self.corrections).is_ok()
+            && (self.solver_tolerance == 0.0 || check_tolerance(self.solver_tolerance).is_ok());
+        is_sound.then_some(()).ok_or(DAMAGED)
+    }
 }
 
 impl AdaptiveCollocation {
@@ -131,19 +149,9 @@ impl AdaptiveCollocation {
         })
     }
 
-    pub fn resume(system: &mut System, record: &Record) -> Result<Self, ErrorKind> {
-        let mut scheme = Self::new(system, &record.table()?, 0, None)?;
-        scheme.solution.restore("core", record)?;
-        scheme.restore("core", record)?;
-        let mut has_turned = false;
-        has_turned.restore("core.has_turned", record)?;
-        if has_turned {
-            scheme.estimator.turn();
-        }
-        (scheme.solver_tolerance).restore("controller.solver_tolerance", record)?;
-        let is_sound = check_corrections(scheme.corrections).is_ok()
-            && (scheme.solver_tolerance == 0.0 || check_tolerance(scheme.solver_tolerance).is_ok());
-        is_sound.then_some(scheme).ok_or(DAMAGED)
+    /// About how far a step moves u at a tolerance, both relatively.
+    fn usual_motion(&self, tolerance: f64) -> f64 {
+        tolerance.powf((self.solution.stages.nodes.stages() as f64 + 2.0).recip())
     }
 
     fn goal<'a>(&self, demand: Demand<'a>) -> Goal<'a> {
@@ -171,18 +179,12 @@ impl AdaptiveCollocation {
     /// Keeps the next step so short that the iteration converges well, and that sweeps do unless it
     /// could be so much longer that the slower solver pays.
     fn within_reach(&mut self, mut trial: Trial, iterated: Iterated, demand: Demand) -> Trial {
-        let Collocation {
-            stages,
-            current,
-            work,
-            ..
-        } = &self.solution;
+        let Collocation { current, work, .. } = &self.solution;
         let change = self.estimator.distance(&current.u, &work.to.u);
         let motion = change / demand.tolerance.scale.max(change).max(f64::MIN_POSITIVE);
         if let Some(reach) = iterated.reach {
             // The errors of a step that is far too short are noise, so its motion is asked too.
-            let order = stages.nodes.stages() + 2;
-            let by_motion = factor_for(demand.tolerance.relative(), order).recip() / motion;
+            let by_motion = self.usual_motion(demand.tolerance.relative()) / motion;
             if trial.factor.max(by_motion) < reach.easy * reach.cost_beyond {
                 trial = trial.at_most(Limit::Sweeps, reach.easy);
             }
@@ -205,11 +207,11 @@ impl Scheme for AdaptiveCollocation {
     }
 
     fn current(&self) -> Point<'_> {
-        self.solution.point()
+        self.solution.current.point()
     }
 
-    fn last_step(&self) -> Option<(Point<'_>, f64)> {
-        self.solution.last_step()
+    fn last_step(&self) -> &LastStep {
+        &self.solution.last
     }
 
     fn start_from(&mut self, point: Point) {
@@ -220,20 +222,26 @@ impl Scheme for AdaptiveCollocation {
         (self.solution.is_evaluated, self.has_past) = (false, false);
     }
 
-    fn sketch(&mut self, _: &mut System, fraction: f64) -> Field {
-        self.solution.interpolate(fraction)
+    fn sketch(
+        &mut self,
+        _: &mut System,
+        fractions: &[f64],
+        see: &mut dyn FnMut(&Field),
+    ) -> Result<(), ErrorKind> {
+        self.solution.sketch(fractions, see);
+        Ok(())
     }
 
     fn retrace(
         &mut self,
         system: &mut System,
-        part: (usize, f64),
+        fractions: &[f64],
         slack: f64,
         see: &mut dyn FnMut(&Field),
     ) -> Result<(), ErrorKind> {
         let slack = slack.clamp(DEFAULT_TOLERANCE, LOOSEST);
         let goal = Goal::unchecked(&self.solution.stages, system, [slack; 2]);
-        self.solution.retrace(system, part, goal, see)
+        self.solution.retrace(system, fractions, goal, see)
     }
 
     fn save(&self, record: &mut Record) {

@@ -14,7 +14,7 @@ use crate::stepper::equation::system::System;
 use crate::stepper::error::{ErrorKind, check_argument};
 use crate::stepper::packed::field::Field;
 use crate::stepper::saved::stored;
-use crate::stepper::scheme::Point;
+use crate::stepper::scheme::LastStep;
 use iteration::Goal;
 use nodes::Nodes;
 use stages::{Control, Stages};
@@ -44,27 +44,15 @@ pub struct Collocation {
     /// Whether `current` holds N and f.
     pub is_evaluated: bool,
     pub last: LastStep,
+    last_z: Field,
     pub work: Work,
-}
-
-/// The step that led to the current state.
-pub struct LastStep {
-    pub exists: bool,
-    pub h: f64,
-    /// Where it started.
-    pub time: f64,
-    pub u: Field,
-    pub z: Field,
 }
 
 stored!(Collocation {
     "time" => current.time,
     "u" => current.u,
-    "last.exists" => last.exists,
-    "last.h" => last.h,
-    "last.time" => last.time,
-    "last.u" => last.u,
-    "last.z" => last.z,
+    "last" => last,
+    "last.z" => last_z,
 });
 
 impl Collocation {
@@ -81,32 +69,10 @@ impl Collocation {
             stages,
             current: work.to.clone(),
             is_evaluated: false,
-            last: LastStep {
-                exists: false,
-                h: 1.0,
-                time: 0.0,
-                u: work.to.u.clone(),
-                z: work.z.clone(),
-            },
+            last: LastStep::none(&work.to.u),
+            last_z: work.z.clone(),
             work,
         })
-    }
-
-    pub fn point(&self) -> Point<'_> {
-        let State { time, ref u, .. } = self.current;
-        Point { time, u }
-    }
-
-    /// Where the last step started, and its size.
-    pub fn last_step(&self) -> Option<(Point<'_>, f64)> {
-        let LastStep {
-            exists,
-            h,
-            time,
-            ref u,
-            ..
-        } = self.last;
-        exists.then_some((Point { time, u }, h))
     }
 
     /// Forgets the past, and starts from this state.
@@ -115,7 +81,7 @@ impl Collocation {
         self.current.u.copy_from(u);
         self.is_evaluated = false;
         self.last.exists = false;
-        self.last.z.clear();
+        self.last_z.clear();
     }
 
     /// Makes sure that the current state holds N and f.
@@ -133,7 +99,7 @@ impl Collocation {
     pub fn guess(&mut self, system: &mut System, h: f64) {
         (self.stages).guess(
             system,
-            &self.last.z,
+            &self.last_z,
             [1.0, h / self.last.h],
             &mut self.work.z,
         );
@@ -141,47 +107,58 @@ impl Collocation {
 
     /// Makes the result of the work, a step of this size, the current state.
     pub fn accept(&mut self, h: f64) {
-        (self.last.exists, self.last.h, self.last.time) = (true, h, self.current.time);
-        swap(&mut self.current, &mut self.work.to);
-        swap(&mut self.last.u, &mut self.work.to.u);
-        swap(&mut self.last.z, &mut self.work.z);
+        self.last.follow(h, &mut self.current, &mut self.work.to);
+        swap(&mut self.last_z, &mut self.work.z);
     }
 
     /// u at a fraction of the last step, from the polynomial through its stages.
     pub fn interpolate(&self, fraction: f64) -> Field {
         let mut out = self.current.u.zeros_like(1);
         let ends = [&self.last.u, &self.current.u];
-        (self.stages.nodes).interpolate(fraction, ends, &self.last.z, &mut out);
+        (self.stages.nodes).interpolate(fraction, ends, &self.last_z, &mut out);
         out
     }
 
-    /// The same with the full order, at the first `count` multiples of a fraction. These are steps
+    /// The same after each of these fractions in turn.
+    pub fn sketch(&self, fractions: &[f64], see: &mut dyn FnMut(&Field)) {
+        (1..=fractions.len())
+            .for_each(|count| see(&self.interpolate(fractions[..count].iter().sum())));
+    }
+
+    /// The same with the full order. These are steps
     /// beside the solution's own, and change nothing that it depends on.
     pub fn retrace(
         &mut self,
         system: &mut System,
-        (count, fraction): (usize, f64),
+        fractions: &[f64],
         goal: Goal,
         see: &mut dyn FnMut(&Field),
     ) -> Result<(), ErrorKind> {
-        let Self { stages, last, .. } = self;
+        let Self {
+            stages,
+            last,
+            last_z,
+            ..
+        } = self;
         let work = &mut stages.blank_work(system);
         let mut state = work.to.clone();
         state.time = last.time;
         state.u.clone_from(&last.u);
         system.terms.evaluate(&mut state, Expected::NOTHING)?;
-        for start in (0..count).map(|k| k as f64 * fraction) {
+        let mut start = 0.0;
+        for &fraction in fractions {
             let step = Step {
                 from: &state,
                 h: fraction * last.h,
                 end: last.time + (start + fraction) * last.h,
             };
-            stages.guess(system, &last.z, [start, fraction], &mut work.z);
+            stages.guess(system, last_z, [start, fraction], &mut work.z);
             stages.force(system, step, work)?;
             stages.correct(system, step, work)?;
             stages.implicit_step(system, (step, work), goal)?;
             see(&work.to.u);
             swap(&mut state, &mut work.to);
+            start += fraction;
         }
         Ok(())
     }

@@ -18,7 +18,7 @@ use crate::stepper::linear::task::Precision;
 use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::largest;
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
-use crate::stepper::scheme::{Point, Scheme, SchemeKind};
+use crate::stepper::scheme::{LastStep, Point, Scheme, SchemeKind};
 use crate::table::Table;
 use alarm::Alarm;
 use history::History;
@@ -139,11 +139,11 @@ impl Scheme for Recurrence {
     }
 
     fn current(&self) -> Point<'_> {
-        self.solution.point()
+        self.solution.current.point()
     }
 
-    fn last_step(&self) -> Option<(Point<'_>, f64)> {
-        self.solution.last_step()
+    fn last_step(&self) -> &LastStep {
+        &self.solution.last
     }
 
     fn start_from(&mut self, point: Point) {
@@ -158,19 +158,25 @@ impl Scheme for Recurrence {
         self.solution.is_evaluated = false;
     }
 
-    fn sketch(&mut self, _: &mut System, fraction: f64) -> Field {
-        self.solution.interpolate(fraction)
+    fn sketch(
+        &mut self,
+        _: &mut System,
+        fractions: &[f64],
+        see: &mut dyn FnMut(&Field),
+    ) -> Result<(), ErrorKind> {
+        self.solution.sketch(fractions, see);
+        Ok(())
     }
 
     fn retrace(
         &mut self,
         system: &mut System,
-        part: (usize, f64),
+        fractions: &[f64],
         slack: f64,
         see: &mut dyn FnMut(&Field),
     ) -> Result<(), ErrorKind> {
         let goal = Goal::unchecked(&self.solution.stages, system, [self.tolerance, slack]);
-        self.solution.retrace(system, part, goal, see)
+        self.solution.retrace(system, fractions, goal, see)
     }
 
     fn save(&self, record: &mut Record) {

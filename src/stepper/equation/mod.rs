@@ -206,7 +206,6 @@ impl<T: Scalar> Equation<T> {
     }
 
     /// The diagonal of N(t, u). Empty if u is not a state that a stepper will take.
-    #[cfg(feature = "presets")]
     pub(crate) fn n_diagonal(
         &mut self,
         time: f64,

@@ -167,7 +167,7 @@ impl Terms {
         self.update_f(state, expected)
     }
 
-    /// Sets the u of `to` to u + Σ_i weights_i Z_i, and evaluates it: in one pass if N is pointwise.
+    /// Sets the u of `to` to u + Σ_i weights_i Z_i, and evaluates it.
     pub fn combine(
         &mut self,
         team: &mut Team,
@@ -176,22 +176,39 @@ impl Terms {
         expected: Expected,
         to: &mut State,
     ) -> Result<(), ErrorKind> {
-        let parts = u.parts;
+        let fill = |first, out: &mut [Pack]| {
+            let [old, z] = [u, z].map(|field| field.rows(first, out.len() / u.parts));
+            pointwise::combine(u.parts, old, weights, z, out)
+        };
+        self.evaluate_filled(team, &fill, expected, to)
+    }
+
+    /// Fills in the u of `to`, and evaluates it: in one pass if N is pointwise. `fill` is given some
+    /// rows and the number of the first, and returns their size.
+    pub fn evaluate_filled(
+        &mut self,
+        team: &mut Team,
+        fill: &(dyn Fn(usize, &mut [Pack]) -> f64 + Sync),
+        expected: Expected,
+        to: &mut State,
+    ) -> Result<(), ErrorKind> {
+        let (parts, layout) = (to.u.parts, &to.u.layout.clone());
         let Nonlinearity::Pointwise(n) = &self.n else {
-            pointwise::combine(parts, &u.packs, weights, &z.packs, &mut to.u.packs);
-            return self.evaluate(to, expected);
+            [to.u_size] = layout.ranks.largest([fill(0, &mut to.u.packs)]);
+            check_finite(to.u_size, ErrorKind::NonFiniteState)?;
+            self.update_n(to, expected)?;
+            return self.update_f(to, expected);
         };
         let time = self.clamped(to.time);
-        let rows = team.share(u.layout.rows());
+        let rows = team.share(layout.rows());
         let pieces = to.u.pieces_mut(rows).zip(to.n.field.pieces_mut(rows));
         let finish_piece = |(piece, (new_u, new_n)): (usize, (&mut [Pack], &mut [Pack]))| {
             let blocks = new_u.chunks_mut(BLOCK * parts);
             let mut sizes = [0.0; 4];
             for (k, (new_u, new_n)) in blocks.zip(new_n.chunks_mut(BLOCK * parts)).enumerate() {
                 let first = piece * rows + k * BLOCK;
-                let [old, z] = [u, z].map(|field| field.rows(first, BLOCK));
-                let u_size = pointwise::combine(parts, old, weights, z, new_u);
-                n(time, &u.layout, first, new_u, new_n);
+                let u_size = fill(first, new_u);
+                n(time, layout, first, new_u, new_n);
                 let [re, im, delta] = expected.n.measure(parts, first, new_n);
                 sizes = larger_each(sizes, [u_size, re, im, delta]);
             }
@@ -199,7 +216,7 @@ impl Terms {
         };
         let sizes = team.fold(pieces.enumerate(), [0.0; 4], larger_each, finish_piece);
         self.n_calls += 1;
-        [to.u_size, to.n.sizes[0], to.n.sizes[1], to.n.delta] = u.layout.ranks.largest(sizes);
+        [to.u_size, to.n.sizes[0], to.n.sizes[1], to.n.delta] = layout.ranks.largest(sizes);
         check_finite(to.u_size, ErrorKind::NonFiniteState)?;
         if !to.n.size().is_finite() {
             self.update_n(to, expected)?;

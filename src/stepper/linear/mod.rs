@@ -15,14 +15,14 @@ pub mod matrix;
 pub mod operator;
 pub mod part;
 mod pattern;
-mod poles;
+pub mod poles;
 pub mod reaction;
 mod rectangle;
 pub mod solver;
-mod solvers;
+pub mod solvers;
 pub mod species;
 pub mod stage_solver;
 #[cfg(feature = "fourier")]
-mod symbol;
+pub mod symbol;
 pub mod tableau;
 pub mod task;

@@ -20,8 +20,14 @@ pub struct Axis {
 }
 
 impl Axis {
-    fn index(self, unknown: usize) -> usize {
+    pub fn index(self, unknown: usize) -> usize {
         unknown / self.stride % self.points
+    }
+
+    /// The mode with the opposite wavenumber along it.
+    pub fn mirrored(self, mode: usize) -> usize {
+        let index = self.index(mode);
+        mode - index * self.stride + (self.points - index) % self.points * self.stride
     }
 }
 
@@ -99,10 +105,10 @@ impl Symbol {
     fn make_real(&mut self) -> Result<(), ErrorKind> {
         let noise = f64::EPSILON * self.norm();
         for mode in 0..self.values.len() {
-            let mirror = self.axes.iter().fold(mode, |other, axis| {
-                let index = axis.index(mode);
-                other - index * axis.stride + (axis.points - index) % axis.points * axis.stride
-            });
+            let mirror = self
+                .axes
+                .iter()
+                .fold(mode, |other, axis| axis.mirrored(other));
             // The highest mode of an even grid stands for both k and -k.
             let is_highest = |axis: &Axis| 2 * axis.index(mode) == axis.points;
             let (value, opposite) = (self.values[mode], self.values[mirror]);
@@ -123,6 +129,9 @@ impl Symbol {
 
     /// One for each place along the axes that are not transformed.
     pub fn species(&self) -> Species {
+        if self.axes.iter().map(|axis| axis.points).product::<usize>() == self.values.len() {
+            return Species::default();
+        }
         let first = |unknown: usize| {
             let offsets = self
                 .axes

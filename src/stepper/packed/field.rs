@@ -92,7 +92,10 @@ impl Field {
 
     /// Takes the numbers of a field that may have another layout.
     pub fn copy_from(&mut self, other: &Self) {
-        self.fill(&|item, point| other.at(item, point));
+        match self.layout.is_natural() && other.layout.is_natural() {
+            true => self.packs.copy_from_slice(&other.packs),
+            false => self.fill(&|item, point| other.at(item, point)),
+        }
     }
 
     /// The number in every lane, those past the last point included.

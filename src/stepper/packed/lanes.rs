@@ -46,6 +46,12 @@ impl Slot<pulp::Scalar> {
 }
 
 impl<S: Simd> Slot<S> {
+    #[cfg(all(feature = "fourier", feature = "presets"))]
+    #[inline(always)]
+    pub fn first(simd: S) -> Self {
+        Self { simd, index: 0 }
+    }
+
     #[inline(always)]
     fn read(self, floats: &[f64]) -> S::f64s {
         S::as_simd_f64s(&floats[..LANES]).0[self.index]
@@ -259,6 +265,34 @@ impl<S: Simd, T: Scalar> Lanes<S, T> {
             0.0
         };
         Complex64::new(self.simd.reduce_min_f64s(self.re), im)
+    }
+}
+
+#[cfg(all(feature = "fourier", feature = "presets"))]
+impl<S: Simd, T: Scalar> Lanes<S, T> {
+    #[inline(always)]
+    pub fn scaled(self, x: f64) -> Self {
+        let (s, x) = (self.simd, self.simd.splat_f64s(x));
+        self.with(s.mul_f64s(x, self.re), s.mul_f64s(x, self.im))
+    }
+
+    /// The real part of a complex self times the conjugate of `other`.
+    #[inline(always)]
+    pub fn dot(self, other: Self) -> Lanes<S, f64> {
+        let s = self.simd;
+        self.part(s.mul_add_e_f64s(self.re, other.re, s.mul_f64s(self.im, other.im)))
+    }
+
+    /// The larger of the real parts.
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Lanes<S, f64> {
+        self.part(self.simd.max_f64s(self.re, other.re))
+    }
+
+    /// Of the real parts, over the lanes.
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        self.simd.reduce_sum_f64s(self.re)
     }
 }
 

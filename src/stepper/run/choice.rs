@@ -1,15 +1,18 @@
 //! The committed table that suits an equation and a tolerance.
 
+use num_complex::Complex64;
+
 use super::settings::Settings;
 use crate::stepper::equation::Equation;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::scalar::Scalar;
 use crate::table::Table;
 
+/// `rates` is the diagonal of N at the start.
 #[cfg(feature = "presets")]
 pub fn table<T: Scalar>(
     equation: &mut Equation<T>,
-    u0: &[T],
+    rates: &[Complex64],
     [start, end]: [f64; 2],
     settings: &Settings,
 ) -> Result<Table, ErrorKind> {
@@ -26,7 +29,6 @@ pub fn table<T: Scalar>(
 
     let h =
         (end - start).clamp(-f64::MAX, f64::MAX) / settings.steps.unwrap_or(TYPICAL_STEPS) as f64;
-    let rates = equation.n_diagonal(start, u0)?;
     let ranks = &equation.ranks;
     let [of_n] = ranks.largest([rates
         .iter()
@@ -47,7 +49,7 @@ pub fn table<T: Scalar>(
 #[cfg(not(feature = "presets"))]
 pub fn table<T: Scalar>(
     _: &mut Equation<T>,
-    _: &[T],
+    _: &[Complex64],
     _: [f64; 2],
     _: &Settings,
 ) -> Result<Table, ErrorKind> {

@@ -22,8 +22,8 @@ const RUNGS: f64 = 6.0;
 const WORTH_GROWING: f64 = 1.25;
 /// An estimate says little of a step that is more than this many times longer or shorter.
 const MAX_CHANGE: f64 = 3.0;
-/// Any interval gets this many steps, so that its inside is looked at.
-const FEWEST_STEPS: f64 = 8.0;
+/// An error may grow for as long as the run lasts, but no run is taken to have more steps ahead.
+const MOST_STEPS_AHEAD: f64 = 1e5;
 /// An endless run is given up here, while h‖L‖ is far from overflow.
 const END_OF_TIME: f64 = 1e100;
 
@@ -106,14 +106,19 @@ impl Controller {
                 .judge(way.steps, ahead, way.may_stop.then_some(behind));
             judged.map_err(|error| self.cause(error, scheme, way))?;
 
-            let longest = self.longest.min(way.cap).min(way.length() / FEWEST_STEPS);
+            let longest = self
+                .longest
+                .min(way.cap)
+                .min(way.length() * scheme.longest_fraction()[1]);
             let length = self.length.min(longest).max(way.shortest(time));
             let (h, end) = self.fit(scheme, length, way.stop);
             let is_shortest = length == way.shortest(time);
             let trial = self.attempt(system, scheme, way, (h, end), (tries, is_shortest));
             let trial = match trial {
                 Ok(trial) if trial.is_accepted() => break (trial, length, h, end),
-                Err(error @ ErrorKind::Function { .. }) => return Err(error),
+                Err(error @ (ErrorKind::Function { .. } | ErrorKind::Unfit { .. })) => {
+                    return Err(error);
+                }
                 failure if is_shortest => {
                     let error = failure.err().unwrap_or(ErrorKind::StepTooSmall { h });
                     return Err(self.cause(error, scheme, way));
@@ -171,13 +176,12 @@ impl Controller {
         }
         system.terms.domain.slack = self.tolerance.slack() * f64::from(system.linear.parts == 1);
         if self.length == 0.0 {
-            // A part of the time in which u would change by itself, if that is known.
-            let own = self.tolerance.scale / scheme.speed(system)?;
-            let length = own * self.tolerance.relative().powf(RUNGS.recip());
-            let is_known = length > 0.0 && length.is_finite();
-            let small = FEWEST_STEPS.powi(-2);
-            self.length =
-                on_a_rung(if is_known { length } else { small }.min(small * way.length()));
+            // For a u at rest, the unit of time stands in for that in which it would change.
+            let own =
+                Some(self.tolerance.scale / scheme.speed(system)?).filter(|own| own.is_normal());
+            let length =
+                scheme.first_length(own.unwrap_or(1.0), self.tolerance.relative().min(1.0));
+            self.length = on_a_rung(length.min(way.length() * scheme.longest_fraction()[0]));
         }
         Ok(())
     }
@@ -197,6 +201,7 @@ impl Controller {
             tolerance: &self.tolerance,
             share: fraction + (way.steps as f64 + HEAD_START).recip(),
             fraction,
+            ahead: (way.span[1] - end).abs().min(MOST_STEPS_AHEAD * h.abs()),
             noise: 0.0,
             is_shortest,
         };
@@ -218,7 +223,9 @@ impl Controller {
     /// A signed step and its end. The last two before a stop are equal, so that neither is tiny.
     fn fit(&self, scheme: &dyn Adaptive, length: f64, stop: f64) -> (f64, f64) {
         let time = scheme.current().time;
-        let last = scheme.last_step().map_or(f64::NAN, |(_, h)| h);
+        let last = Some(scheme.last_step())
+            .filter(|last| last.exists)
+            .map_or(f64::NAN, |last| last.h);
         let left = (stop - time) - self.carry;
         let slip = (4.0 * ROUND_OFF * time.abs().max(stop.abs())).min(1e-3 * length);
         let h = match left.abs() {
@@ -236,7 +243,7 @@ impl Controller {
     fn cause(&self, error: ErrorKind, scheme: &dyn Adaptive, way: Way) -> ErrorKind {
         let time = scheme.current().time;
         let resolution = time.abs().next_up() - time.abs();
-        let is_coarse = way.span[0].abs() > FEWEST_STEPS * (time - way.span[0]).abs()
+        let is_coarse = way.span[0].abs() > HEAD_START * (time - way.span[0]).abs()
             && resolution > self.tolerance.relative() * self.progress.longest_step / HEAD_START;
         match error {
             ErrorKind::Stiff { .. } => error,
@@ -255,6 +262,23 @@ impl Controller {
                 ErrorKind::CoarseTime { resolution }
             }
             _ => error,
+        }
+    }
+
+    /// For another scheme, or after a jump: with this length, or one that is chosen if it is 0.
+    pub fn start_afresh(&mut self, length: f64) {
+        self.length = if length > 0.0 { on_a_rung(length) } else { 0.0 };
+        self.progress.start_afresh();
+    }
+
+    /// Whether no other scheme could mend it.
+    pub fn is_final(&self, error: &ErrorKind, way: Way) -> bool {
+        match *error {
+            ErrorKind::TooManySteps { limit } => way.steps >= limit,
+            ErrorKind::Function { .. } | ErrorKind::ToleranceTooSmall { .. } | ErrorKind::NoEnd => {
+                true
+            }
+            _ => false,
         }
     }
 

@@ -5,6 +5,7 @@ use super::course::snapped;
 use super::dense::Dense;
 use super::event::Crossing;
 use super::outputs::Outputs;
+use super::rivals::Rivals;
 use super::settings::Settings;
 use super::solution::{Ending, Failure, Solution};
 use super::{Pace, Run};
@@ -18,8 +19,6 @@ use crate::stepper::scheme::Point;
 
 /// The second run of an estimate has this fraction of the tolerance.
 const SECOND_TOLERANCE: f64 = 0.01;
-/// Events are looked for in this many parts of a step, as a long one may hold several crossings.
-const EVENT_PARTS: u32 = 4;
 
 /// Integrates over the `span` to a relative error of about `rtol`, and chooses all else.
 ///
@@ -51,7 +50,7 @@ struct Beginning {
     u: Field,
     steps: u64,
     clock: Option<Clock>,
-    controller: Option<Box<Controller>>,
+    controller: Option<(Box<Controller>, Rivals)>,
 }
 
 impl<T: Scalar> Run<T> {
@@ -111,7 +110,8 @@ impl<T: Scalar> Run<T> {
             let due: Vec<_> = due
                 .take_while(|&t| !self.course.is_before(reached, t))
                 .collect();
-            if step.is_none() && (outputs.is_dense || due.len() >= self.degree()) {
+            let are_many = self.is_collocation() && due.len() >= self.degree();
+            if step.is_none() && (outputs.is_dense || are_many) {
                 step = Some(self.last_step()?);
             }
             for time in due {
@@ -171,18 +171,26 @@ impl<T: Scalar> Run<T> {
         if outputs.events.is_empty() {
             return Ok(None);
         }
-        let samples = self.sketch();
-        let times: Vec<_> = samples.iter().map(|sample| sample.0).collect();
+        let mut seen = Ok(());
+        self.glimpse(&mut |time, u| {
+            if seen.is_ok() {
+                seen = outputs
+                    .events
+                    .iter_mut()
+                    .try_for_each(|event| event.glimpse(time, u));
+            }
+        })?;
+        seen?;
         let mut found = Vec::new();
         for (index, event) in outputs.events.iter_mut().enumerate() {
-            if !event.may_cross(&samples)? {
+            if !event.may_cross() {
                 continue;
             }
             let step = match step {
                 Some(step) => step,
                 None => step.insert(self.last_step()?),
             };
-            for time in event.crossings(step, &times)? {
+            for time in event.crossings(step)? {
                 let state = step.at(time)?;
                 found.push(Crossing {
                     event: index,
@@ -199,7 +207,8 @@ impl<T: Scalar> Run<T> {
                 .crossings
                 .iter()
                 .filter(|other| other.event == index);
-            if outputs.events[index].terminal == earlier.count() + 1 {
+            let terminal = outputs.events[index].terminal;
+            if terminal > 0 && terminal == earlier.count() + 1 {
                 solution.time = crossing.time;
                 solution.state.clone_from(&crossing.state);
                 solution.crossings.push(crossing);
@@ -210,26 +219,12 @@ impl<T: Scalar> Run<T> {
         Ok(None)
     }
 
-    /// Rough states within the last step, and its end, with their times.
-    fn sketch(&mut self) -> Vec<(f64, Vec<T>)> {
-        let (end, scheme) = ((self.time(), self.state()), self.pace.scheme_mut());
-        let start = scheme.last_step().map_or(end.0, |(start, _)| start.time);
-        let inner = (1..EVENT_PARTS).map(|part| {
-            let fraction = f64::from(part) / f64::from(EVENT_PARTS);
-            (
-                start + fraction * (end.0 - start),
-                scheme.sketch(&mut self.system, fraction).to_vec(),
-            )
-        });
-        let mut samples: Vec<_> = inner.collect();
-        samples.push(end);
-        samples
-    }
-
     fn beginning(&self) -> Beginning {
         let (clock, controller) = match &self.pace {
             Pace::Constant(clock, _) => (Some(*clock), None),
-            Pace::Adaptive(controller, _) => (None, Some(controller.clone())),
+            Pace::Adaptive(controller, schemes) => {
+                (None, Some((controller.clone(), schemes.rivals.clone())))
+            }
         };
         Beginning {
             u: self.pace.scheme().current().u.clone(),
@@ -250,9 +245,11 @@ impl<T: Scalar> Run<T> {
         if let (Pace::Constant(clock, _), Some(first)) = (&mut self.pace, beginning.clock) {
             (clock.h, clock.steps, clock.time) = (first.h / 2.0, 2 * first.steps, first.time);
         }
-        if let (Pace::Adaptive(controller, _), Some(first)) = (&mut self.pace, beginning.controller)
+        if let (Pace::Adaptive(controller, schemes), Some(first)) =
+            (&mut self.pace, beginning.controller)
         {
-            *controller = first;
+            (*controller, schemes.rivals) = first;
+            controller.start_afresh(0.0);
             controller.tighten(SECOND_TOLERANCE);
         }
     }
@@ -280,11 +277,8 @@ impl<T: Scalar> Run<T> {
             .zip(&solution.state)
             .map(|(&x, &y)| x - y)
             .collect();
-        let mut field = self.pace.scheme().current().u.zeros_like(1);
-        let [error, size] = [difference, better].map(|values| {
-            field.pack(&values);
-            root_mean_square(&field)
-        });
+        let [error, size] =
+            [difference, better].map(|values| root_mean_square(&self.field_of(&values)));
         solution.error_estimate = Some(error / size.max(f64::MIN_POSITIVE));
         Ok(solution.ending)
     }

@@ -27,6 +27,10 @@ pub struct Event<'a, T> {
     noise: Option<f64>,
     /// The time of the start, or of the last crossing.
     last: f64,
+    /// The times of the rough looks into this step, and g at the last; and whether any had another sign.
+    glimpses: Vec<f64>,
+    glimpsed: f64,
+    has_changed: bool,
 }
 
 /// A zero of an [`Event`].
@@ -51,6 +55,9 @@ impl<'a, T: Scalar> Event<'a, T> {
             value: 0.0,
             noise: None,
             last: 0.0,
+            glimpses: Vec::new(),
+            glimpsed: 0.0,
+            has_changed: false,
         }
     }
 
@@ -93,22 +100,28 @@ impl<'a, T: Scalar> Event<'a, T> {
         Ok(())
     }
 
-    /// Whether g changes its sign along some rough samples of a step, which end with its end. If
-    /// not, the step is done with. The first step is always looked into.
-    pub(super) fn may_cross(&mut self, samples: &[(f64, Vec<T>)]) -> Result<bool, ErrorKind> {
-        let mut value = self.value;
-        for (time, u) in samples {
-            value = self.call(*time, u)?;
-            if sign(value) != sign(self.value) || self.noise.is_some() {
-                return Ok(true);
-            }
-        }
-        self.value = value;
-        Ok(false)
+    /// Takes a rough look into a step. The last one is at its end.
+    pub(super) fn glimpse(&mut self, time: f64, u: &[T]) -> Result<(), ErrorKind> {
+        self.glimpsed = self.call(time, u)?;
+        self.has_changed |= sign(self.glimpsed) != sign(self.value);
+        self.glimpses.push(time);
+        Ok(())
     }
 
-    /// The times of the crossings in a step, between its start and these times.
-    pub(super) fn crossings(&mut self, step: &Dense<T>, times: &[f64]) -> Result<Vec<f64>, Error> {
+    /// Whether those have shown a change of sign. If not, the step is done with. The first step is
+    /// always looked into.
+    pub(super) fn may_cross(&mut self) -> bool {
+        let may_cross = std::mem::take(&mut self.has_changed) || self.noise.is_some();
+        if !may_cross {
+            self.value = self.glimpsed;
+            self.glimpses.clear();
+        }
+        may_cross
+    }
+
+    /// The times of the crossings in that step.
+    pub(super) fn crossings(&mut self, step: &Dense<T>) -> Result<Vec<f64>, Error> {
+        let times = &std::mem::take(&mut self.glimpses);
         let mut start = step.times()[0];
         let length = times[times.len() - 1] - start;
         let moment = (BLUR * start.abs()).max(MOMENT * length.abs());

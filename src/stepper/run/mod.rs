@@ -11,31 +11,28 @@ pub mod outputs;
 mod progress;
 pub mod report;
 mod resume;
+mod rivals;
+mod schemes;
 pub mod settings;
 pub mod solution;
+mod within;
 
-use crate::stepper::collocation::adaptive::AdaptiveCollocation;
-use crate::stepper::collocation::nodes::Nodes;
+use num_complex::Complex64;
+
 use crate::stepper::constant::Recurrence;
 use crate::stepper::constant::clock::Clock;
 use crate::stepper::equation::Equation;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::{Error, ErrorKind, check_argument};
 use crate::stepper::linear::task::Counters;
-use crate::stepper::packed::field::Field;
 use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::scheme::{Adaptive, Point, Scheme};
+use crate::stepper::scheme::{Point, Scheme, SchemeKind};
 use crate::table::Table;
 use controller::{Controller, Way};
-use course::{Course, snapped};
-use dense::Dense;
+use course::Course;
 use report::Report;
+use schemes::Schemes;
 use settings::Settings;
-
-/// Output may add this fraction of the tolerance, or of a constant step's h δ, to the error.
-const OUTPUT_SHARE: f64 = 0.01;
-/// Beyond this degree, polynomials through equally spaced states magnify their errors.
-const MAX_DEGREE: usize = 8;
 
 /// Integrates an [`Equation`] over an interval, with steps that follow from a tolerance.
 ///
@@ -56,22 +53,21 @@ pub struct Run<T> {
 /// What chooses the steps, and what takes them.
 enum Pace {
     Constant(Clock, Box<Recurrence>),
-    Adaptive(Box<Controller>, Box<dyn Adaptive>),
+    Adaptive(Box<Controller>, Box<Schemes>),
 }
 
 impl Pace {
+    /// `rates` is the diagonal of N at the first point, if that has been evaluated.
     fn new(
         system: &mut System,
-        table: &Table,
+        (table, settings): (&Table, &Settings),
         course: &Course,
-        settings: &Settings,
+        (first, rates): (Point, &[Complex64]),
     ) -> Result<Self, ErrorKind> {
-        let (corrections, solver_tolerance) =
-            (settings.corrections.unwrap_or(1), settings.solver_tolerance);
         let Some(steps) = settings.steps else {
-            let scheme = AdaptiveCollocation::new(system, table, corrections, solver_tolerance)?;
+            let schemes = Schemes::new(system, (table, settings), (first, rates))?;
             let controller = Controller::new(settings, &system.linear.ranks);
-            return Ok(Self::Adaptive(controller.into(), Box::new(scheme)));
+            return Ok(Self::Adaptive(controller.into(), schemes.into()));
         };
         let [start, end] = course.span;
         let h = if end == start {
@@ -88,22 +84,23 @@ impl Pace {
             "with a number of steps, each jump must be at the end of one",
         )?;
         let mut method = Recurrence::new(system, table)?;
-        method.corrections = corrections;
-        method.tolerance = solver_tolerance.unwrap_or(method.tolerance);
+        method.corrections = settings.corrections.unwrap_or(1);
+        method.tolerance = settings.solver_tolerance.unwrap_or(method.tolerance);
+        method.start_from(first);
         Ok(Self::Constant(clock, method.into()))
     }
 
     fn scheme(&self) -> &dyn Scheme {
         match self {
             Self::Constant(_, method) => method.as_ref(),
-            Self::Adaptive(_, scheme) => scheme.as_ref(),
+            Self::Adaptive(_, schemes) => schemes.running(),
         }
     }
 
     fn scheme_mut(&mut self) -> &mut dyn Scheme {
         match self {
             Self::Constant(_, method) => method.as_mut(),
-            Self::Adaptive(_, scheme) => scheme.as_mut(),
+            Self::Adaptive(_, schemes) => schemes.running_mut(),
         }
     }
 }
@@ -125,14 +122,21 @@ impl<T: Scalar> Run<T> {
         equation.terms.domain.times = course.window;
 
         let begin = || {
-            let table = match &settings.table {
-                Some(table) => table.clone(),
-                None => choice::table(&mut equation, u0, span, settings)?,
+            let (table, rates) = match &settings.table {
+                Some(table) => (table.clone(), Vec::new()),
+                None => {
+                    let rates = equation.n_diagonal(span[0], u0)?;
+                    (choice::table(&mut equation, &rates, span, settings)?, rates)
+                }
             };
             let mut system = System::new(equation)?;
             let (time, u) = (span[0], &system.checked(u0)?);
-            let mut pace = Pace::new(&mut system, &table, &course, settings)?;
-            pace.scheme_mut().start_from(Point { time, u });
+            let pace = Pace::new(
+                &mut system,
+                (&table, settings),
+                &course,
+                (Point { time, u }, &rates),
+            )?;
             Ok(Self::of(system, table, course, pace))
         };
         let at_start = |kind| Error {
@@ -182,6 +186,13 @@ impl<T: Scalar> Run<T> {
         self.system.terms.domain.times = window;
         if window != self.course.window {
             self.pace.scheme_mut().restart();
+            if let Pace::Adaptive(controller, schemes) = &mut self.pace {
+                schemes.begin_stretch();
+                // A multistep method starts again at its lowest order.
+                if schemes.running().kind() == SchemeKind::Exponential {
+                    controller.start_afresh(0.0);
+                }
+            }
         }
         let (span, steps, may_stop) = (self.course.span, self.steps, self.may_stop);
         let stepped = match &mut self.pace {
@@ -194,7 +205,7 @@ impl<T: Scalar> Run<T> {
                     .map(|()| method.accept(clock.h))
                     .map(|()| clock.tick())
             }
-            Pace::Adaptive(controller, scheme) => {
+            Pace::Adaptive(controller, schemes) => {
                 let way = Way {
                     span,
                     stop,
@@ -202,7 +213,7 @@ impl<T: Scalar> Run<T> {
                     steps,
                     may_stop,
                 };
-                controller.step(&mut self.system, scheme.as_mut(), way)
+                schemes.step(&mut self.system, &self.table, controller, way)
             }
         };
         stepped.map_err(|kind| self.error(kind))?;
@@ -258,14 +269,12 @@ impl<T: Scalar> Run<T> {
 
     /// What it has done so far, and why its steps were no longer.
     pub fn report(&self) -> Report {
-        let scheme = self.pace.scheme();
-        let covered = (self.time() - self.course.span[0]).abs();
-        let controller = match &self.pace {
-            Pace::Constant(..) => None,
-            Pace::Adaptive(controller, _) => Some(controller),
+        let (schemes, controller) = match &self.pace {
+            Pace::Constant(_, method) => (vec![(method.kind(), method.describe(), 1.0)], None),
+            Pace::Adaptive(controller, schemes) => (schemes.used(), Some(controller)),
         };
         Report {
-            schemes: vec![(scheme.kind(), scheme.describe(), covered)],
+            schemes,
             steps: self.steps,
             rejected: self.rejected(),
             counters: self.counters(),
@@ -274,55 +283,6 @@ impl<T: Scalar> Run<T> {
             }),
             limited: controller.map(|own| own.progress.limited),
         }
-    }
-
-    /// u at a time within the last step, by one more step from that one's start.
-    pub fn state_at(&mut self, requested: f64) -> Result<Vec<T>, Error> {
-        let (scheme, end) = (self.pace.scheme(), self.time());
-        let (start, h) = scheme.last_step().unwrap_or((scheme.current(), 0.0));
-        match snapped(requested, [start.time, end]) {
-            time if time == end => Ok(self.state()),
-            time if time == start.time => Ok(start.u.to_vec()),
-            time if (start.time.min(end)..start.time.max(end)).contains(&time) => {
-                Ok(self.retrace(1, (time - start.time) / h)?.concat())
-            }
-            _ => Err(self.error(ErrorKind::OutputTime { requested })),
-        }
-    }
-
-    /// u throughout the last step. It costs about as many solves as the method's order.
-    pub fn last_step(&mut self) -> Result<Dense<T>, Error> {
-        let Some((start, _)) = self.pace.scheme().last_step() else {
-            return Ok(Dense::starting(self.time(), self.state()));
-        };
-        let mut dense = Dense::starting(start.time, start.u.to_vec());
-        let degree = self.degree();
-        let inner = self.retrace(degree - 1, (degree as f64).recip())?;
-        dense.push(self.time(), inner.into_iter().chain([self.state()]));
-        Ok(dense)
-    }
-
-    /// Of the polynomials of dense output.
-    fn degree(&self) -> usize {
-        Nodes::order_of(self.table.c()).clamp(2, MAX_DEGREE)
-    }
-
-    fn retrace(&mut self, count: usize, fraction: f64) -> Result<Vec<Vec<T>>, Error> {
-        let error = match &self.pace {
-            Pace::Constant(_, method) => method.error_of_gamma(),
-            Pace::Adaptive(controller, _) => controller.tolerance.relative(),
-        };
-        self.system.terms.domain.times = self.course.window;
-        let mut states = Vec::new();
-        let see = &mut |u: &Field| states.push(u.to_vec());
-        let scheme = self.pace.scheme_mut();
-        let walked = scheme.retrace(
-            &mut self.system,
-            (count, fraction),
-            OUTPUT_SHARE * error,
-            see,
-        );
-        walked.map(|()| states).map_err(|kind| self.error(kind))
     }
 
     fn error(&self, kind: ErrorKind) -> Error {

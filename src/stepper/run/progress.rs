@@ -100,8 +100,13 @@ impl Progress {
             });
         }
         (self.slow_windows, self.last_covered) = (slow_windows, covered);
-        (self.tries, self.stiff, self.covered) = (0, 0, 0.0);
+        self.start_afresh();
         Ok(())
+    }
+
+    /// Forgets the pace so far.
+    pub fn start_afresh(&mut self) {
+        (self.tries, self.stiff, self.covered) = (0, 0, 0.0);
     }
 
     /// Whether u's growth explains steps that have shrunk.

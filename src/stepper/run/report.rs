@@ -54,14 +54,11 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let total: f64 = self.schemes.iter().map(|used| used.2).sum();
         for (kind, what, covered) in &self.schemes {
-            match self.schemes.len() {
-                1 => writeln!(f, "scheme: {kind}, {what}")?,
-                _ => writeln!(
-                    f,
-                    "scheme: {kind} for {:.0}% of the time, {what}",
-                    100.0 * covered / total
-                )?,
+            write!(f, "scheme: {kind}")?;
+            if self.schemes.len() > 1 {
+                write!(f, " for {:.0}% of the time", 100.0 * covered / total)?;
             }
+            writeln!(f, "{}{what}", if what.is_empty() { "" } else { ", " })?;
         }
         let Counters {
             evaluations,

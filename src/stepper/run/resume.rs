@@ -2,9 +2,9 @@
 
 use super::controller::Controller;
 use super::course::Course;
+use super::schemes::Schemes;
 use super::settings::Settings;
 use super::{Pace, Run};
-use crate::stepper::collocation::adaptive::AdaptiveCollocation;
 use crate::stepper::constant::Recurrence;
 use crate::stepper::constant::clock::Clock;
 use crate::stepper::equation::Equation;
@@ -23,7 +23,10 @@ impl<T: Scalar> Run<T> {
         self.pace.scheme().save(&mut record);
         match &self.pace {
             Pace::Constant(clock, _) => clock.store("clock", &mut record),
-            Pace::Adaptive(controller, _) => controller.store("controller", &mut record),
+            Pace::Adaptive(controller, schemes) => {
+                controller.store("controller", &mut record);
+                schemes.save(&mut record);
+            }
         }
         record.to_bytes()
     }
@@ -48,8 +51,8 @@ impl<T: Scalar> Run<T> {
             let controller = controller
                 .is_sound(system.linear.size)
                 .then_some(controller);
-            let scheme = AdaptiveCollocation::resume(&mut system, record)?;
-            Pace::Adaptive(controller.ok_or(DAMAGED)?.into(), Box::new(scheme))
+            let schemes = Schemes::resume(&mut system, record)?;
+            Pace::Adaptive(controller.ok_or(DAMAGED)?.into(), schemes.into())
         };
         let mut run = Self::of(system, record.table()?, course, pace);
         run.steps.restore("core.steps", record)?;

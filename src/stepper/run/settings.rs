@@ -63,7 +63,7 @@ impl Settings {
     }
 
     /// The scheme, in place of limgen's choice. The run is refused if the equation does not allow it.
-    /// A table, corrections and a number of steps each mean collocation.
+    /// A table, corrections, a solver's tolerance and a number of steps each mean collocation.
     pub fn with_scheme(mut self, scheme: SchemeKind) -> Self {
         self.scheme = Some(scheme);
         self
@@ -119,6 +119,13 @@ impl Settings {
         self
     }
 
+    pub(super) fn means_collocation(&self) -> bool {
+        self.steps.is_some()
+            || self.table.is_some()
+            || self.corrections.is_some()
+            || self.solver_tolerance.is_some()
+    }
+
     pub(super) fn validate(
         &self,
         unknowns: usize,
@@ -160,6 +167,13 @@ impl Settings {
         )?;
         self.corrections.map_or(Ok(()), check_corrections)?;
         self.solver_tolerance.map_or(Ok(()), check_tolerance)?;
+        check_argument(
+            !self.means_collocation()
+                || self
+                    .scheme
+                    .is_none_or(|scheme| scheme == SchemeKind::Collocation),
+            "a method, corrections, a solver's tolerance and a number of steps all mean collocation",
+        )?;
         let Some(steps) = self.steps else {
             return check_argument(
                 self.rtol > 0.0 || self.atol.iter().all(|&atol| atol > 0.0),

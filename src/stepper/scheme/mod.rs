@@ -3,49 +3,14 @@
 pub mod tolerance;
 pub mod trial;
 
-use std::fmt;
-
+use crate::stepper::equation::state::State;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
+pub use crate::stepper::kind::SchemeKind;
 use crate::stepper::packed::field::Field;
-use crate::stepper::saved::Record;
+use crate::stepper::saved::{Record, stored};
 use tolerance::Tolerance;
 use trial::Trial;
-
-/// A way to take steps.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SchemeKind {
-    /// The stages of a table, by linear solves. It suits every equation.
-    Collocation,
-}
-
-impl SchemeKind {
-    /// In the order in which they are saved.
-    pub(crate) const ALL: [Self; 1] = [Self::Collocation];
-
-    /// Its name in lower case, as the command and Python have it.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Collocation => "collocation",
-        }
-    }
-}
-
-impl fmt::Display for SchemeKind {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(self.name())
-    }
-}
-
-impl std::str::FromStr for SchemeKind {
-    type Err = ErrorKind;
-
-    fn from_str(name: &str) -> Result<Self, ErrorKind> {
-        let unknown = ErrorKind::InvalidArgument("the scheme must be collocation");
-        (Self::ALL.into_iter().find(|kind| kind.name() == name)).ok_or(unknown)
-    }
-}
 
 /// A step to try, and the error that it may make.
 #[derive(Clone, Copy)]
@@ -57,6 +22,8 @@ pub struct Demand<'a> {
     /// The step's part of the tolerance, and of the interval.
     pub share: f64,
     pub fraction: f64,
+    /// The time in which its error may grow.
+    pub ahead: f64,
     /// The norm of the error that the source's own round-off causes, which no step can mend.
     pub noise: f64,
     /// Whether t cannot resolve a shorter step, so that there is nothing between its ends.
@@ -70,6 +37,47 @@ pub struct Point<'a> {
     pub u: &'a Field,
 }
 
+impl State {
+    pub fn point(&self) -> Point<'_> {
+        let Self { time, ref u, .. } = *self;
+        Point { time, u }
+    }
+}
+
+/// The step that led to the current state.
+pub struct LastStep {
+    pub exists: bool,
+    pub h: f64,
+    /// Where it started.
+    pub time: f64,
+    pub u: Field,
+}
+
+stored!(LastStep {
+    "exists" => exists,
+    "h" => h,
+    "time" => time,
+    "u" => u,
+});
+
+impl LastStep {
+    pub fn none(u: &Field) -> Self {
+        Self {
+            exists: false,
+            h: 1.0,
+            time: 0.0,
+            u: u.clone(),
+        }
+    }
+
+    /// Makes `next` the current state, after a step of this size.
+    pub fn follow(&mut self, h: f64, current: &mut State, next: &mut State) {
+        (self.exists, self.h, self.time) = (true, h, current.time);
+        std::mem::swap(current, next);
+        std::mem::swap(&mut self.u, &mut next.u);
+    }
+}
+
 /// A solution between two steps.
 pub trait Scheme: Send {
     fn kind(&self) -> SchemeKind;
@@ -79,8 +87,7 @@ pub trait Scheme: Send {
 
     fn current(&self) -> Point<'_>;
 
-    /// Where the last step started, and its size.
-    fn last_step(&self) -> Option<(Point<'_>, f64)>;
+    fn last_step(&self) -> &LastStep;
 
     /// Forgets the past, and goes on from here.
     fn start_from(&mut self, point: Point);
@@ -88,30 +95,54 @@ pub trait Scheme: Send {
     /// Forgets N and f, as after a jump.
     fn restart(&mut self);
 
-    /// u at a fraction of the last step, at no cost and with no promise.
-    fn sketch(&mut self, system: &mut System, fraction: f64) -> Field;
-
-    /// u at the first `count` multiples of a fraction of the last step, as accurate as at its end
-    /// but for a relative error of `slack`. It changes nothing that later steps depend on.
+    /// Shows u after each of these fractions of the last step in turn, as accurate as at its end but
+    /// for a relative error of `slack`. It changes nothing that later steps depend on.
     fn retrace(
         &mut self,
         system: &mut System,
-        count_and_fraction: (usize, f64),
+        fractions: &[f64],
         slack: f64,
         see: &mut dyn FnMut(&Field),
     ) -> Result<(), ErrorKind>;
+
+    /// The same as cheaply as it can, with no promise.
+    fn sketch(
+        &mut self,
+        system: &mut System,
+        fractions: &[f64],
+        see: &mut dyn FnMut(&Field),
+    ) -> Result<(), ErrorKind> {
+        self.retrace(system, fractions, 1.0, see)
+    }
 
     fn save(&self, record: &mut Record);
 }
 
 /// A scheme that estimates its error.
 pub trait Adaptive: Scheme {
-    /// The norm of u'.
-    fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind>;
-
     /// Works out a step, and changes nothing that it would not have to put back.
     fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind>;
 
     /// Goes to the end of the last attempt, a step of this size.
     fn accept(&mut self, h: f64);
+
+    /// The norm of u'.
+    fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind>;
+
+    /// For a u that would change by itself in this time, and a relative tolerance.
+    fn first_length(&self, own_time: f64, tolerance: f64) -> f64;
+
+    /// The most of the interval that the first step may be, and any other, so that all of it is
+    /// looked at.
+    fn longest_fraction(&self) -> [f64; 2] {
+        [1.0 / 64.0, 1.0 / 8.0]
+    }
+
+    /// Fails if N at the current state rules the scheme out.
+    fn check_start(&mut self, _: &mut System) -> Result<(), ErrorKind> {
+        Ok(())
+    }
+
+    /// Goes on from what [`Scheme::save`] has stored.
+    fn resume(&mut self, record: &Record) -> Result<(), ErrorKind>;
 }

@@ -153,6 +153,12 @@ impl Tolerance {
 }
 
 impl Yardstick {
+    /// Nothing if all unknowns have the same.
+    #[cfg(all(feature = "fourier", feature = "presets"))]
+    pub fn each_unit(&self) -> impl Iterator<Item = f64> {
+        self.units.iter().flat_map(Field::to_vec)
+    }
+
     /// In tolerances.
     pub fn norm(&self, x: &Field) -> f64 {
         match &self.units {

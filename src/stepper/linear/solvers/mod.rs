@@ -19,7 +19,7 @@ pub mod fourier;
 mod gmres;
 mod joints;
 #[cfg(any(feature = "sparse", feature = "fourier"))]
-mod kept;
+pub mod kept;
 pub mod plain;
 #[cfg(feature = "sparse")]
 pub mod sparse;

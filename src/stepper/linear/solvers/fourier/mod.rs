@@ -1,7 +1,7 @@
 //! L diagonal in Fourier space, where each 1 - h μ L is a number for each mode.
 
 mod inverses;
-mod transform;
+pub mod transform;
 
 use std::sync::Arc;
 
@@ -12,7 +12,7 @@ use super::plain::Plain;
 use super::sweeps::{Resolvent, Shifted};
 use crate::stepper::linear::rectangle::Rectangle;
 use crate::stepper::linear::stage_solver::Frame;
-use crate::stepper::linear::symbol::Symbol;
+use crate::stepper::linear::symbol::{Axis, Symbol};
 use crate::stepper::linear::task::Counters;
 use crate::stepper::packed::field::{Field, LANES, Layout};
 use crate::stepper::packed::lanes::vectorized;
@@ -24,6 +24,8 @@ use transform::{Room, Transform};
 
 /// L, with its eigenvalues in the order in which its transform leaves the modes.
 pub struct Spectrum {
+    #[cfg_attr(not(feature = "presets"), expect(dead_code))]
+    axes: Vec<Axis>,
     transform: Transform,
     pub values: Vec<Complex64>,
     pub norm: f64,
@@ -35,8 +37,27 @@ impl Spectrum {
         Arc::new(Self {
             norm: symbol.norm(),
             values: transform.arranged(symbol.values),
+            axes: symbol.axes,
             transform,
         })
+    }
+
+    #[cfg(feature = "presets")]
+    pub fn has_axes(&self) -> bool {
+        !self.axes.is_empty()
+    }
+
+    /// What it was made from.
+    #[cfg(feature = "presets")]
+    pub fn symbol(&self) -> Symbol {
+        let mut values = vec![Complex64::ZERO; self.values.len()];
+        let modes = self.transform.arranged((0..values.len() as u32).collect());
+        (modes.into_iter().zip(&self.values))
+            .for_each(|(mode, &value)| values[mode as usize] = value);
+        Symbol {
+            axes: self.axes.clone(),
+            values,
+        }
     }
 
     pub fn range(&self) -> Rectangle {

@@ -47,6 +47,12 @@ fn numbers(packs: &mut Vec<Pack>, count: usize) -> &mut [Complex64] {
 }
 
 impl Room {
+    /// What [`Room::values`] has last given.
+    #[cfg(feature = "presets")]
+    pub fn read(&self) -> &[Complex64] {
+        &bytemuck::cast_slice(&self.values)[..self.size]
+    }
+
     pub fn values(&mut self) -> &mut [Complex64] {
         numbers(&mut self.values, self.size)
     }
@@ -98,9 +104,9 @@ impl Transform {
     }
 
     /// Values for the modes of the array, in the order in which [`Self::forward`] leaves those.
-    pub fn arranged(&self, values: Vec<Complex64>) -> Vec<Complex64> {
+    pub fn arranged<V: Copy + Default>(&self, values: Vec<V>) -> Vec<V> {
         self.turns[1..].iter().fold(values, |values, turn| {
-            let mut moved = vec![Complex64::ZERO; self.size];
+            let mut moved = vec![V::default(); self.size];
             transpose(&values, turn.points, 0, &mut moved);
             moved
         })
@@ -158,7 +164,7 @@ impl Transform {
 }
 
 /// Fills `out` with the columns of a matrix, from column `first` on.
-fn transpose(matrix: &[Complex64], rows: usize, first: usize, out: &mut [Complex64]) {
+fn transpose<V: Copy>(matrix: &[V], rows: usize, first: usize, out: &mut [V]) {
     let columns = matrix.len() / rows;
     for (batch, out) in out.chunks_mut(BATCH * rows).enumerate() {
         let span = first + batch * BATCH..first + batch * BATCH + out.len() / rows;

@@ -1,0 +1,114 @@
+//! Chooses between the schemes that an equation allows, by their counted work.
+//!
+//! One runs. Now and then, if much work lies ahead, a rival goes over its last stretch again, and
+//! takes over if it needs fewer evaluations for that. So the two are compared on the same solution.
+
+use crate::stepper::packed::field::Field;
+use crate::stepper::saved::stored;
+use crate::stepper::scheme::{Point, SchemeKind};
+
+const COUNT: usize = SchemeKind::ALL.len();
+/// The evaluations of a stretch.
+pub const STRETCH: f64 = 160.0;
+/// A contest needs this many stretches ahead; and as many since that rival's last one, times the
+/// factor by which it then seemed dearer.
+const RARITY: f64 = 14.0;
+/// A rival must be this much cheaper, as a change has its own cost.
+const MARGIN: f64 = 1.15;
+
+#[derive(Clone, Debug, Default)]
+pub struct Rivals {
+    /// The time that each has covered.
+    pub covered: [f64; COUNT],
+    /// The evaluations that each last needed for a unit of time: 0 if that is not known, and
+    /// infinite if it is ruled out. And the work done by then.
+    costs: [f64; COUNT],
+    measured_at: [f64; COUNT],
+    /// The evaluations of all steps. Those for output do not count, so that it changes nothing.
+    work: f64,
+    /// Where this stretch began, if there are rivals; and the work done by then.
+    time: f64,
+    u: Option<Field>,
+    work_before: f64,
+}
+
+stored!(Rivals {
+    "covered" => covered,
+    "costs" => costs,
+    "measured_at" => measured_at,
+    "work" => work,
+    "time" => time,
+    "u" => u,
+    "work_before" => work_before,
+});
+
+impl Rivals {
+    pub fn new(allowed: &[SchemeKind], start: Point) -> Self {
+        Self {
+            costs: SchemeKind::ALL.map(|kind| {
+                if allowed.contains(&kind) {
+                    0.0
+                } else {
+                    f64::INFINITY
+                }
+            }),
+            time: start.time,
+            u: (allowed.len() > 1).then(|| start.u.clone()),
+            ..Self::default()
+        }
+    }
+
+    /// Of a step, with its rejected tries.
+    pub fn note(&mut self, kind: SchemeKind, evaluations: u64, length: f64) {
+        self.work += evaluations as f64;
+        self.covered[kind as usize] += length;
+    }
+
+    pub fn begin_stretch(&mut self, start: Point) {
+        (self.time, self.work_before) = (start.time, self.work);
+        self.u.iter_mut().for_each(|u| u.copy_from(start.u));
+    }
+
+    /// Where the stretch began, and what the running scheme has needed in it for a unit of time.
+    /// `None` until it is complete.
+    pub fn stretch(&self, now: f64) -> Option<(Point<'_>, f64)> {
+        let (work, time) = (self.work - self.work_before, self.time);
+        let u = self.u.as_ref().filter(|_| work >= STRETCH)?;
+        Some((Point { time, u }, work / (now - time).abs()))
+    }
+
+    /// One that is due for a contest against this `cost`. The first stretch is mostly a start.
+    pub fn challenger(&self, running: SchemeKind, cost: f64, ahead: f64) -> Option<SchemeKind> {
+        let average = self.work / self.covered.iter().sum::<f64>();
+        let is_worth_it = self.work_before > 0.0 && cost.min(average) * ahead > RARITY * STRETCH;
+        let is_due = |&kind: &SchemeKind| {
+            let (own, since) = (
+                self.costs[kind as usize],
+                self.work - self.measured_at[kind as usize],
+            );
+            kind != running && (own == 0.0 || since > RARITY * STRETCH * (own / cost).max(0.25))
+        };
+        SchemeKind::ALL
+            .into_iter()
+            .find(is_due)
+            .filter(|_| is_worth_it)
+    }
+
+    /// Takes note of both costs. Returns whether the challenger has won.
+    pub fn decide(&mut self, contest: [(SchemeKind, f64); 2]) -> bool {
+        for (kind, cost) in contest {
+            (self.costs[kind as usize], self.measured_at[kind as usize]) = (cost, self.work);
+        }
+        contest[1].1 * MARGIN < contest[0].1
+    }
+
+    /// For a scheme that cannot go on. Returns a more general one, if there is any. Collocation is
+    /// the last resort, and names the cause.
+    pub fn rule_out(&mut self, running: SchemeKind) -> Option<SchemeKind> {
+        let next = (0..running as usize)
+            .rev()
+            .find(|&k| self.costs[k].is_finite())?;
+        self.costs[running as usize] = f64::INFINITY;
+        Some(SchemeKind::ALL[next])
+    }
+}

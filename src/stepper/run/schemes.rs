@@ -1,0 +1,292 @@
+//! The schemes of a run to a tolerance: which the equation allows, and which runs now.
+
+use num_complex::Complex64;
+
+use super::controller::{Controller, Way};
+use super::rivals::{Rivals, STRETCH};
+use super::settings::Settings;
+use crate::stepper::collocation::adaptive::AdaptiveCollocation;
+use crate::stepper::equation::system::System;
+use crate::stepper::error::ErrorKind;
+use crate::stepper::packed::field::Field;
+use crate::stepper::saved::{DAMAGED, Record, Stored};
+use crate::stepper::scheme::{Adaptive, Point, SchemeKind};
+#[cfg(all(feature = "fourier", feature = "presets"))]
+use crate::stepper::spectral;
+use crate::table::Table;
+
+/// N holds a steep trap if its largest entry is this many times what u feels of it.
+const STEEP: f64 = 8.0;
+/// For each scheme, the evaluations in which it finds its pace; and about those of one step, if it
+/// can start at any length.
+const WARM_UP: [f64; SchemeKind::ALL.len()] = [30.0, 120.0, 20.0];
+const STEP: [f64; SchemeKind::ALL.len()] = [25.0, 0.0, 19.0];
+/// With more unknowns, the running scheme gives up its memory during a contest, and starts again.
+const MANY_UNKNOWNS: usize = 1 << 18;
+
+pub struct Schemes {
+    /// There is always one, but while it is being replaced.
+    running: Option<Box<dyn Adaptive>>,
+    pub rivals: Rivals,
+    /// What each one ran when it last did.
+    descriptions: [String; SchemeKind::ALL.len()],
+}
+
+/// Without the features for them, the other schemes are refused.
+#[cfg(not(all(feature = "fourier", feature = "presets")))]
+mod spectral {
+    use super::*;
+
+    pub fn check(scheme: SchemeKind, _: &System) -> Result<(), ErrorKind> {
+        let cause = "limgen was built without one of the features `fourier` and `presets`";
+        Err(ErrorKind::Unfit { scheme, cause })
+    }
+
+    pub fn build(scheme: SchemeKind, system: &System) -> Result<Box<dyn Adaptive>, ErrorKind> {
+        check(scheme, system).and(Err(DAMAGED))
+    }
+}
+
+/// Whether N is imaginary, and far larger somewhere than where u is.
+fn is_a_steep_trap(rates: &[Complex64], u: &Field) -> bool {
+    let most = rates.iter().fold(0.0, |most, rate| rate.im.abs().max(most));
+    let sums = |[felt, mass]: [f64; 2], (rate, u): (&Complex64, Complex64)| {
+        [felt + (rate * u).norm_sqr(), mass + u.norm_sqr()]
+    };
+    let [felt, mass] = rates.iter().zip(u.lanes()).fold([0.0; 2], sums);
+    most > STEEP * (felt / mass).sqrt()
+}
+
+impl Schemes {
+    /// `rates` is the diagonal of N at the start, if that has been evaluated.
+    pub fn new(
+        system: &mut System,
+        (table, settings): (&Table, &Settings),
+        (start, rates): (Point, &[Complex64]),
+    ) -> Result<Self, ErrorKind> {
+        use SchemeKind::*;
+
+        let is_collocation = settings.means_collocation();
+        let mut allowed = vec![Collocation];
+        match settings.scheme {
+            None if !is_collocation => {
+                allowed.extend(
+                    [Exponential, Splitting]
+                        .into_iter()
+                        .filter(|&kind| spectral::check(kind, system).is_ok()),
+                );
+            }
+            forced => allowed[0] = forced.unwrap_or(Collocation),
+        }
+        let is_flat = allowed.len() == 3 && !is_a_steep_trap(rates, start.u);
+        let mut running = match allowed[allowed.len() - 1 - usize::from(is_flat)] {
+            Collocation => {
+                let corrections = settings.corrections.unwrap_or(1);
+                Box::new(AdaptiveCollocation::new(
+                    system,
+                    table,
+                    corrections,
+                    settings.solver_tolerance,
+                )?)
+            }
+            kind => spectral::build(kind, system)?,
+        };
+        running.start_from(start);
+        if settings.scheme.is_some() {
+            running.check_start(system)?;
+        }
+        Ok(Self {
+            running: Some(running),
+            rivals: Rivals::new(&allowed, start),
+            descriptions: Default::default(),
+        })
+    }
+
+    pub fn running(&self) -> &dyn Adaptive {
+        self.running
+            .as_deref()
+            .expect("a scheme that was built once can be built again")
+    }
+
+    pub fn running_mut(&mut self) -> &mut dyn Adaptive {
+        self.running
+            .as_deref_mut()
+            .expect("a scheme that was built once can be built again")
+    }
+
+    /// One step, by whichever scheme is now the cheapest and can take it.
+    pub fn step(
+        &mut self,
+        system: &mut System,
+        table: &Table,
+        controller: &mut Controller,
+        way: Way,
+    ) -> Result<(), ErrorKind> {
+        let time = self.running().current().time;
+        if let Some((_, cost)) = self.rivals.stretch(time) {
+            let ahead = (way.span[1] - time).abs();
+            if let Some(rival) = self.rivals.challenger(self.running().kind(), cost, ahead) {
+                self.contest(rival, (system, table), controller, way)?;
+            }
+            self.begin_stretch();
+        }
+        loop {
+            let (kind, before) = (self.running().kind(), system.work().evaluations);
+            let Err(error) = controller.step(system, self.running_mut(), way) else {
+                let length = (self.running().current().time - time).abs();
+                self.rivals
+                    .note(kind, system.work().evaluations - before, length);
+                return Ok(());
+            };
+            let next = (!controller.is_final(&error, way)).then(|| self.rivals.rule_out(kind));
+            let (next, (time, u)) = (next.flatten().ok_or(error)?, self.leave());
+            self.running = None;
+            self.enter([next, kind], (system, table), Point { time, u: &u })?;
+            controller.start_afresh(0.0);
+            self.begin_stretch();
+        }
+    }
+
+    pub fn begin_stretch(&mut self) {
+        if let Some(running) = &self.running {
+            self.rivals.begin_stretch(running.current());
+        }
+    }
+
+    /// The running scheme's time and state, before it may be dropped.
+    fn leave(&mut self) -> (f64, Field) {
+        self.descriptions[self.running().kind() as usize] = self.running().describe();
+        let Point { time, u } = self.running().current();
+        (time, u.clone())
+    }
+
+    /// With the first of two schemes that can be built. The second has been before.
+    fn enter(
+        &mut self,
+        kinds: [SchemeKind; 2],
+        (system, table): (&mut System, &Table),
+        point: Point,
+    ) -> Result<(), ErrorKind> {
+        let scheme = build(kinds[0], system, table).or_else(|_| build(kinds[1], system, table))?;
+        self.running.insert(scheme).start_from(point);
+        Ok(())
+    }
+
+    /// Lets a rival go over the last stretch, and goes on with the winner.
+    fn contest(
+        &mut self,
+        rival: SchemeKind,
+        (system, table): (&mut System, &Table),
+        controller: &mut Controller,
+        way: Way,
+    ) -> Result<(), ErrorKind> {
+        let (own, (time, u)) = (self.running().kind(), self.leave());
+        let Some((start, cost)) = self.rivals.stretch(time) else {
+            return Ok(());
+        };
+        self.running.take_if(|_| system.linear.size > MANY_UNKNOWNS);
+        let mut side = controller.clone();
+        side.start_afresh(STEP[rival as usize] / cost);
+        let measured = build(rival, system, table).and_then(|mut scheme| {
+            scheme.start_from(start);
+            replay(system, (scheme.as_mut(), &mut side, way), time, cost)
+        });
+        let found = match measured {
+            Ok(found) => found,
+            Err(ErrorKind::Unfit { .. }) => f64::INFINITY,
+            Err(_) => cost * STRETCH,
+        };
+        let has_won = self.rivals.decide([(own, cost), (rival, found)]);
+        if has_won || self.running.is_none() {
+            let (winner, cost) = if has_won { (rival, found) } else { (own, cost) };
+            self.running = None;
+            self.enter([winner, own], (system, table), Point { time, u: &u })?;
+            controller.start_afresh(STEP[winner as usize] / cost);
+        }
+        measured
+            .err()
+            .filter(|error| matches!(error, ErrorKind::Function { .. }))
+            .map_or(Ok(()), Err)
+    }
+
+    /// Each that has run, with what it ran and the time that it covered, the longest first.
+    pub fn used(&self) -> Vec<(SchemeKind, String, f64)> {
+        let running = self.running().kind();
+        let used = |kind: SchemeKind| match (kind == running, self.rivals.covered[kind as usize]) {
+            (true, covered) => Some((kind, self.running().describe(), covered)),
+            (false, 0.0) => None,
+            (false, covered) => Some((kind, self.descriptions[kind as usize].clone(), covered)),
+        };
+        let mut used: Vec<_> = SchemeKind::ALL.into_iter().filter_map(used).collect();
+        used.sort_by(|a, b| b.2.total_cmp(&a.2));
+        used
+    }
+
+    pub fn save(&self, record: &mut Record) {
+        (self.running().kind() as usize).store("scheme", record);
+        self.rivals.store("rivals", record);
+    }
+
+    /// A run of format 2 stays with collocation.
+    pub fn resume(system: &mut System, record: &Record) -> Result<Self, ErrorKind> {
+        let mut kind = 0_usize;
+        kind.restore("scheme", record)?;
+        let mut running = build(
+            *SchemeKind::ALL.get(kind).ok_or(DAMAGED)?,
+            system,
+            &record.table()?,
+        )?;
+        running.resume(record)?;
+        let has_rivals = record.get("rivals.u").is_some_and(|u| !u.is_empty());
+        let mut rivals = Rivals::new(
+            &SchemeKind::ALL[..1 + usize::from(has_rivals)],
+            running.current(),
+        );
+        rivals.restore("rivals", record)?;
+        Ok(Self {
+            running: Some(running),
+            rivals,
+            descriptions: Default::default(),
+        })
+    }
+}
+
+fn build(
+    kind: SchemeKind,
+    system: &mut System,
+    table: &Table,
+) -> Result<Box<dyn Adaptive>, ErrorKind> {
+    match kind {
+        SchemeKind::Collocation => Ok(Box::new(AdaptiveCollocation::new(system, table, 1, None)?)),
+        _ => spectral::build(kind, system),
+    }
+}
+
+/// The evaluations that a scheme needs for a unit of time, on its way to the time `end`. It stops
+/// early once it is far behind the `cost` to beat.
+fn replay(
+    system: &mut System,
+    (scheme, controller, way): (&mut dyn Adaptive, &mut Controller, Way),
+    end: f64,
+    cost: f64,
+) -> Result<f64, ErrorKind> {
+    let place = |system: &System, scheme: &dyn Adaptive| {
+        (system.work().evaluations as f64, scheme.current().time)
+    };
+    let (first, mut from) = (place(system, scheme), None);
+    loop {
+        controller.step(system, scheme, way)?;
+        let (now, (work, time)) = (place(system, scheme), from.unwrap_or(first));
+        let found = (now.0 - work) / (now.1 - time).abs();
+        let is_there = (now.1 - first.1).abs() >= (end - first.1).abs();
+        let enough = if found > 2.0 * cost {
+            STRETCH / 4.0
+        } else {
+            STRETCH
+        };
+        if is_there || from.is_some() && now.0 - work >= enough {
+            return Ok(found);
+        }
+        from = from.or((now.0 - first.0 >= WARM_UP[scheme.kind() as usize]).then_some(now));
+    }
+}

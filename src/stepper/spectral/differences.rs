@@ -1,0 +1,235 @@
+//! The loops of the exponential form over all modes. d_k is the k-th backward difference of G.
+
+use num_complex::Complex64;
+use pulp::Simd;
+
+use super::phi::{DEPTH, FLOW, RESONANCE, Row};
+use crate::stepper::packed::field::{Field, Pack};
+use crate::stepper::packed::lanes::{Lanes, Slot, slots, vectorized};
+use crate::stepper::packed::team::Team;
+
+type Modes<S> = Lanes<S, Complex64>;
+/// What a loop sums over the modes of a species.
+pub type Sums = [f64; 4];
+
+/// A table of coefficients on the modes of a space.
+#[derive(Clone, Copy)]
+pub struct Pass<'a> {
+    pub table: &'a [Row],
+    pub places: &'a [u32],
+    /// The rows of a block, and the blocks of a species.
+    pub block: usize,
+    pub blocks: usize,
+    /// For each species, a factor that keeps the squares in range.
+    pub scales: &'a [f64],
+    /// The differences that predict.
+    pub order: usize,
+}
+
+/// The part of a [`Pass`] on one block.
+#[derive(Clone, Copy)]
+struct Block<'a> {
+    table: &'a [Row],
+    places: &'a [u32],
+    first: usize,
+    scale: f64,
+    order: usize,
+}
+
+impl<'a> Block<'a> {
+    fn of(self, field: &'a Field) -> &'a [Pack] {
+        field.rows(self.first, self.places.len())
+    }
+}
+
+/// Sums of products of modes, in each lane.
+struct Totals<S: Simd>([Lanes<S, f64>; 4]);
+
+impl<S: Simd> Totals<S> {
+    #[inline(always)]
+    fn new(simd: S) -> Self {
+        Self([Slot::first(simd).zero(); 4])
+    }
+
+    #[inline(always)]
+    fn add(&mut self, k: usize, x: Modes<S>, y: Modes<S>) {
+        self.0[k] = self.0[k] + x.dot(y);
+    }
+
+    #[inline(always)]
+    fn get(self) -> Sums {
+        [
+            self.0[0].sum(),
+            self.0[1].sum(),
+            self.0[2].sum(),
+            self.0[3].sum(),
+        ]
+    }
+}
+
+impl Pass<'_> {
+    /// Calls `work` on each block, with its rows of `out`.
+    fn run(
+        self,
+        team: &mut Team,
+        out: &mut Field,
+        work: &(dyn Fn(Block, &mut [Pack]) -> Sums + Sync),
+    ) -> Vec<Sums> {
+        let mut sums = vec![Sums::default(); self.blocks * self.scales.len()];
+        let (share, length) = (team.share(sums.len()), self.block * out.stride());
+        let pieces = out
+            .pieces_mut(share * self.block)
+            .zip(sums.chunks_mut(share));
+        team.each(pieces.enumerate(), |(piece, (out, sums))| {
+            for (index, (out, sums)) in (piece * share..).zip(out.chunks_mut(length).zip(sums)) {
+                let first = index * self.block;
+                let block = Block {
+                    table: self.table,
+                    places: &self.places[first..][..self.block],
+                    first,
+                    scale: self.scales[index / self.blocks],
+                    order: self.order,
+                };
+                *sums = work(block, out);
+            }
+        });
+        let add = |a: Sums, b: &Sums| std::array::from_fn(|k| a[k] + b[k]);
+        sums.chunks(self.blocks)
+            .map(|sums| sums.iter().fold([0.0; 4], add))
+            .collect()
+    }
+
+    /// p = exp(z) v + h Σ_{k<m} β_k d_k. Sums |v|², v · d_0 and |exp(z) v|².
+    pub fn predict(self, team: &mut Team, [v, d]: [&Field; 2], p: &mut Field) -> Vec<Sums> {
+        self.run(team, p, &|block, p| {
+            let (v, d) = (block.of(v), block.of(d));
+            vectorized!([] |simd, block: Block<'a>, v: &'a [Pack], d: &'a [Pack], p: &'a mut [Pack]| -> Sums {
+                let mut totals = Totals::new(simd);
+                for (row, (&place, d)) in block.places.iter().zip(d.chunks_exact(2 * DEPTH)).enumerate() {
+                    let table = &block.table[place as usize];
+                    for slot in slots(simd) {
+                        let (v, mut sum) = (slot.load::<Complex64>(v, row), slot.zero());
+                        for k in (0..block.order.min(DEPTH)).rev() {
+                            sum = sum + slot.load(table, k) * slot.load(d, k);
+                        }
+                        let flowed = slot.load(table, FLOW) * v;
+                        slot.store(p, row, flowed + sum);
+                        let (v, flowed) = (v.scaled(block.scale), flowed.scaled(block.scale));
+                        totals.add(0, v, v);
+                        totals.add(1, v, slot.load(d, 0).scaled(block.scale));
+                        totals.add(2, flowed, flowed);
+                    }
+                }
+                totals.get()
+            })
+        })
+    }
+
+    /// p += h β_m (g - Σ_{k<m} d_k). Sums the new |p|², the old p · g, |g|², and the change squared.
+    pub fn correct(self, team: &mut Team, [g, d]: [&Field; 2], p: &mut Field) -> Vec<Sums> {
+        self.run(team, p, &|block, p| {
+            let (g, d) = (block.of(g), block.of(d));
+            vectorized!([] |simd, block: Block<'a>, g: &'a [Pack], d: &'a [Pack], p: &'a mut [Pack]| -> Sums {
+                let mut totals = Totals::new(simd);
+                for (row, (&place, d)) in block.places.iter().zip(d.chunks_exact(2 * DEPTH)).enumerate() {
+                    let table = &block.table[place as usize];
+                    for slot in slots(simd) {
+                        let (g, old) = (slot.load::<Complex64>(g, row), slot.load(p, row));
+                        let mut delta = g;
+                        for k in 0..block.order.min(DEPTH) {
+                            delta = delta - slot.load(d, k);
+                        }
+                        let change = slot.load(table, block.order) * delta;
+                        slot.store(p, row, old + change);
+                        let [g, old, change] = [g.scaled(block.scale), old.scaled(block.scale), change.scaled(block.scale)];
+                        totals.add(0, old + change, old + change);
+                        totals.add(1, old, g);
+                        totals.add(2, g, g);
+                        totals.add(3, change, change);
+                    }
+                }
+                totals.get()
+            })
+        })
+    }
+
+    /// Sets `new` to the differences that end with G = `slope`, up to the (m + 1)-th.
+    ///
+    /// Sums the squares of the errors h (β_k - β_{k-1}) d_k of the orders m - 1, m and m + 1, and of
+    /// h β_m (slope - guess). For a mode in resonance, the first factor is at least its `floor`.
+    pub fn advance(
+        self,
+        team: &mut Team,
+        [slope, guess, d]: [&Field; 3],
+        floors: [f64; 3],
+        new: &mut Field,
+    ) -> Vec<Sums> {
+        self.run(team, new, &|block, new| {
+            let (slope, guess, d) = (block.of(slope), block.of(guess), block.of(d));
+            vectorized!([] |simd, block: Block<'a>, slope: &'a [Pack], guess: &'a [Pack], d: &'a [Pack], floors: [f64; 3], new: &'a mut [Pack]| -> Sums {
+                let (mut totals, m) = (Totals::new(simd), block.order.min(DEPTH - 1));
+                let rows = d.chunks_exact(2 * DEPTH).zip(new.chunks_exact_mut(2 * DEPTH));
+                for (row, (&place, (d, new))) in block.places.iter().zip(rows).enumerate() {
+                    let table = &block.table[place as usize];
+                    for slot in slots(simd) {
+                        let mut difference = slot.load::<Complex64>(slope, row);
+                        let missed = slot.load(table, m) * (difference - slot.load(guess, row)).scaled(block.scale);
+                        totals.add(3, missed, missed);
+                        slot.store(new, 0, difference);
+                        for k in 1..=(m + 1).min(DEPTH - 1) {
+                            difference = difference - slot.load(d, k - 1);
+                            slot.store(new, k, difference);
+                        }
+                        for (j, &floor) in floors.iter().enumerate() {
+                            let k = m + j - 1;
+                            if 0 < k && k < DEPTH {
+                                let filter = slot.load::<Complex64>(table, k) - slot.load(table, k - 1);
+                                let least = slot.load::<f64>(table, 2 * RESONANCE).scaled(floor);
+                                let d = slot.load::<Complex64>(new, k).scaled(block.scale);
+                                totals.0[j] = totals.0[j].plus(filter.dot(filter).max(least * least), d.dot(d));
+                            }
+                        }
+                    }
+                }
+                totals.get()
+            })
+        })
+    }
+}
+
+/// The matrix, row by row, that takes `count` backward differences to those of the same polynomial
+/// at `origin`, with steps `ratio` times as long. Both are in units of the old steps.
+pub fn rebasing(count: usize, origin: f64, ratio: f64) -> Vec<f64> {
+    let mut matrix = vec![0.0; DEPTH * DEPTH];
+    for k in 0..count {
+        let binomial = |tau: f64| (0..k).map(|j| (tau + j as f64) / (j + 1) as f64).product();
+        let mut values: Vec<f64> = (0..=k)
+            .map(|back| binomial(origin - ratio * back as f64))
+            .collect();
+        for j in 0..=k {
+            matrix[j * DEPTH + k] = values[0];
+            values = values.windows(2).map(|pair| pair[0] - pair[1]).collect();
+        }
+    }
+    matrix
+}
+
+/// new = matrix · d at each mode, for the first `count` differences and an upper triangular matrix.
+pub fn rebase(team: &mut Team, (matrix, count): (&[f64], usize), d: &Field, new: &mut Field) {
+    let rows = team.share(d.layout.rows());
+    team.each(d.pieces(rows).zip(new.pieces_mut(rows)), |(d, new)| {
+        vectorized!([] |simd, d: &'a [Pack], new: &'a mut [Pack], matrix: &'a [f64], count: usize| -> () {
+            for (d, new) in d.chunks_exact(2 * DEPTH).zip(new.chunks_exact_mut(2 * DEPTH)) {
+                for slot in slots(simd) {
+                    for (j, weights) in matrix.chunks_exact(DEPTH).enumerate().take(count) {
+                        let mut sum = slot.zero::<Complex64>();
+                        for k in (j..count.min(DEPTH)).rev() {
+                            sum = sum.plus_scaled(weights[k], slot.load(d, k));
+                        }
+                        slot.store(new, j, sum);
+                    }
+                }
+            }
+        })
+    });
+}

@@ -1,0 +1,516 @@
+//! The exponential form: the polynomial through the last m values of G = Nu + f, integrated exactly.
+//! With z = hλ for each mode, and d_k the backward differences of G,
+//!
+//! ```text
+//! p       = exp(z) v_n + h Σ_{k<m} β_k(z) d_k         predict, and evaluate G there
+//! v_{n+1} = p + h β_m(z) (G(p) - Σ_{k<m} d_k)         correct, and evaluate G there
+//! ```
+//!
+//! It is Cox and Matthews's multistep method, with a corrector and an order that varies.
+
+use std::mem::swap;
+
+use num_complex::Complex64;
+
+use super::differences::{Pass, Sums, rebase, rebasing};
+use super::mass::{self, Mass};
+use super::phi::{DEPTH, Row, Rows, betas};
+use super::space::Space;
+use crate::stepper::equation::state::{Expected, State};
+use crate::stepper::equation::system::System;
+use crate::stepper::error::ErrorKind;
+use crate::stepper::linear::solvers::kept::Kept;
+use crate::stepper::linear::symbol::Symbol;
+use crate::stepper::packed::field::Field;
+use crate::stepper::packed::pointwise::{replace_item, root_mean_square};
+use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
+use crate::stepper::packed::team::Team;
+use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
+use crate::stepper::scheme::tolerance::Yardstick;
+use crate::stepper::scheme::trial::{Limit, Trial, factor_for};
+use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKind};
+
+/// The estimate is that of the predictor's order, and the corrector has one more.
+const ALLOWANCE: f64 = 2.0;
+/// Differences that are stretched further magnify their noise.
+const MAX_GROWTH: f64 = 2.0;
+/// The first steps, which change h and the order at once.
+const QUICK_STEPS: usize = 12;
+/// A resonance that gains less of the tolerance in a step would take too many to matter.
+const LEAST_FRACTION: f64 = 1e-5;
+/// An error of energy becomes one of phase, and has doubled when N has turned u by about this many
+/// radians: if the mass is restored, and otherwise.
+const DRIFT: [f64; 2] = [15.0, 8.0];
+/// Mass counts as conserved if the equation changes it by this fraction of the tolerance in all.
+const CONSERVED_SHARE: f64 = 1e-2;
+
+pub struct Exponential {
+    space: Space,
+    rows: Rows,
+    /// For the steps, and for output.
+    tables: [Kept<Vec<Row>>; 2],
+    is_skew: Vec<bool>,
+    highest_frequency: f64,
+    /// Whether L turns its modes more than it damps them.
+    is_dispersive: bool,
+    history: History,
+    current: State,
+    last: LastStep,
+    /// The modes of u now, at the start of the last step, and in the step being tried.
+    v: Field,
+    last_v: Field,
+    next_v: Field,
+    next: State,
+    /// What the differences will be if that step is accepted, and the order after it.
+    next_differences: Field,
+    next_order: usize,
+    /// G at the prediction and at the result; and on the grid.
+    guess: Field,
+    slope: Field,
+    reaction: Field,
+}
+
+/// The polynomial through the last values of G.
+struct History {
+    differences: Field,
+    /// How many of them hold, or 0 before the first step; and for which h.
+    count: usize,
+    spacing: f64,
+    /// How many predict.
+    order: usize,
+    /// The steps since h changed, and those that may still change it at once.
+    held: usize,
+    quick: usize,
+}
+
+stored!(Exponential {
+    "time" => current.time,
+    "u" => current.u,
+    "last" => last,
+    "v" => v,
+    "last_v" => last_v,
+    "differences" => history.differences,
+    "count" => history.count,
+    "spacing" => history.spacing,
+    "order" => history.order,
+    "held" => history.held,
+    "quick" => history.quick,
+});
+
+/// What the equation does to u in a step, relatively.
+#[derive(Clone, Copy)]
+struct Motion {
+    /// By G, and by what damps u.
+    turning: f64,
+    damping: f64,
+    /// The size of the correction, as a norm.
+    correction: f64,
+    keeps_mass: bool,
+}
+
+impl Adaptive for Exponential {
+    fn resume(&mut self, record: &Record) -> Result<(), ErrorKind> {
+        self.restore("core", record)?;
+        let History { count, order, .. } = self.history;
+        let is_sound = (1..DEPTH).contains(&order) && [0, order, order + 1].contains(&count);
+        is_sound.then_some(()).ok_or(DAMAGED)
+    }
+
+    fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
+        self.prepare(system, demand.h)?;
+        let motion = self.predict_and_correct(system, demand)?;
+        let ends = [&self.current.u, &self.next.u];
+        let yardstick = (demand.tolerance).yardstick(ends, &system.linear.species, demand.noise);
+        let steps_ahead = (demand.ahead / demand.h.abs()).min(motion.damping.recip());
+        let turns = f64::from(self.is_dispersive) * motion.turning * steps_ahead;
+        let share = demand.share / (1.0 + turns / DRIFT[usize::from(!motion.keeps_mass)]);
+        let [lower, own, higher, missed] =
+            self.errors(&mut system.team, Demand { share, ..demand }, &yardstick);
+        let error = yardstick.ratio(own + missed, ALLOWANCE * share);
+        let limit = match missed > own {
+            true if motion.turning < missed * yardstick.unit / motion.correction / 20.0 => {
+                Limit::Stiffness
+            }
+            true => Limit::Iteration,
+            false => Limit::Accuracy,
+        };
+        let History {
+            order: m,
+            count,
+            held,
+            ..
+        } = self.history;
+        let mut trial = Trial::FLAWLESS.with_error(limit, error, m + 1);
+        if !trial.is_accepted() {
+            // After a second cut so soon, the highest difference is mostly noise.
+            self.history.order -= usize::from(m > 1 && held < m);
+            self.history.count = count.min(self.history.order + 1);
+            self.history.quick = 0;
+            return Ok(trial);
+        }
+
+        // The next order is the one that allows the longest step. It and h are held for m steps.
+        let factor = |(k, size): (usize, f64)| {
+            (
+                k,
+                factor_for(error * (size + SMALLEST) / (own + SMALLEST), k + 1),
+            )
+        };
+        let orders = [(m + 1, higher), (m - 1, lower), (m, own)].into_iter();
+        let orders = orders
+            .filter(|&(k, _)| (1..DEPTH).contains(&k) && k <= count)
+            .map(factor);
+        let best = orders
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .unwrap_or((m, trial.factor));
+        (self.next_order, trial.factor) = match held >= m || self.history.quick > 0 {
+            true => (best.0, best.1.min(MAX_GROWTH)),
+            false => (m, 1.0),
+        };
+        if best.1 >= MAX_GROWTH {
+            trial.limit = Limit::Growth;
+        }
+        Ok(trial)
+    }
+
+    fn accept(&mut self, h: f64) {
+        self.last.follow(h, &mut self.current, &mut self.next);
+        swap(&mut self.last_v, &mut self.v);
+        swap(&mut self.v, &mut self.next_v);
+        let history = &mut self.history;
+        swap(&mut history.differences, &mut self.next_differences);
+        history.count = (history.count + 1)
+            .min(history.order + 2)
+            .min(self.next_order + 1);
+        history.order = self.next_order;
+        history.held += 1;
+        history.quick = history.quick.saturating_sub(1);
+    }
+
+    fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
+        self.begin(system)?;
+        let (space, d) = (&self.space, &self.history.differences);
+        let classes = space.classes.as_flattened();
+        let slope =
+            |_, k: usize| space.eigenvalues[classes[k] as usize] * self.v.at(0, k) + d.at(0, k);
+        self.guess.fill(&slope);
+        Ok(root_mean_square(&self.guess) * (classes.len() as f64 / space.species() as f64).sqrt())
+    }
+
+    /// For order 1. Every mode starts resolved, so that a resonance is seen as h grows past it.
+    fn first_length(&self, own_time: f64, tolerance: f64) -> f64 {
+        (0.2 * own_time * tolerance.sqrt()).min(2.0 / self.highest_frequency)
+    }
+}
+
+impl Exponential {
+    pub fn new(system: &System, symbol: Symbol) -> Self {
+        let space = Space::new(symbol, system.linear.parts);
+        let state = system.blank_state(&system.linear.natural_layout());
+        let (modes, highest_frequency) = (|| space.zeros(1), system.linear.highest_frequency());
+        Self {
+            rows: Rows::new(&space),
+            tables: [Kept::new(), Kept::new()],
+            is_skew: (0..space.species())
+                .map(|species| space.is_skew(species))
+                .collect(),
+            is_dispersive: space
+                .eigenvalues
+                .iter()
+                .all(|lambda| lambda.re.abs() <= highest_frequency),
+            highest_frequency,
+            history: History {
+                differences: space.zeros(DEPTH),
+                count: 0,
+                spacing: 1.0,
+                order: 1,
+                held: 0,
+                quick: 0,
+            },
+            last: LastStep::none(&state.u),
+            v: modes(),
+            last_v: modes(),
+            next_v: modes(),
+            next_differences: space.zeros(DEPTH),
+            next_order: 1,
+            guess: modes(),
+            slope: modes(),
+            reaction: state.u.clone(),
+            next: state.clone(),
+            current: state,
+            space,
+        }
+    }
+
+    /// Makes sure that there is a first value of G.
+    fn begin(&mut self, system: &mut System) -> Result<(), ErrorKind> {
+        if self.history.count == 0 {
+            system
+                .terms
+                .evaluate(&mut self.current, Expected::NOTHING)?;
+            self.space.enter(&mut system.team, &self.current.u);
+            self.space.take_modes(&mut system.team, &mut self.v);
+            transform_reaction(
+                system,
+                &mut self.space,
+                &self.current,
+                [&mut self.reaction, &mut self.slope],
+            );
+            replace_item(
+                &mut system.team,
+                &mut self.history.differences,
+                0,
+                &self.slope,
+            );
+            let history = &mut self.history;
+            (history.count, history.order, history.quick) = (1, 1, QUICK_STEPS);
+            self.last.exists = false;
+        }
+        Ok(())
+    }
+
+    /// Brings the differences to the spacing h.
+    fn prepare(&mut self, system: &mut System, h: f64) -> Result<(), ErrorKind> {
+        self.begin(system)?;
+        let history = &mut self.history;
+        if h != history.spacing {
+            let matrix = rebasing(history.count, 0.0, h / history.spacing);
+            rebase(
+                &mut system.team,
+                (&matrix, history.count),
+                &history.differences,
+                &mut self.next_differences,
+            );
+            swap(&mut history.differences, &mut self.next_differences);
+            (history.spacing, history.held) = (h, 0);
+        }
+        Ok(())
+    }
+
+    fn predict_and_correct(
+        &mut self,
+        system: &mut System,
+        demand: Demand,
+    ) -> Result<Motion, ErrorKind> {
+        let Self {
+            space,
+            rows,
+            history,
+            next_v,
+            next,
+            guess,
+            reaction,
+            ..
+        } = self;
+        let (h, d) = (demand.h, &history.differences);
+        let size = demand.tolerance.scale.max(SMALLEST);
+        let scales = vec![size.recip(); space.species()];
+        let table = self.tables[0].get(h, || rows.table(&mut system.team, &space.eigenvalues, h));
+        let pass = pass(space, rows, table, &scales, history.order);
+
+        let before = pass.predict(&mut system.team, [&self.v, d], next_v);
+        space.put_modes(&mut system.team, next_v);
+        space.evaluate(system, demand.end, next)?;
+        transform_reaction(system, space, next, [reaction, guess]);
+        let after = pass.correct(&mut system.team, [guess, d], next_v);
+
+        let [mass, _, flowed, _] = total(&before);
+        let [new_mass, change, squares, correction] = total(&after);
+        let turning = h.abs() * (squares / new_mass.max(mass)).sqrt();
+        let masses =
+            (before.iter().zip(&after).zip(&self.is_skew)).map(|((before, after), &is_skew)| {
+                Mass {
+                    before: before[0],
+                    after: after[0],
+                    changes: [before[1], after[1]]
+                        .map(|x| if is_skew { 2.0 * h * x } else { f64::INFINITY }),
+                }
+            });
+        let conserved = CONSERVED_SHARE * demand.tolerance.relative() * demand.fraction;
+        let keeps_mass = mass::restore(
+            next_v,
+            &masses.collect::<Vec<_>>(),
+            conserved.max(ROUND_OFF * turning),
+        );
+
+        space.put_modes(&mut system.team, next_v);
+        space.evaluate(system, demand.end, next)?;
+        transform_reaction(system, space, next, [reaction, &mut self.slope]);
+        // From rest, u has no size to be relative to.
+        let or_zero = |x: f64| if x.is_finite() { x } else { 0.0 };
+        Ok(Motion {
+            turning: or_zero(turning),
+            damping: or_zero((flowed / mass).ln().abs() / 2.0 + (h * change / new_mass).abs()),
+            correction: size * (correction / scales.len() as f64).sqrt(),
+            keeps_mass,
+        })
+    }
+
+    /// In tolerances: those of the orders m - 1, m and m + 1, and that of the correction not made.
+    fn errors(&mut self, team: &mut Team, demand: Demand, yardstick: &Yardstick) -> Sums {
+        let Self {
+            space,
+            rows,
+            history,
+            ..
+        } = self;
+        let mut units = vec![yardstick.unit; space.species()];
+        for (unknown, unit) in yardstick.each_unit().enumerate() {
+            let least = &mut units[space.species_of(unknown)];
+            *least = least.min(unit);
+        }
+        let scales: Vec<_> = units
+            .iter()
+            .map(|unit| unit.max(f64::MIN_POSITIVE).recip())
+            .collect();
+        // L does not lessen what a mode in resonance misses, and that adds up over the whole run.
+        let (m, unfiltered) = (history.order, betas(Complex64::ZERO).1);
+        let boost = demand.h * demand.share / demand.fraction.max(LEAST_FRACTION);
+        let floors = [m - 1, m, m + 1].map(|k| k.clamp(1, DEPTH - 1));
+        let floors = floors.map(|k| boost * (unfiltered[k] - unfiltered[k - 1]).re);
+
+        let table = self.tables[0].get(demand.h, || rows.table(team, &space.eigenvalues, demand.h));
+        let fields = [&self.slope, &self.guess, &history.differences];
+        let sums = pass(space, rows, table, &scales, m).advance(
+            team,
+            fields,
+            floors,
+            &mut self.next_differences,
+        );
+        total(&sums).map(|sum| (sum / scales.len() as f64).sqrt())
+    }
+}
+
+fn pass<'a>(
+    space: &Space,
+    rows: &'a Rows,
+    table: &'a [Row],
+    scales: &'a [f64],
+    order: usize,
+) -> Pass<'a> {
+    Pass {
+        table,
+        places: &rows.places,
+        block: space.block,
+        blocks: space.blocks,
+        scales,
+        order,
+    }
+}
+
+fn total(sums: &[Sums]) -> Sums {
+    std::array::from_fn(|k| sums.iter().map(|sums| sums[k]).sum())
+}
+
+/// The modes of G at a state that has been evaluated.
+fn transform_reaction(
+    system: &mut System,
+    space: &mut Space,
+    state: &State,
+    [room, out]: [&mut Field; 2],
+) {
+    let values = match &state.f {
+        Some(f) if !system.terms.has_n() => &f.field,
+        _ => {
+            state
+                .reaction(system.shape)
+                .at(&mut system.team, &state.u, None, room);
+            room
+        }
+    };
+    space.enter(&mut system.team, values);
+    space.take_modes(&mut system.team, out);
+}
+
+impl Scheme for Exponential {
+    fn kind(&self) -> SchemeKind {
+        SchemeKind::Exponential
+    }
+
+    fn describe(&self) -> String {
+        format!(
+            "a multistep method with L taken exactly, last of order {}",
+            self.history.order + 1
+        )
+    }
+
+    fn current(&self) -> Point<'_> {
+        self.current.point()
+    }
+
+    fn last_step(&self) -> &LastStep {
+        &self.last
+    }
+
+    fn start_from(&mut self, point: Point) {
+        self.current.time = point.time;
+        self.current.u.copy_from(point.u);
+        (self.history.count, self.last.exists) = (0, false);
+    }
+
+    fn restart(&mut self) {
+        self.history.count = 0;
+    }
+
+    /// By the polynomial that has corrected the step, with no evaluation.
+    fn retrace(
+        &mut self,
+        system: &mut System,
+        fractions: &[f64],
+        _: f64,
+        see: &mut dyn FnMut(&Field),
+    ) -> Result<(), ErrorKind> {
+        let Self {
+            space,
+            rows,
+            history,
+            next_differences: d,
+            ..
+        } = self;
+        let (team, [from, to]) = (&mut system.team, [&mut self.guess, &mut self.slope]);
+        let scales = vec![root_mean_square(&self.current.u).max(SMALLEST).recip(); space.species()];
+        let masses = |modes: &Field| -> Vec<f64> {
+            let each = modes.floats().chunks(modes.floats().len() / scales.len());
+            each.map(|own| own.iter().map(|x| (x * scales[0]).powi(2)).sum())
+                .collect()
+        };
+        let ends = self
+            .is_skew
+            .contains(&true)
+            .then(|| [&self.last_v, &self.v].map(masses));
+        from.packs.copy_from_slice(&self.last_v.packs);
+        let (mut origin, ratio) = (-1.0, self.last.h / history.spacing);
+        for fraction in fractions {
+            let (h, matrix) = (
+                fraction * self.last.h,
+                rebasing(history.count, origin * ratio, fraction * ratio),
+            );
+            rebase(team, (&matrix, history.count), &history.differences, d);
+            let table = self.tables[1].get(h, || rows.table(team, &space.eigenvalues, h));
+            pass(space, rows, table, &scales, history.count).predict(team, [from, d], to);
+            if let Some([first, last]) = &ends {
+                let mass = |(k, after): (usize, f64)| Mass {
+                    before: first[k],
+                    after,
+                    changes: [last[k] - first[k]; 2],
+                };
+                let masses: Vec<_> = masses(to).into_iter().enumerate().map(mass).collect();
+                mass::restore(
+                    to,
+                    &masses,
+                    ROUND_OFF * (space.classes.len() as f64).sqrt() * 4.0,
+                );
+            }
+            space.put_modes(team, to);
+            space.values(team, &mut self.reaction);
+            see(&self.reaction);
+            swap(from, to);
+            origin += fraction;
+        }
+        Ok(())
+    }
+
+    fn save(&self, record: &mut Record) {
+        self.store("core", record);
+    }
+}

@@ -1,0 +1,45 @@
+//! The exponential form conserves nothing by itself, and a drift of mass would become one of phase.
+//! So where the equation is seen to conserve mass, each result is scaled to it.
+
+use crate::stepper::packed::field::Field;
+
+/// Of one species.
+#[derive(Clone, Copy)]
+pub struct Mass {
+    pub before: f64,
+    pub after: f64,
+    /// How fast the equation changes it, at two places of the step.
+    pub changes: [f64; 2],
+}
+
+/// Scales each species whose mass changes by at most this `fraction`, and the others together if the
+/// sum of theirs does. Returns whether that was all of them.
+pub fn restore(modes: &mut Field, masses: &[Mass], fraction: f64) -> bool {
+    let is_kept = |mass: &Mass| {
+        mass.changes
+            .iter()
+            .all(|change| change.abs() <= fraction * mass.before)
+    };
+    let add = |sum: Mass, own: &Mass| Mass {
+        before: sum.before + own.before,
+        after: sum.after + own.after,
+        changes: [0, 1].map(|k| sum.changes[k] + own.changes[k]),
+    };
+    let none = Mass {
+        before: 0.0,
+        after: 0.0,
+        changes: [0.0; 2],
+    };
+    let others = masses.iter().filter(|mass| !is_kept(mass)).fold(none, add);
+    let length = modes.floats().len() / masses.len();
+    for (floats, own) in modes.floats_mut().chunks_mut(length).zip(masses) {
+        let kept = [own, &others].into_iter().find(|mass| is_kept(mass));
+        if let Some(factor) = kept
+            .map(|mass| (mass.before / mass.after).sqrt())
+            .filter(|factor| factor.is_normal())
+        {
+            floats.iter_mut().for_each(|x| *x *= factor);
+        }
+    }
+    is_kept(&others)
+}

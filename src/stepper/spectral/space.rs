@@ -1,0 +1,502 @@
+//! A state's Fourier modes, and the way there and back.
+//!
+//! Each species has its modes together, in whole blocks of rows. A real state keeps only half of
+//! them. They are scaled so that the sum of a species' squares is its mean square.
+
+use std::collections::HashMap;
+use std::f64::consts::SQRT_2;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+
+use crate::stepper::equation::state::{Expected, State};
+use crate::stepper::equation::system::System;
+use crate::stepper::error::ErrorKind;
+use crate::stepper::linear::solvers::fourier::transform::{Room, Transform};
+use crate::stepper::linear::symbol::{Axis, Symbol};
+use crate::stepper::packed::field::{Field, LANES, Layout, Pack};
+use crate::stepper::packed::lanes::arch;
+use crate::stepper::packed::pointwise::largest;
+use crate::stepper::packed::team::Team;
+
+/// The most rows in a block. Sums are taken block by block, so that threads change no bit of them.
+const BLOCK: usize = 64;
+
+pub struct Space {
+    parts: usize,
+    /// Of each species: its points, and its modes.
+    points: usize,
+    modes: usize,
+    /// The rows of a block, and the blocks of a species.
+    pub block: usize,
+    pub blocks: usize,
+    /// Each unknown's species and point. Empty if there is one species.
+    places: Vec<[u32; 2]>,
+    transform: Transform,
+    halving: Option<Halving>,
+    rooms: Vec<Rooms>,
+    /// The distinct eigenvalues of L, and which of them is in each lane of each row.
+    pub eigenvalues: Vec<Complex64>,
+    pub classes: Vec<[u32; LANES]>,
+}
+
+/// The transform of real lines, along the fastest axis.
+struct Halving {
+    forward: Arc<dyn RealToComplex<f64>>,
+    backward: Arc<dyn ComplexToReal<f64>>,
+    /// Modes that are both kept, though each is the conjugate of the other.
+    mirrors: Vec<[usize; 2]>,
+    /// For each thread.
+    scratch: Vec<Vec<Complex64>>,
+}
+
+/// For one species. Complex values are transformed in place.
+#[derive(Default)]
+struct Rooms {
+    modes: Room,
+    reals: Vec<f64>,
+}
+
+impl Rooms {
+    fn values(&self, parts: usize) -> &[f64] {
+        if parts == 1 {
+            &self.reals
+        } else {
+            bytemuck::cast_slice(self.modes.read())
+        }
+    }
+
+    fn values_mut(&mut self, parts: usize) -> &mut [f64] {
+        if parts == 1 {
+            &mut self.reals
+        } else {
+            bytemuck::cast_slice_mut(self.modes.values())
+        }
+    }
+}
+
+/// The axes of a contiguous array with these lengths, the fastest first.
+fn axes_of(lengths: &[usize]) -> Vec<Axis> {
+    let axis = |k: usize| Axis {
+        points: lengths[k],
+        stride: lengths[..k].iter().product(),
+    };
+    (0..lengths.len()).map(axis).collect()
+}
+
+impl Space {
+    /// The symbol has at least one axis.
+    pub fn new(Symbol { mut axes, values }: Symbol, parts: usize) -> Self {
+        axes.sort_by_key(|axis| axis.stride);
+        let mut lengths: Vec<_> = axes.iter().map(|axis| axis.points).collect();
+        let (line, points) = (lengths[0], lengths.iter().product::<usize>());
+        let is_first = |unknown: &usize| axes.iter().all(|axis| axis.index(*unknown) == 0);
+        let firsts: Vec<_> = (0..values.len())
+            .filter(is_first)
+            .take(values.len() / points)
+            .collect();
+        // From a species' first unknown to the one at a place of an array with these axes.
+        let offset = |own: &[Axis], place: usize| -> usize {
+            let steps = own
+                .iter()
+                .zip(&axes)
+                .map(|(own, axis)| own.index(place) * axis.stride);
+            steps.sum()
+        };
+        let mut places = vec![[0; 2]; if firsts.len() > 1 { values.len() } else { 0 }];
+        let full = axes_of(&lengths);
+        for k in 0..places.len() {
+            let (species, point) = (k / points, k % points);
+            places[firsts[species] + offset(&full, point)] = [species as u32, point as u32];
+        }
+
+        lengths[0] = if parts == 1 { line / 2 + 1 } else { line };
+        let (kept, modes) = (axes_of(&lengths), lengths.iter().product::<usize>());
+        let transform = Transform::new(&kept[usize::from(parts == 1)..], modes);
+        let order = transform.arranged((0..modes as u32).collect());
+        let blocks = modes.div_ceil(BLOCK * LANES);
+        let block = modes.div_ceil(blocks * LANES);
+
+        let (mut eigenvalues, mut known) = (Vec::new(), HashMap::new());
+        let mut classes = vec![[0; LANES]; firsts.len() * blocks * block];
+        let is_plain = parts == 2 && firsts.len() == 1;
+        for (first, classes) in firsts.iter().zip(classes.chunks_mut(blocks * block)) {
+            // The lanes past the last mode hold zeros, which the first eigenvalue does not change.
+            for (class, &mode) in classes.as_flattened_mut().iter_mut().zip(&order) {
+                let value = values[if is_plain {
+                    mode as usize
+                } else {
+                    first + offset(&kept, mode as usize)
+                }];
+                let bits = u128::from((value.re + 0.0).to_bits()) << 64
+                    | u128::from((value.im + 0.0).to_bits());
+                *class = *known.entry(bits).or_insert_with(|| {
+                    eigenvalues.push(value);
+                    eigenvalues.len() as u32 - 1
+                });
+            }
+        }
+
+        let room = |_| {
+            let mut rooms = Rooms::default();
+            transform.fit(&mut rooms.modes).values();
+            rooms.reals.resize(if parts == 1 { points } else { 0 }, 0.0);
+            rooms
+        };
+        Self {
+            rooms: firsts.iter().map(room).collect(),
+            halving: (parts == 1).then(|| Halving::new(line, &kept, &order)),
+            parts,
+            points,
+            modes,
+            block,
+            blocks,
+            places,
+            transform,
+            eigenvalues,
+            classes,
+        }
+    }
+
+    pub fn species(&self) -> usize {
+        self.rooms.len()
+    }
+
+    pub fn species_of(&self, unknown: usize) -> usize {
+        self.places
+            .get(unknown)
+            .map_or(0, |place| place[0] as usize)
+    }
+
+    /// Whether L keeps the norm of this species.
+    pub fn is_skew(&self, species: usize) -> bool {
+        let classes = self.classes[species * self.blocks * self.block..].as_flattened();
+        classes[..self.modes]
+            .iter()
+            .all(|&class| self.eigenvalues[class as usize].re == 0.0)
+    }
+
+    /// For `width` numbers at each mode.
+    pub fn zeros(&self, width: usize) -> Field {
+        Field::zeros(&Layout::natural(self.classes.len() * LANES), width, 2)
+    }
+
+    /// Takes u into its rooms, and transforms it there.
+    pub fn enter(&mut self, team: &mut Team, u: &Field) {
+        let parts = self.parts;
+        if self.places.is_empty() {
+            unpack(team, &u.packs, parts, self.rooms[0].values_mut(parts));
+        }
+        for (unknown, &[species, point]) in self.places.iter().enumerate() {
+            let out = &mut self.rooms[species as usize].values_mut(parts)[point as usize * parts..];
+            (0..parts).for_each(|part| {
+                out[part] = u.packs[unknown / LANES * parts + part].0[unknown % LANES]
+            });
+        }
+        for rooms in &mut self.rooms {
+            if let Some(halving) = &mut self.halving {
+                halving.forward(team, rooms);
+            }
+            self.transform.forward(&mut rooms.modes, team);
+        }
+    }
+
+    /// The inverse, but for the number of points. The values stay in the rooms.
+    fn leave(&mut self, team: &mut Team) {
+        for rooms in &mut self.rooms {
+            self.transform.backward(&mut rooms.modes, team);
+            if let Some(halving) = &mut self.halving {
+                halving.backward(team, rooms);
+            }
+        }
+    }
+
+    /// Those values, on the rows from `first` on.
+    fn read(&self, first: usize, out: &mut [Pack]) {
+        let parts = self.parts;
+        if self.places.is_empty() {
+            return packed(
+                &self.rooms[0].values(parts)[first * LANES * parts..],
+                parts,
+                1.0,
+                out,
+            );
+        }
+        let places = self.places[first * LANES..].chunks(LANES);
+        for (out, places) in out.chunks_exact_mut(parts).zip(places) {
+            for (lane, &[species, point]) in places.iter().enumerate() {
+                let values = &self.rooms[species as usize].values(parts)[point as usize * parts..];
+                (0..parts).for_each(|part| out[part].0[lane] = values[part]);
+            }
+        }
+    }
+
+    /// Makes the modes in the rooms a state at this time, with its N and f.
+    pub fn evaluate(
+        &mut self,
+        system: &mut System,
+        time: f64,
+        to: &mut State,
+    ) -> Result<(), ErrorKind> {
+        self.leave(&mut system.team);
+        let fill = |first, out: &mut [Pack]| {
+            self.read(first, out);
+            largest(1, out)[0]
+        };
+        to.time = time;
+        (system.terms).evaluate_filled(&mut system.team, &fill, Expected::NOTHING, to)
+    }
+
+    /// The same without N and f.
+    pub fn values(&mut self, team: &mut Team, out: &mut Field) {
+        self.leave(team);
+        let rows = team.share(out.layout.rows());
+        team.each(out.pieces_mut(rows).enumerate(), |(piece, out)| {
+            self.read(piece * rows, out)
+        });
+    }
+
+    /// Copies out the modes that [`Self::enter`] has left in the rooms.
+    pub fn take_modes(&self, team: &mut Team, out: &mut Field) {
+        let scale = (self.points as f64).recip();
+        for (rooms, out) in self
+            .rooms
+            .iter()
+            .zip(out.pieces_mut(self.blocks * self.block))
+        {
+            let floats: &[f64] = bytemuck::cast_slice(rooms.modes.read());
+            let length = 2 * team.share(out.len() / 2);
+            let pieces = out.chunks_mut(length).zip(floats.chunks(length * LANES));
+            team.each(pieces, |(out, floats)| packed(floats, 2, scale, out));
+            // Round-off there is no part of u, so nothing would check its growth.
+            for &[own, other] in self.halving.iter().flat_map(|halving| &halving.mirrors) {
+                let [(re, im), (to_re, to_im)] =
+                    [own, other].map(|k| (k / LANES * 2, k / LANES * 2 + 1));
+                out[to_re].0[other % LANES] = out[re].0[own % LANES];
+                out[to_im].0[other % LANES] = -out[im].0[own % LANES] * f64::from(own != other);
+            }
+        }
+    }
+
+    /// Copies modes into the rooms.
+    pub fn put_modes(&mut self, team: &mut Team, modes: &Field) {
+        for (rooms, modes) in self
+            .rooms
+            .iter_mut()
+            .zip(modes.pieces(self.blocks * self.block))
+        {
+            unpack(
+                team,
+                modes,
+                2,
+                bytemuck::cast_slice_mut(rooms.modes.values()),
+            );
+        }
+    }
+
+    /// Multiplies each mode that [`Self::enter`] has left by the factor for its eigenvalue.
+    pub fn multiply(&mut self, team: &mut Team, factors: &[Complex64]) {
+        let classes = self.classes.chunks(self.blocks * self.block);
+        let (length, scale) = (team.share(self.modes), (self.points as f64).recip());
+        for (rooms, classes) in self.rooms.iter_mut().zip(classes) {
+            let pieces = rooms
+                .modes
+                .values()
+                .chunks_mut(length)
+                .zip(classes.as_flattened().chunks(length));
+            team.each(pieces, |(modes, classes)| {
+                arch().dispatch(
+                    #[inline(always)]
+                    || {
+                        for (mode, &class) in modes.iter_mut().zip(classes) {
+                            *mode *= factors[class as usize] * scale;
+                        }
+                    },
+                );
+            });
+        }
+    }
+}
+
+impl Halving {
+    /// `order` has the modes of the array with these `axes`, as the transform leaves them.
+    fn new(line: usize, axes: &[Axis], order: &[u32]) -> Self {
+        let is_shared = |mode: usize| (axes[0].index(mode) * 2).is_multiple_of(line);
+        let shared = order
+            .iter()
+            .enumerate()
+            .filter(|(_, mode)| is_shared(**mode as usize));
+        let places: HashMap<_, _> = shared
+            .map(|(place, &mode)| (mode as usize, place))
+            .collect();
+        let mirror = |mode| {
+            axes[1..]
+                .iter()
+                .fold(mode, |other, axis| axis.mirrored(other))
+        };
+        let pairs = places
+            .iter()
+            .map(|(&mode, &place)| [place, places[&mirror(mode)]]);
+        let mut planner = RealFftPlanner::new();
+        Self {
+            forward: planner.plan_fft_forward(line),
+            backward: planner.plan_fft_inverse(line),
+            mirrors: pairs.filter(|[own, other]| own <= other).collect(),
+            scratch: Vec::new(),
+        }
+    }
+
+    /// Calls `work(values, modes, scratch)` on each line.
+    fn each_line(
+        scratch: &mut Vec<Vec<Complex64>>,
+        (team, rooms): (&mut Team, &mut Rooms),
+        [line, needed]: [usize; 2],
+        work: &(dyn Fn(&mut [f64], &mut [Complex64], &mut [Complex64]) + Sync),
+    ) {
+        let (half, share) = (line / 2 + 1, team.share(rooms.reals.len() / line));
+        scratch.resize(team.size(), Vec::new());
+        let pieces = (rooms.reals.chunks_mut(share * line))
+            .zip(rooms.modes.values().chunks_mut(share * half));
+        team.each(pieces.zip(scratch), |((values, modes), scratch)| {
+            scratch.resize(scratch.len().max(needed), Complex64::ZERO);
+            for (values, modes) in values
+                .chunks_exact_mut(line)
+                .zip(modes.chunks_exact_mut(half))
+            {
+                work(values, modes, &mut scratch[..needed]);
+            }
+        });
+    }
+
+    /// A mode that stands for its conjugate too counts twice in a norm.
+    fn forward(&mut self, team: &mut Team, rooms: &mut Rooms) {
+        let (plan, line) = (&self.forward, self.forward.len());
+        let sizes = [line, plan.get_scratch_len()];
+        Self::each_line(
+            &mut self.scratch,
+            (team, rooms),
+            sizes,
+            &|values, modes, scratch| {
+                // It fails only for a wrong length.
+                _ = plan.process_with_scratch(values, modes, scratch);
+                modes[1..line.div_ceil(2)]
+                    .iter_mut()
+                    .for_each(|mode| *mode *= SQRT_2);
+            },
+        );
+    }
+
+    fn backward(&mut self, team: &mut Team, rooms: &mut Rooms) {
+        let (plan, line) = (&self.backward, self.backward.len());
+        let sizes = [line, plan.get_scratch_len()];
+        Self::each_line(
+            &mut self.scratch,
+            (team, rooms),
+            sizes,
+            &|values, modes, scratch| {
+                modes[1..line.div_ceil(2)]
+                    .iter_mut()
+                    .for_each(|mode| *mode *= SQRT_2.recip());
+                // It tells of round-off in an imaginary part that should be zero, and drops that.
+                _ = plan.process_with_scratch(modes, values, scratch);
+            },
+        );
+    }
+}
+
+/// From numbers of one or two floats to packs, as many as `out` takes.
+fn packed(floats: &[f64], parts: usize, scale: f64, out: &mut [Pack]) {
+    let rows = (floats.len() / (LANES * parts)).min(out.len() / parts);
+    let (whole, rest) = out.split_at_mut(rows * parts);
+    arch().dispatch(
+        #[inline(always)]
+        || match parts {
+            1 => bytemuck::cast_slice_mut(whole).copy_from_slice(&floats[..rows * LANES]),
+            _ => {
+                for (out, floats) in whole
+                    .as_chunks_mut::<2>()
+                    .0
+                    .iter_mut()
+                    .zip(floats.as_chunks::<{ 2 * LANES }>().0)
+                {
+                    *out = [0, 1].map(|part| {
+                        Pack(std::array::from_fn(|lane| scale * floats[2 * lane + part]))
+                    });
+                }
+            }
+        },
+    );
+    for (k, &x) in floats[rows * LANES * parts..]
+        .iter()
+        .enumerate()
+        .take(rest.len() * LANES)
+    {
+        rest[k % parts].0[k / parts] = scale * x;
+    }
+}
+
+/// Its inverse, for as many as `out` takes.
+fn unpack(team: &mut Team, packs: &[Pack], parts: usize, out: &mut [f64]) {
+    let length = parts * team.share(packs.len() / parts);
+    team.each(
+        out.chunks_mut(length * LANES).zip(packs.chunks(length)),
+        |(out, packs)| {
+            if parts == 1 {
+                return out.copy_from_slice(&bytemuck::cast_slice(packs)[..out.len()]);
+            }
+            let (whole, rest) = out.as_chunks_mut::<{ 2 * LANES }>();
+            let last = 2 * whole.len();
+            arch().dispatch(
+                #[inline(always)]
+                || {
+                    for (out, &[re, im]) in whole.iter_mut().zip(packs.as_chunks().0) {
+                        for lane in 0..LANES {
+                            (out[2 * lane], out[2 * lane + 1]) = (re.0[lane], im.0[lane]);
+                        }
+                    }
+                },
+            );
+            (0..rest.len()).for_each(|k| rest[k] = packs[last + k % 2].0[k / 2]);
+        },
+    );
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stepper::linear::poles::scattered;
+    use crate::stepper::packed::pointwise::root_mean_square;
+
+    #[test]
+    fn modes_keep_the_norm_and_lead_back() {
+        let shapes: [(&[usize], &[usize]); 5] = [
+            (&[9], &[0]),
+            (&[6, 10], &[0, 1]),
+            (&[5, 7, 2], &[0, 1]),
+            (&[3, 700], &[1]),
+            (&[4, 3, 6], &[0, 1, 2]),
+        ];
+        for ((shape, axes), parts) in shapes
+            .into_iter()
+            .flat_map(|shape| [(shape, 1), (shape, 2)])
+        {
+            let size = shape.iter().product();
+            let symbol = Symbol::new(shape, axes, vec![Complex64::ONE; size], parts == 1).unwrap();
+            let (mut space, team) = (Space::new(symbol, parts), &mut Team::new(2));
+            let mut u = Field::zeros(&Layout::natural(size), 1, parts);
+            u.fill(&|_, point| scattered(point));
+            let (mut modes, mut back) = (space.zeros(1), u.zeros_like(1));
+            space.enter(team, &u);
+            space.take_modes(team, &mut modes);
+            let squares: f64 = modes.floats().iter().map(|x| x * x).sum();
+            assert!(
+                (squares / space.species() as f64 - root_mean_square(&u).powi(2)).abs() < 1e-14
+            );
+            space.put_modes(team, &modes);
+            space.values(team, &mut back);
+            back.add_multiple(-1.0, &u, 0);
+            assert!(root_mean_square(&back) < 1e-15, "{shape:?}, {parts}");
+        }
+    }
+}

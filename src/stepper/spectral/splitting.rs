@@ -1,0 +1,332 @@
+//! Splitting, for an N that only turns u and depends on it through |u| alone. Its flow is then
+//! u exp(hN) exactly, however steep a trap it holds. Time advances with the flow of L.
+//!
+//! A step is two of Blanes and Moan's method of order 4. One of twice their length shows the error.
+
+use num_complex::Complex64;
+
+use super::space::Space;
+use crate::stepper::equation::state::{Expected, State};
+use crate::stepper::equation::system::System;
+use crate::stepper::error::ErrorKind;
+use crate::stepper::linear::reaction::Shape;
+use crate::stepper::linear::solvers::kept::Kept;
+use crate::stepper::linear::symbol::Symbol;
+use crate::stepper::packed::field::{Field, LANES, Pack};
+use crate::stepper::packed::lanes::arch;
+use crate::stepper::packed::pointwise::{largest, root_mean_square};
+use crate::stepper::packed::scalar::ROUND_OFF;
+use crate::stepper::packed::team::Team;
+use crate::stepper::saved::{Record, Stored, stored};
+use crate::stepper::scheme::trial::{Limit, Trial};
+use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKind};
+
+/// The first weights of SRKN_6^b (Blanes and Moan, 2002), for N and for L. The flows of each kind
+/// are symmetric, and their weights add up to 1.
+const OF_N: [f64; 3] = [0.0829844064174052, 0.396309801498368, -0.0390563049223486];
+const OF_L: [f64; 2] = [0.245298957184271, 0.604872665711080];
+/// What an N that is computed by transforms may have of round-off, relative to its largest entry.
+const NOISE: f64 = 256.0 * ROUND_OFF;
+
+pub struct Splitting {
+    space: Space,
+    /// exp(w hλ) for each eigenvalue, and for each of the first three weights of L.
+    flows: Kept<[Vec<Complex64>; 3]>,
+    current: State,
+    /// Whether `current` holds N.
+    is_evaluated: bool,
+    last: LastStep,
+    next: State,
+    /// The result of the long step, and N before the last flow.
+    coarse: Field,
+    before: Field,
+}
+
+stored!(Splitting {
+    "time" => current.time,
+    "u" => current.u,
+    "last" => last,
+});
+
+fn unfit(cause: &'static str) -> ErrorKind {
+    let scheme = SchemeKind::Splitting;
+    ErrorKind::Unfit { scheme, cause }
+}
+
+impl Adaptive for Splitting {
+    fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
+        self.evaluate(system)?;
+        self.next.clone_from(&self.current);
+        self.walk(system, (1, demand.h), demand.end)?;
+        self.coarse.packs.copy_from_slice(&self.next.u.packs);
+        self.next.clone_from(&self.current);
+        self.walk(system, (2, demand.h / 2.0), demand.end)?;
+        self.check_flow(system)?;
+
+        let ends = [&self.current.u, &self.next.u];
+        let yardstick = (demand.tolerance).yardstick(ends, &system.linear.species, demand.noise);
+        self.coarse.add_multiple(-1.0, &self.next.u, 0);
+        // The long step is 2^4 times as far off.
+        let error = yardstick.ratio(yardstick.norm(&self.coarse) / 15.0, demand.share);
+        Ok(Trial::FLAWLESS.with_error(Limit::Accuracy, error, 5))
+    }
+
+    fn accept(&mut self, h: f64) {
+        self.last.follow(h, &mut self.current, &mut self.next);
+    }
+
+    fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
+        self.evaluate(system)?;
+        let (team, eigenvalues) = (&mut system.team, self.space.eigenvalues.clone());
+        self.space.enter(team, &self.current.u);
+        self.space.multiply(team, &eigenvalues);
+        self.space.values(team, &mut self.coarse);
+        (self.current.reaction(system.shape)).at(team, &self.current.u, None, &mut self.before);
+        self.coarse.add_multiple(1.0, &self.before, 0);
+        Ok(root_mean_square(&self.coarse))
+    }
+
+    fn first_length(&self, own_time: f64, tolerance: f64) -> f64 {
+        8.0 * own_time * tolerance.powf(0.2)
+    }
+
+    /// Its 18 evaluations look into a step as several of another scheme's do.
+    fn longest_fraction(&self) -> [f64; 2] {
+        [0.25; 2]
+    }
+    fn resume(&mut self, record: &Record) -> Result<(), ErrorKind> {
+        self.restore("core", record)
+    }
+
+    /// Tries N's flow on the current state, by up to a radian.
+    fn check_start(&mut self, system: &mut System) -> Result<(), ErrorKind> {
+        self.evaluate(system)?;
+        self.next.clone_from(&self.current);
+        let h = self.current.n.size().recip().min(f64::MAX);
+        turn(&mut system.team, &mut self.next, h)?;
+        self.check_flow(system)
+    }
+}
+
+impl Splitting {
+    /// What the form of an equation says against splitting it.
+    pub fn check_form(system: &System, symbol: &[Complex64]) -> Result<(), ErrorKind> {
+        let objections = [
+            (system.terms.source.is_some(), "there is a source"),
+            (system.linear.parts == 1, "u is real"),
+            (
+                system.shape != Shape::DIAGONAL,
+                "N couples species in blocks",
+            ),
+            (
+                symbol.iter().any(|value| value.re != 0.0),
+                "L damps or grows, and some substeps go backward",
+            ),
+        ];
+        objections
+            .iter()
+            .find(|objection| objection.0)
+            .map_or(Ok(()), |objection| Err(unfit(objection.1)))
+    }
+
+    pub fn new(system: &System, symbol: Symbol) -> Self {
+        let state = system.blank_state(&system.linear.natural_layout());
+        Self {
+            space: Space::new(symbol, 2),
+            flows: Kept::new(),
+            is_evaluated: false,
+            last: LastStep::none(&state.u),
+            coarse: state.u.clone(),
+            before: state.u.clone(),
+            next: state.clone(),
+            current: state,
+        }
+    }
+
+    fn evaluate(&mut self, system: &mut System) -> Result<(), ErrorKind> {
+        if !self.is_evaluated {
+            system
+                .terms
+                .evaluate(&mut self.current, Expected::NOTHING)?;
+            self.is_evaluated = true;
+        }
+        Ok(())
+    }
+
+    /// Takes `next`, which holds its N, through `count` steps of the size h, to the time `end`. The
+    /// N that it holds then is that before the last flow.
+    fn walk(
+        &mut self,
+        system: &mut System,
+        (count, h): (usize, f64),
+        end: f64,
+    ) -> Result<(), ErrorKind> {
+        let of_l = [OF_L[0], OF_L[1], 0.5 - OF_L[0] - OF_L[1]];
+        let of_n = [
+            OF_N[0],
+            OF_N[1],
+            OF_N[2],
+            1.0 - 2.0 * OF_N.iter().sum::<f64>(),
+        ];
+        let Self { space, next, .. } = self;
+        let flow = |weight: f64| {
+            space
+                .eigenvalues
+                .iter()
+                .map(|lambda| Complex64::cis(weight * h * lambda.im))
+                .collect()
+        };
+        let flows = self.flows.get(h, || of_l.map(flow));
+        let (start, mut passed) = (next.time, 0.0);
+        turn(&mut system.team, next, h * of_n[0])?;
+        for (stage, k) in (1..=6 * count).map(|stage| (stage, (stage - 1) % 6)) {
+            let is_last = stage == 6 * count;
+            space.enter(&mut system.team, &next.u);
+            space.multiply(&mut system.team, &flows[k.min(5 - k)]);
+            passed += of_l[k.min(5 - k)];
+            space.evaluate(system, if is_last { end } else { start + passed * h }, next)?;
+            // A step's last flow of N is one with the first of the next.
+            let weight = of_n[(k + 1).min(5 - k)] * if k == 5 && !is_last { 2.0 } else { 1.0 };
+            turn(&mut system.team, next, h * weight)?;
+        }
+        Ok(())
+    }
+
+    /// Evaluates `next`, whose N must be what it was before its own flow.
+    fn check_flow(&mut self, system: &mut System) -> Result<(), ErrorKind> {
+        self.before.packs.copy_from_slice(&self.next.n.field.packs);
+        system.terms.evaluate(&mut self.next, Expected::NOTHING)?;
+        self.before.add_multiple(-1.0, &self.next.n.field, 0);
+        let is_same = largest(1, &self.before.packs)[0] <= NOISE * self.next.n.size();
+        is_same
+            .then_some(())
+            .ok_or(unfit("N depends on the phase of u"))
+    }
+}
+
+/// u ← u exp(hN).
+fn turn(team: &mut Team, state: &mut State, h: f64) -> Result<(), ErrorKind> {
+    if state.n.sizes[0] > ROUND_OFF * state.n.sizes[1] {
+        return Err(unfit("N has a real part"));
+    }
+    let rows = team.share(state.u.layout.rows());
+    team.each(
+        state.u.pieces_mut(rows).zip(state.n.field.pieces(rows)),
+        |(u, n)| {
+            arch().dispatch(
+                #[inline(always)]
+                || {
+                    for ([re, im], [_, n]) in u
+                        .as_chunks_mut::<2>()
+                        .0
+                        .iter_mut()
+                        .zip(n.as_chunks::<2>().0)
+                    {
+                        let [cos, sin] = cis(n, h);
+                        for k in 0..LANES {
+                            (re.0[k], im.0[k]) = (
+                                re.0[k] * cos[k] - im.0[k] * sin[k],
+                                re.0[k] * sin[k] + im.0[k] * cos[k],
+                            );
+                        }
+                    }
+                },
+            );
+        },
+    );
+    Ok(())
+}
+
+/// The cosines and sines of h times some rates, in vector instructions: by the series for a quarter
+/// of what is left of the angle after its whole turns, and two squarings.
+#[inline(always)]
+fn cis(rates: &Pack, h: f64) -> [[f64; LANES]; 2] {
+    /// A sum with this has no bits after the point.
+    const ROUNDER: f64 = 1.5 / f64::EPSILON;
+
+    let [mut cosines, mut sines] = [[0.0; LANES]; 2];
+    for k in 0..LANES {
+        let turns = rates.0[k] * (h / std::f64::consts::TAU);
+        let x = (turns - ((turns + ROUNDER) - ROUNDER)) * std::f64::consts::FRAC_PI_2;
+        let (square, mut cos, mut sin) = (x * x, 1.0, 1.0);
+        for n in [16.0, 14.0, 12.0, 10.0, 8.0, 6.0, 4.0, 2.0] {
+            cos = 1.0 - cos * (square * (1.0 / (n * (n - 1.0))));
+            sin = 1.0 - sin * (square * (1.0 / (n * (n + 1.0))));
+        }
+        sin *= x;
+        for _ in 0..2 {
+            (cos, sin) = (1.0 - 2.0 * sin * sin, 2.0 * sin * cos);
+        }
+        (cosines[k], sines[k]) = (cos, sin);
+    }
+    [cosines, sines]
+}
+
+impl Scheme for Splitting {
+    fn kind(&self) -> SchemeKind {
+        SchemeKind::Splitting
+    }
+
+    fn describe(&self) -> String {
+        "Blanes and Moan's method of order 4".into()
+    }
+
+    fn current(&self) -> Point<'_> {
+        self.current.point()
+    }
+
+    fn last_step(&self) -> &LastStep {
+        &self.last
+    }
+
+    fn start_from(&mut self, point: Point) {
+        self.current.time = point.time;
+        self.current.u.copy_from(point.u);
+        (self.is_evaluated, self.last.exists) = (false, false);
+    }
+
+    fn restart(&mut self) {
+        self.is_evaluated = false;
+    }
+
+    fn retrace(
+        &mut self,
+        system: &mut System,
+        fractions: &[f64],
+        _: f64,
+        see: &mut dyn FnMut(&Field),
+    ) -> Result<(), ErrorKind> {
+        self.next.time = self.last.time;
+        self.next.u.packs.copy_from_slice(&self.last.u.packs);
+        system.terms.evaluate(&mut self.next, Expected::NOTHING)?;
+        for fraction in fractions {
+            let (count, h) = (if *fraction > 0.5 { 2 } else { 1 }, fraction * self.last.h);
+            self.walk(system, (count, h / count as f64), self.next.time + h)?;
+            see(&self.next.u);
+        }
+        Ok(())
+    }
+
+    fn save(&self, record: &mut Record) {
+        self.store("core", record);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_vector_sine_is_the_librarys() {
+        for k in -4000..4000 {
+            let angle = (f64::from(k) / 700.0).powi(5);
+            let [cos, sin] = cis(&Pack([angle; LANES]), 1.0).map(|lanes| lanes[0]);
+            let found = Complex64::new(cos, sin);
+            assert!(
+                (found - Complex64::cis(angle)).norm() <= ROUND_OFF * angle.abs().max(1.0),
+                "{angle}"
+            );
+            assert!((found.norm_sqr() - 1.0).abs() < 2.0 * ROUND_OFF, "{angle}");
+        }
+    }
+}
