@@ -1,14 +1,16 @@
 """Periodic problems whose nonlinear terms are NumPy functions, for limgen and for its peer alike.
 
 The peer's function takes modes and gives modes. limgen's takes values and gives values, and limgen
-makes the other transforms itself.
+makes the other transforms itself. NumPy's transforms are the quicker in one dimension, and SciPy's
+in two.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 from common import Array
-from scipy.fft import fft, fft2, ifft, ifft2, irfft, irfft2, rfft, rfft2
+from numpy.fft import fft, ifft, irfft, rfft
+from scipy.fft import fft2, ifft2, irfft2, rfft2
 from spectral import Spectral, periodic
 
 import limgen

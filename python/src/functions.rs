@@ -107,6 +107,7 @@ fn guarded<T: Number>(
     raised: Raised,
     n: impl Fn(f64, usize, T) -> T,
 ) -> impl Fn(f64, usize, T) -> T {
+    #[inline(always)]
     move |time, k, u| {
         if raised.get().is_some() {
             return f64::NAN.into();

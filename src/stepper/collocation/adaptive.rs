@@ -88,7 +88,7 @@ impl Adaptive for AdaptiveCollocation {
         Ok(self.within_reach(trial, iterated, demand))
     }
 
-    fn accept(&mut self, h: f64) {
+    fn accept(&mut self, _: &mut System, h: f64) {
         self.solution.accept(h);
         self.estimator.accept();
         self.has_past = true;

@@ -10,7 +10,7 @@ use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::operator::{Kind, Operator};
 use crate::stepper::linear::reaction::Shape;
 use crate::stepper::packed::field::{self, Field, Pack};
-use crate::stepper::packed::lanes::arch;
+use crate::stepper::packed::lanes::in_lanes;
 use crate::stepper::packed::ranks::Ranks;
 use crate::stepper::packed::scalar::Scalar;
 use terms::{Nonlinearity, PackedMap, Source, Terms, WholeMap};
@@ -248,7 +248,7 @@ fn whole<T: Scalar>(
 /// Compiles `f` into a loop over lanes, which the compiler vectorises if `f` allows it.
 pub fn packed<T: Scalar>(f: impl Fn(f64, usize, T) -> T + Send + Sync + 'static) -> PackedMap {
     Box::new(move |time, layout, first_row, u, out| {
-        arch().dispatch(
+        in_lanes(
             #[inline(always)]
             || {
                 let rows = u.chunks_exact(T::PARTS).zip(out.chunks_exact_mut(T::PARTS));

@@ -3,7 +3,7 @@
 
 use num_complex::Complex64;
 
-use super::lanes::arch;
+use super::lanes::in_lanes;
 pub use super::layout::Layout;
 pub use super::pack::{LANES, Pack, get, set};
 use super::scalar::Scalar;
@@ -145,10 +145,10 @@ impl Field {
             if layout.is_natural() {
                 let rows = values.as_chunks_mut::<LANES>().0;
                 done = rows.len();
-                arch().dispatch(
+                in_lanes(
                     #[inline(always)]
                     || {
-                        for (row, values) in self.pieces(1).zip(rows) {
+                        for (row, values) in self.pieces(1).zip(&mut *rows) {
                             let number = &row[item * T::PARTS..][..T::PARTS];
                             for lane in 0..LANES {
                                 values[lane] = get(number, 0, lane);
@@ -178,7 +178,7 @@ impl Field {
             if layout.is_natural() {
                 let rows = values.as_chunks::<LANES>().0;
                 done = rows.len();
-                arch().dispatch(
+                in_lanes(
                     #[inline(always)]
                     || {
                         for (row, &values) in self.packs.chunks_mut(stride).zip(rows) {
@@ -227,7 +227,7 @@ impl Field {
     /// self += factor · (one item of other), where self has one item.
     pub fn add_multiple(&mut self, factor: f64, other: &Self, item: usize) {
         let parts = self.parts;
-        arch().dispatch(
+        in_lanes(
             #[inline(always)]
             || {
                 for (row, other) in self.pieces_mut(1).zip(other.pieces(1)) {

@@ -431,6 +431,22 @@ macro_rules! vectorized {
 }
 pub(crate) use vectorized;
 
+/// Runs plain loops with the best instruction set, for the compiler to vectorise. The closure must
+/// be `#[inline(always)]`. pulp would call it through a shim that is not.
+#[inline(always)]
+pub fn in_lanes(work: impl FnMut()) {
+    struct Kernel<F>(F);
+    impl<F: FnMut()> pulp::WithSimd for Kernel<F> {
+        type Output = ();
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, _: S) {
+            (self.0)();
+        }
+    }
+    arch().dispatch(Kernel(work));
+}
+
 #[cfg(not(test))]
 #[inline(always)]
 pub fn arch() -> pulp::Arch {

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::field::{Field, LANES, Layout, Pack};
-use super::lanes::{Largest, arch, larger_each, slots, vectorized};
+use super::lanes::{Largest, in_lanes, larger_each, slots, vectorized};
 use super::scalar::rescaled_if_needed;
 use super::team::Team;
 
@@ -175,7 +175,7 @@ pub fn root_mean_square(x: &Field) -> f64 {
     let scaled = |scale: f64| {
         // Four sums, as each addition waits for the last.
         let mut sums = [0.0; 4 * LANES];
-        arch().dispatch(
+        in_lanes(
             #[inline(always)]
             || {
                 let (blocks, rest) = x.floats().as_chunks();

@@ -135,7 +135,7 @@ impl Controller {
             tries += 1;
         };
 
-        scheme.accept(h);
+        scheme.accept(system, h);
         self.tolerance.follow(scheme.current().u);
         let limit = match trial.factor {
             _ if length == self.longest => Limit::Longest,

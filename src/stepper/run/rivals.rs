@@ -12,9 +12,10 @@ const COUNT: usize = SchemeKind::ALL.len();
 pub const STRETCH: f64 = 160.0;
 /// A contest needs this many stretches ahead; and as many since that rival's last one, times the
 /// factor by which it then seemed dearer.
-const RARITY: f64 = 14.0;
-/// A rival must be this much cheaper, as a change has its own cost.
-const MARGIN: f64 = 1.15;
+const RARITY: f64 = 18.0;
+/// A rival must be this much cheaper, as a change has its own cost. Splitting leaves noise in the
+/// modes that resonate with its step, which slows whatever follows it.
+const MARGIN: [f64; COUNT] = [1.15, 1.15, 1.6];
 
 #[derive(Clone, Debug, Default)]
 pub struct Rivals {
@@ -80,7 +81,8 @@ impl Rivals {
     /// One that is due for a contest against this `cost`. The first stretch is mostly a start.
     pub fn challenger(&self, running: SchemeKind, cost: f64, ahead: f64) -> Option<SchemeKind> {
         let average = self.work / self.covered.iter().sum::<f64>();
-        let is_worth_it = self.work_before > 0.0 && cost.min(average) * ahead > RARITY * STRETCH;
+        let is_worth_it =
+            self.work_before > 0.0 && (cost * average).sqrt() * ahead > RARITY * STRETCH;
         let is_due = |&kind: &SchemeKind| {
             let (own, since) = (
                 self.costs[kind as usize],
@@ -99,7 +101,7 @@ impl Rivals {
         for (kind, cost) in contest {
             (self.costs[kind as usize], self.measured_at[kind as usize]) = (cost, self.work);
         }
-        contest[1].1 * MARGIN < contest[0].1
+        contest[1].1 * MARGIN[contest[1].0 as usize] < contest[0].1
     }
 
     /// For a scheme that cannot go on. Returns a more general one, if there is any. Collocation is

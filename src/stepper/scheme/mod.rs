@@ -124,7 +124,7 @@ pub trait Adaptive: Scheme {
     fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind>;
 
     /// Goes to the end of the last attempt, a step of this size.
-    fn accept(&mut self, h: f64);
+    fn accept(&mut self, system: &mut System, h: f64);
 
     /// The norm of u'.
     fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind>;

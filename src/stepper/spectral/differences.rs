@@ -68,29 +68,37 @@ impl<S: Simd> Totals<S> {
 }
 
 impl Pass<'_> {
-    /// Calls `work` on each block, with its rows of `out`.
-    fn run(
+    /// Calls `work` on each block, with its rows of the fields that it writes.
+    fn run<const N: usize>(
         self,
         team: &mut Team,
-        out: &mut Field,
-        work: &(dyn Fn(Block, &mut [Pack]) -> Sums + Sync),
+        out: [&mut Field; N],
+        work: &(dyn Fn(Block, [&mut [Pack]; N]) -> Sums + Sync),
     ) -> Vec<Sums> {
         let mut sums = vec![Sums::default(); self.blocks * self.scales.len()];
-        let (share, length) = (team.share(sums.len()), self.block * out.stride());
-        let pieces = out
-            .pieces_mut(share * self.block)
-            .zip(sums.chunks_mut(share));
-        team.each(pieces.enumerate(), |(piece, (out, sums))| {
-            for (index, (out, sums)) in (piece * share..).zip(out.chunks_mut(length).zip(sums)) {
-                let first = index * self.block;
+        let share = team.share(sums.len());
+        let mut out = out.map(|field| field.pieces_mut(share * self.block));
+        let pieces = sums.chunks_mut(share).map(|sums| {
+            (
+                sums,
+                out.each_mut()
+                    .map(|pieces| pieces.next().unwrap_or_default()),
+            )
+        });
+        team.each(pieces.enumerate(), |(piece, (sums, mut out))| {
+            for (k, sums) in sums.iter_mut().enumerate() {
+                let index = piece * share + k;
                 let block = Block {
                     table: self.table,
-                    places: &self.places[first..][..self.block],
-                    first,
+                    places: &self.places[index * self.block..][..self.block],
+                    first: index * self.block,
                     scale: self.scales[index / self.blocks],
                     order: self.order,
                 };
-                *sums = work(block, out);
+                *sums = work(
+                    block,
+                    out.each_mut().map(|out| &mut out[2 * k * self.block..]),
+                );
             }
         });
         let add = |a: Sums, b: &Sums| std::array::from_fn(|k| a[k] + b[k]);
@@ -99,19 +107,26 @@ impl Pass<'_> {
             .collect()
     }
 
-    /// p = exp(z) v + h Σ_{k<m} β_k d_k. Sums |v|², v · d_0 and |exp(z) v|².
-    pub fn predict(self, team: &mut Team, [v, d]: [&Field; 2], p: &mut Field) -> Vec<Sums> {
-        self.run(team, p, &|block, p| {
+    /// p = exp(z) v + h Σ_{k<m} β_k d_k, and `expected` = Σ_{k<m} d_k. Sums |v|², v · d_0 and |exp(z) v|².
+    pub fn predict(
+        self,
+        team: &mut Team,
+        [v, d]: [&Field; 2],
+        [p, expected]: [&mut Field; 2],
+    ) -> Vec<Sums> {
+        self.run(team, [p, expected], &|block, [p, expected]| {
             let (v, d) = (block.of(v), block.of(d));
-            vectorized!([] |simd, block: Block<'a>, v: &'a [Pack], d: &'a [Pack], p: &'a mut [Pack]| -> Sums {
+            vectorized!([] |simd, block: Block<'a>, v: &'a [Pack], d: &'a [Pack], p: &'a mut [Pack], expected: &'a mut [Pack]| -> Sums {
                 let mut totals = Totals::new(simd);
                 for (row, (&place, d)) in block.places.iter().zip(d.chunks_exact(2 * DEPTH)).enumerate() {
                     let table = &block.table[place as usize];
                     for slot in slots(simd) {
-                        let (v, mut sum) = (slot.load::<Complex64>(v, row), slot.zero());
+                        let (v, mut sum, mut g) = (slot.load::<Complex64>(v, row), slot.zero(), slot.zero::<Complex64>());
                         for k in (0..block.order.min(DEPTH)).rev() {
                             sum = sum + slot.load(table, k) * slot.load(d, k);
+                            g = g + slot.load(d, k);
                         }
+                        slot.store(expected, row, g);
                         let flowed = slot.load(table, FLOW) * v;
                         slot.store(p, row, flowed + sum);
                         let (v, flowed) = (v.scaled(block.scale), flowed.scaled(block.scale));
@@ -125,21 +140,17 @@ impl Pass<'_> {
         })
     }
 
-    /// p += h β_m (g - Σ_{k<m} d_k). Sums the new |p|², the old p · g, |g|², and the change squared.
-    pub fn correct(self, team: &mut Team, [g, d]: [&Field; 2], p: &mut Field) -> Vec<Sums> {
-        self.run(team, p, &|block, p| {
-            let (g, d) = (block.of(g), block.of(d));
-            vectorized!([] |simd, block: Block<'a>, g: &'a [Pack], d: &'a [Pack], p: &'a mut [Pack]| -> Sums {
+    /// p += h β_m (g - expected). Sums the new |p|², the old p · g, |g|², and the change squared.
+    pub fn correct(self, team: &mut Team, [g, expected]: [&Field; 2], p: &mut Field) -> Vec<Sums> {
+        self.run(team, [p], &|block, [p]| {
+            let (g, expected) = (block.of(g), block.of(expected));
+            vectorized!([] |simd, block: Block<'a>, g: &'a [Pack], expected: &'a [Pack], p: &'a mut [Pack]| -> Sums {
                 let mut totals = Totals::new(simd);
-                for (row, (&place, d)) in block.places.iter().zip(d.chunks_exact(2 * DEPTH)).enumerate() {
+                for (row, &place) in block.places.iter().enumerate() {
                     let table = &block.table[place as usize];
                     for slot in slots(simd) {
                         let (g, old) = (slot.load::<Complex64>(g, row), slot.load(p, row));
-                        let mut delta = g;
-                        for k in 0..block.order.min(DEPTH) {
-                            delta = delta - slot.load(d, k);
-                        }
-                        let change = slot.load(table, block.order) * delta;
+                        let change = slot.load(table, block.order) * (g - slot.load(expected, row));
                         slot.store(p, row, old + change);
                         let [g, old, change] = [g.scaled(block.scale), old.scaled(block.scale), change.scaled(block.scale)];
                         totals.add(0, old + change, old + change);
@@ -153,41 +164,28 @@ impl Pass<'_> {
         })
     }
 
-    /// Sets `new` to the differences that end with G = `slope`, up to the (m + 1)-th.
-    ///
-    /// Sums the squares of the errors h (β_k - β_{k-1}) d_k of the orders m - 1, m and m + 1, and of
-    /// h β_m (slope - guess). For a mode in resonance, the first factor is at least its `floor`.
-    pub fn advance(
-        self,
-        team: &mut Team,
-        [slope, guess, d]: [&Field; 3],
-        floors: [f64; 3],
-        new: &mut Field,
-    ) -> Vec<Sums> {
-        self.run(team, new, &|block, new| {
-            let (slope, guess, d) = (block.of(slope), block.of(guess), block.of(d));
-            vectorized!([] |simd, block: Block<'a>, slope: &'a [Pack], guess: &'a [Pack], d: &'a [Pack], floors: [f64; 3], new: &'a mut [Pack]| -> Sums {
-                let (mut totals, m) = (Totals::new(simd), block.order.min(DEPTH - 1));
-                let rows = d.chunks_exact(2 * DEPTH).zip(new.chunks_exact_mut(2 * DEPTH));
-                for (row, (&place, (d, new))) in block.places.iter().zip(rows).enumerate() {
+    /// Sums the squares of the errors h (β_k - β_{k-1}) d_k of the orders m - 1, m and m + 1, for the
+    /// differences that end with G = `slope`; and of h β_m (slope - guess). For a mode in resonance,
+    /// the first factor is at least its `floor`.
+    pub fn errors(self, team: &mut Team, fields: [&Field; 4], floors: [f64; 3]) -> Vec<Sums> {
+        self.run(team, [], &|block, []| {
+            let [slope, guess, expected, d] = fields.map(|field| block.of(field));
+            vectorized!([] |simd, block: Block<'a>, slope: &'a [Pack], guess: &'a [Pack], expected: &'a [Pack], d: &'a [Pack], floors: [f64; 3]| -> Sums {
+                let (mut totals, m) = (Totals::new(simd), block.order.clamp(1, DEPTH - 1));
+                for (row, (&place, d)) in block.places.iter().zip(d.chunks_exact(2 * DEPTH)).enumerate() {
                     let table = &block.table[place as usize];
                     for slot in slots(simd) {
-                        let mut difference = slot.load::<Complex64>(slope, row);
-                        let missed = slot.load(table, m) * (difference - slot.load(guess, row)).scaled(block.scale);
+                        let slope = slot.load::<Complex64>(slope, row);
+                        let missed = slot.load(table, m) * (slope - slot.load(guess, row)).scaled(block.scale);
                         totals.add(3, missed, missed);
-                        slot.store(new, 0, difference);
-                        for k in 1..=(m + 1).min(DEPTH - 1) {
-                            difference = difference - slot.load(d, k - 1);
-                            slot.store(new, k, difference);
-                        }
-                        for (j, &floor) in floors.iter().enumerate() {
-                            let k = m + j - 1;
-                            if 0 < k && k < DEPTH {
-                                let filter = slot.load::<Complex64>(table, k) - slot.load(table, k - 1);
-                                let least = slot.load::<f64>(table, 2 * RESONANCE).scaled(floor);
-                                let d = slot.load::<Complex64>(new, k).scaled(block.scale);
-                                totals.0[j] = totals.0[j].plus(filter.dot(filter).max(least * least), d.dot(d));
-                            }
+                        let own = slope - slot.load(expected, row);
+                        let new = [own + slot.load(d, m - 1), own, own - slot.load(d, m)];
+                        for j in 0..3 {
+                            let k = (m + j - 1).clamp(1, DEPTH - 1);
+                            let filter = slot.load::<Complex64>(table, k) - slot.load(table, k - 1);
+                            let least = slot.load::<f64>(table, 2 * RESONANCE).scaled(floors[j]);
+                            let d = new[j].scaled(block.scale);
+                            totals.0[j] = totals.0[j].plus(filter.dot(filter).max(least * least), d.dot(d));
                         }
                     }
                 }
@@ -195,6 +193,25 @@ impl Pass<'_> {
             })
         })
     }
+}
+
+/// Makes the first `count` differences those that end with G = `slope`.
+pub fn advance(team: &mut Team, slope: &Field, count: usize, d: &mut Field) {
+    let rows = team.share(d.layout.rows());
+    team.each(slope.pieces(rows).zip(d.pieces_mut(rows)), |(slope, d)| {
+        vectorized!([] |simd, slope: &'a [Pack], d: &'a mut [Pack], count: usize| -> () {
+            for (row, d) in d.chunks_exact_mut(2 * DEPTH).enumerate() {
+                for slot in slots(simd) {
+                    let mut new = slot.load::<Complex64>(slope, row);
+                    for k in 0..count.min(DEPTH) {
+                        let old = slot.load(d, k);
+                        slot.store(d, k, new);
+                        new = new - old;
+                    }
+                }
+            }
+        })
+    });
 }
 
 /// The matrix, row by row, that takes `count` backward differences to those of the same polynomial
@@ -214,19 +231,19 @@ pub fn rebasing(count: usize, origin: f64, ratio: f64) -> Vec<f64> {
     matrix
 }
 
-/// new = matrix · d at each mode, for the first `count` differences and an upper triangular matrix.
-pub fn rebase(team: &mut Team, (matrix, count): (&[f64], usize), d: &Field, new: &mut Field) {
+/// d ← matrix · d at each mode, for the first `count` differences and an upper triangular matrix.
+pub fn rebase(team: &mut Team, (matrix, count): (&[f64], usize), d: &mut Field) {
     let rows = team.share(d.layout.rows());
-    team.each(d.pieces(rows).zip(new.pieces_mut(rows)), |(d, new)| {
-        vectorized!([] |simd, d: &'a [Pack], new: &'a mut [Pack], matrix: &'a [f64], count: usize| -> () {
-            for (d, new) in d.chunks_exact(2 * DEPTH).zip(new.chunks_exact_mut(2 * DEPTH)) {
+    team.each(d.pieces_mut(rows), |d| {
+        vectorized!([] |simd, d: &'a mut [Pack], matrix: &'a [f64], count: usize| -> () {
+            for d in d.chunks_exact_mut(2 * DEPTH) {
                 for slot in slots(simd) {
                     for (j, weights) in matrix.chunks_exact(DEPTH).enumerate().take(count) {
                         let mut sum = slot.zero::<Complex64>();
                         for k in (j..count.min(DEPTH)).rev() {
                             sum = sum.plus_scaled(weights[k], slot.load(d, k));
                         }
-                        slot.store(new, j, sum);
+                        slot.store(d, j, sum);
                     }
                 }
             }

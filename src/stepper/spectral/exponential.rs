@@ -12,7 +12,7 @@ use std::mem::swap;
 
 use num_complex::Complex64;
 
-use super::differences::{Pass, Sums, rebase, rebasing};
+use super::differences::{Pass, Sums, advance, rebase, rebasing};
 use super::mass::{self, Mass};
 use super::phi::{DEPTH, Row, Rows, betas};
 use super::space::Space;
@@ -34,13 +34,15 @@ use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKi
 const ALLOWANCE: f64 = 2.0;
 /// Differences that are stretched further magnify their noise.
 const MAX_GROWTH: f64 = 2.0;
+/// An error above this fraction of what is allowed ends the holding of h.
+const WARNING: f64 = 0.6;
 /// The first steps, which change h and the order at once.
 const QUICK_STEPS: usize = 12;
 /// A resonance that gains less of the tolerance in a step would take too many to matter.
 const LEAST_FRACTION: f64 = 1e-5;
 /// An error of energy becomes one of phase, and has doubled when N has turned u by about this many
-/// radians: if the mass is restored, and otherwise.
-const DRIFT: [f64; 2] = [15.0, 8.0];
+/// radians.
+const DRIFT: f64 = 8.0;
 /// Mass counts as conserved if the equation changes it by this fraction of the tolerance in all.
 const CONSERVED_SHARE: f64 = 1e-2;
 
@@ -61,10 +63,10 @@ pub struct Exponential {
     last_v: Field,
     next_v: Field,
     next: State,
-    /// What the differences will be if that step is accepted, and the order after it.
-    next_differences: Field,
+    /// The order after that step, if it is accepted.
     next_order: usize,
-    /// G at the prediction and at the result; and on the grid.
+    /// G as the polynomial expects it, at the prediction, and at the result; and on the grid.
+    expected: Field,
     guess: Field,
     slope: Field,
     reaction: Field,
@@ -105,7 +107,6 @@ struct Motion {
     damping: f64,
     /// The size of the correction, as a norm.
     correction: f64,
-    keeps_mass: bool,
 }
 
 impl Adaptive for Exponential {
@@ -123,7 +124,7 @@ impl Adaptive for Exponential {
         let yardstick = (demand.tolerance).yardstick(ends, &system.linear.species, demand.noise);
         let steps_ahead = (demand.ahead / demand.h.abs()).min(motion.damping.recip());
         let turns = f64::from(self.is_dispersive) * motion.turning * steps_ahead;
-        let share = demand.share / (1.0 + turns / DRIFT[usize::from(!motion.keeps_mass)]);
+        let share = demand.share / (1.0 + turns / DRIFT);
         let [lower, own, higher, missed] =
             self.errors(&mut system.team, Demand { share, ..demand }, &yardstick);
         let error = yardstick.ratio(own + missed, ALLOWANCE * share);
@@ -145,11 +146,12 @@ impl Adaptive for Exponential {
             // After a second cut so soon, the highest difference is mostly noise.
             self.history.order -= usize::from(m > 1 && held < m);
             self.history.count = count.min(self.history.order + 1);
-            self.history.quick = 0;
+            (self.history.quick, self.next_order) = (0, self.history.order);
             return Ok(trial);
         }
 
-        // The next order is the one that allows the longest step. It and h are held for m steps.
+        // The next order is the one that allows the longest step. It and h are held for m steps,
+        // unless the error is on its way to a rejection.
         let factor = |(k, size): (usize, f64)| {
             (
                 k,
@@ -163,25 +165,31 @@ impl Adaptive for Exponential {
         let best = orders
             .max_by(|a, b| a.1.total_cmp(&b.1))
             .unwrap_or((m, trial.factor));
-        (self.next_order, trial.factor) = match held >= m || self.history.quick > 0 {
-            true => (best.0, best.1.min(MAX_GROWTH)),
-            false => (m, 1.0),
-        };
+        (self.next_order, trial.factor) =
+            match held >= m || self.history.quick > 0 || held > 0 && error > WARNING {
+                true => (best.0, best.1.min(MAX_GROWTH)),
+                false => (m, 1.0),
+            };
         if best.1 >= MAX_GROWTH {
             trial.limit = Limit::Growth;
         }
         Ok(trial)
     }
 
-    fn accept(&mut self, h: f64) {
+    fn accept(&mut self, system: &mut System, h: f64) {
         self.last.follow(h, &mut self.current, &mut self.next);
         swap(&mut self.last_v, &mut self.v);
         swap(&mut self.v, &mut self.next_v);
         let history = &mut self.history;
-        swap(&mut history.differences, &mut self.next_differences);
         history.count = (history.count + 1)
             .min(history.order + 2)
             .min(self.next_order + 1);
+        advance(
+            &mut system.team,
+            &self.slope,
+            history.count,
+            &mut history.differences,
+        );
         history.order = self.next_order;
         history.held += 1;
         history.quick = history.quick.saturating_sub(1);
@@ -231,7 +239,7 @@ impl Exponential {
             v: modes(),
             last_v: modes(),
             next_v: modes(),
-            next_differences: space.zeros(DEPTH),
+            expected: modes(),
             next_order: 1,
             guess: modes(),
             slope: modes(),
@@ -278,10 +286,8 @@ impl Exponential {
             rebase(
                 &mut system.team,
                 (&matrix, history.count),
-                &history.differences,
-                &mut self.next_differences,
+                &mut history.differences,
             );
-            swap(&mut history.differences, &mut self.next_differences);
             (history.spacing, history.held) = (h, 0);
         }
         Ok(())
@@ -308,11 +314,11 @@ impl Exponential {
         let table = self.tables[0].get(h, || rows.table(&mut system.team, &space.eigenvalues, h));
         let pass = pass(space, rows, table, &scales, history.order);
 
-        let before = pass.predict(&mut system.team, [&self.v, d], next_v);
+        let before = pass.predict(&mut system.team, [&self.v, d], [next_v, &mut self.expected]);
         space.put_modes(&mut system.team, next_v);
         space.evaluate(system, demand.end, next)?;
         transform_reaction(system, space, next, [reaction, guess]);
-        let after = pass.correct(&mut system.team, [guess, d], next_v);
+        let after = pass.correct(&mut system.team, [guess, &self.expected], next_v);
 
         let [mass, _, flowed, _] = total(&before);
         let [new_mass, change, squares, correction] = total(&after);
@@ -327,7 +333,7 @@ impl Exponential {
                 }
             });
         let conserved = CONSERVED_SHARE * demand.tolerance.relative() * demand.fraction;
-        let keeps_mass = mass::restore(
+        mass::restore(
             next_v,
             &masses.collect::<Vec<_>>(),
             conserved.max(ROUND_OFF * turning),
@@ -342,7 +348,6 @@ impl Exponential {
             turning: or_zero(turning),
             damping: or_zero((flowed / mass).ln().abs() / 2.0 + (h * change / new_mass).abs()),
             correction: size * (correction / scales.len() as f64).sqrt(),
-            keeps_mass,
         })
     }
 
@@ -370,13 +375,13 @@ impl Exponential {
         let floors = floors.map(|k| boost * (unfiltered[k] - unfiltered[k - 1]).re);
 
         let table = self.tables[0].get(demand.h, || rows.table(team, &space.eigenvalues, demand.h));
-        let fields = [&self.slope, &self.guess, &history.differences];
-        let sums = pass(space, rows, table, &scales, m).advance(
-            team,
-            fields,
-            floors,
-            &mut self.next_differences,
-        );
+        let fields = [
+            &self.slope,
+            &self.guess,
+            &self.expected,
+            &history.differences,
+        ];
+        let sums = pass(space, rows, table, &scales, m).errors(team, fields, floors);
         total(&sums).map(|sum| (sum / scales.len() as f64).sqrt())
     }
 }
@@ -460,11 +465,13 @@ impl Scheme for Exponential {
         _: f64,
         see: &mut dyn FnMut(&Field),
     ) -> Result<(), ErrorKind> {
+        if fractions.is_empty() {
+            return Ok(());
+        }
         let Self {
             space,
             rows,
             history,
-            next_differences: d,
             ..
         } = self;
         let (team, [from, to]) = (&mut system.team, [&mut self.guess, &mut self.slope]);
@@ -478,6 +485,7 @@ impl Scheme for Exponential {
             .is_skew
             .contains(&true)
             .then(|| [&self.last_v, &self.v].map(masses));
+        let d = &mut history.differences.clone();
         from.packs.copy_from_slice(&self.last_v.packs);
         let (mut origin, ratio) = (-1.0, self.last.h / history.spacing);
         for fraction in fractions {
@@ -485,9 +493,14 @@ impl Scheme for Exponential {
                 fraction * self.last.h,
                 rebasing(history.count, origin * ratio, fraction * ratio),
             );
-            rebase(team, (&matrix, history.count), &history.differences, d);
+            d.packs.copy_from_slice(&history.differences.packs);
+            rebase(team, (&matrix, history.count), d);
             let table = self.tables[1].get(h, || rows.table(team, &space.eigenvalues, h));
-            pass(space, rows, table, &scales, history.count).predict(team, [from, d], to);
+            pass(space, rows, table, &scales, history.count).predict(
+                team,
+                [from, d],
+                [to, &mut self.expected],
+            );
             if let Some([first, last]) = &ends {
                 let mass = |(k, after): (usize, f64)| Mass {
                     before: first[k],

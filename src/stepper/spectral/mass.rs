@@ -13,8 +13,8 @@ pub struct Mass {
 }
 
 /// Scales each species whose mass changes by at most this `fraction`, and the others together if the
-/// sum of theirs does. Returns whether that was all of them.
-pub fn restore(modes: &mut Field, masses: &[Mass], fraction: f64) -> bool {
+/// sum of theirs does.
+pub fn restore(modes: &mut Field, masses: &[Mass], fraction: f64) {
     let is_kept = |mass: &Mass| {
         mass.changes
             .iter()
@@ -41,5 +41,4 @@ pub fn restore(modes: &mut Field, masses: &[Mass], fraction: f64) -> bool {
             floats.iter_mut().for_each(|x| *x *= factor);
         }
     }
-    is_kept(&others)
 }

@@ -16,7 +16,7 @@ use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::solvers::fourier::transform::{Room, Transform};
 use crate::stepper::linear::symbol::{Axis, Symbol};
 use crate::stepper::packed::field::{Field, LANES, Layout, Pack};
-use crate::stepper::packed::lanes::arch;
+use crate::stepper::packed::lanes::{in_lanes, vectorized};
 use crate::stepper::packed::pointwise::largest;
 use crate::stepper::packed::team::Team;
 
@@ -298,22 +298,30 @@ impl Space {
     /// Multiplies each mode that [`Self::enter`] has left by the factor for its eigenvalue.
     pub fn multiply(&mut self, team: &mut Team, factors: &[Complex64]) {
         let classes = self.classes.chunks(self.blocks * self.block);
-        let (length, scale) = (team.share(self.modes), (self.points as f64).recip());
+        let (length, scale) = (
+            team.share(self.modes.div_ceil(LANES)),
+            (self.points as f64).recip(),
+        );
         for (rooms, classes) in self.rooms.iter_mut().zip(classes) {
             let pieces = rooms
                 .modes
                 .values()
-                .chunks_mut(length)
-                .zip(classes.as_flattened().chunks(length));
+                .chunks_mut(length * LANES)
+                .zip(classes.chunks(length));
             team.each(pieces, |(modes, classes)| {
-                arch().dispatch(
-                    #[inline(always)]
-                    || {
-                        for (mode, &class) in modes.iter_mut().zip(classes) {
-                            *mode *= factors[class as usize] * scale;
+                vectorized!([] |simd, modes: &'a mut [Complex64], classes: &'a [[u32; LANES]], factors: &'a [Complex64], scale: f64| -> () {
+                    let (rows, rest) = modes.as_chunks_mut::<LANES>();
+                    for (modes, classes) in rows.iter_mut().zip(classes) {
+                        let mut own = [Complex64::ZERO; LANES];
+                        (0..LANES).for_each(|lane| own[lane] = factors[classes[lane] as usize] * scale);
+                        for (mode, &factor) in S::as_mut_simd_c64s(modes).0.iter_mut().zip(S::as_simd_c64s(&own).0) {
+                            *mode = simd.mul_e_c64s(*mode, factor);
                         }
-                    },
-                );
+                    }
+                    for (mode, &class) in rest.iter_mut().zip(&classes[classes.len() - 1]) {
+                        *mode *= factors[class as usize] * scale;
+                    }
+                })
             });
         }
     }
@@ -409,7 +417,7 @@ impl Halving {
 fn packed(floats: &[f64], parts: usize, scale: f64, out: &mut [Pack]) {
     let rows = (floats.len() / (LANES * parts)).min(out.len() / parts);
     let (whole, rest) = out.split_at_mut(rows * parts);
-    arch().dispatch(
+    in_lanes(
         #[inline(always)]
         || match parts {
             1 => bytemuck::cast_slice_mut(whole).copy_from_slice(&floats[..rows * LANES]),
@@ -447,7 +455,7 @@ fn unpack(team: &mut Team, packs: &[Pack], parts: usize, out: &mut [f64]) {
             }
             let (whole, rest) = out.as_chunks_mut::<{ 2 * LANES }>();
             let last = 2 * whole.len();
-            arch().dispatch(
+            in_lanes(
                 #[inline(always)]
                 || {
                     for (out, &[re, im]) in whole.iter_mut().zip(packs.as_chunks().0) {

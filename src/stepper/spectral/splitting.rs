@@ -13,7 +13,7 @@ use crate::stepper::linear::reaction::Shape;
 use crate::stepper::linear::solvers::kept::Kept;
 use crate::stepper::linear::symbol::Symbol;
 use crate::stepper::packed::field::{Field, LANES, Pack};
-use crate::stepper::packed::lanes::arch;
+use crate::stepper::packed::lanes::in_lanes;
 use crate::stepper::packed::pointwise::{largest, root_mean_square};
 use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::packed::team::Team;
@@ -56,10 +56,10 @@ fn unfit(cause: &'static str) -> ErrorKind {
 impl Adaptive for Splitting {
     fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
         self.evaluate(system)?;
-        self.next.clone_from(&self.current);
+        self.rewind();
         self.walk(system, (1, demand.h), demand.end)?;
         self.coarse.packs.copy_from_slice(&self.next.u.packs);
-        self.next.clone_from(&self.current);
+        self.rewind();
         self.walk(system, (2, demand.h / 2.0), demand.end)?;
         self.check_flow(system)?;
 
@@ -71,7 +71,7 @@ impl Adaptive for Splitting {
         Ok(Trial::FLAWLESS.with_error(Limit::Accuracy, error, 5))
     }
 
-    fn accept(&mut self, h: f64) {
+    fn accept(&mut self, _: &mut System, h: f64) {
         self.last.follow(h, &mut self.current, &mut self.next);
     }
 
@@ -92,7 +92,7 @@ impl Adaptive for Splitting {
 
     /// Its 18 evaluations look into a step as several of another scheme's do.
     fn longest_fraction(&self) -> [f64; 2] {
-        [0.25; 2]
+        [0.5; 2]
     }
     fn resume(&mut self, record: &Record) -> Result<(), ErrorKind> {
         self.restore("core", record)
@@ -101,7 +101,7 @@ impl Adaptive for Splitting {
     /// Tries N's flow on the current state, by up to a radian.
     fn check_start(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         self.evaluate(system)?;
-        self.next.clone_from(&self.current);
+        self.rewind();
         let h = self.current.n.size().recip().min(f64::MAX);
         turn(&mut system.team, &mut self.next, h)?;
         self.check_flow(system)
@@ -141,6 +141,13 @@ impl Splitting {
             next: state.clone(),
             current: state,
         }
+    }
+
+    /// Makes `next` the current state again.
+    fn rewind(&mut self) {
+        (self.next.time, self.next.n.sizes) = (self.current.time, self.current.n.sizes);
+        self.next.u.copy_from(&self.current.u);
+        self.next.n.field.copy_from(&self.current.n.field);
     }
 
     fn evaluate(&mut self, system: &mut System) -> Result<(), ErrorKind> {
@@ -213,7 +220,7 @@ fn turn(team: &mut Team, state: &mut State, h: f64) -> Result<(), ErrorKind> {
     team.each(
         state.u.pieces_mut(rows).zip(state.n.field.pieces(rows)),
         |(u, n)| {
-            arch().dispatch(
+            in_lanes(
                 #[inline(always)]
                 || {
                     for ([re, im], [_, n]) in u
