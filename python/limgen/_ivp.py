@@ -23,8 +23,8 @@ from ._terms import Function, Term, forgiving
 class LinearlyImplicit(OdeSolver):  # type: ignore[misc]
     """For `solve_ivp(fun, t_span, y0, method=limgen.LinearlyImplicit, L=L, N=N, rtol=1e-6)`.
 
-    `fun` is the whole right-hand side. What is left of it after Ly + N(t, y)y is the source, which
-    must not be stiff. `N` may be left out. SciPy gives `args` to `fun` and the events, not to `N`.
+    `fun` is the whole right-hand side. What is left of it after Ly + N(t, y)y is the source, so `N`
+    may be left out. SciPy gives `args` to `fun` and the events, not to `N`.
 
     The other options are those of `limgen.solve`, with `table` for its `method`. `rtol` bounds the
     error at the end, and not that of a step.
@@ -113,7 +113,7 @@ class LinearlyImplicit(OdeSolver):  # type: ignore[misc]
         try:
             with forgiving():
                 # SciPy keeps each y without a copy, so each is a new array.
-                failure, self.t, self.y, self.nlu = self._run.step()
+                failure, self.t, self.y, self.nlu, self.njev = self._run.step()
         except BecameComplex as error:
             raise TypeError(f"{error}; make y0 complex") from None
         return failure is None, failure and in_python(failure)

@@ -33,6 +33,7 @@ class FlatProblem(NamedTuple):
     source: Callable[[float, Array], Array] | None
     u0: Array
     span: tuple[float, float]
+    jacobian: Term | None = None
 
 
 class Choices(NamedTuple):
@@ -64,7 +65,7 @@ class Equation:
     def __init__(
         self, ranks: Ranks, parts: tuple[Any, ...], args: tuple[Any, ...], t0: float, u0: Array
     ) -> None:
-        L, N, source, mass = parts
+        L, N, source, mass, jacobian = parts
         self.operator: Matrix | Multiplier | Distributed
         self.mass: Matrix | None = None
         if isinstance(ranks, SeveralRanks):
@@ -84,6 +85,8 @@ class Equation:
             self.n = Term("N", given_arguments(N, args), t0, u0, True, ranks)
         source = given_arguments(source, args)
         self.f = None if source is None else Term("source", source, t0, u0, False, ranks)
+        jacobian = given_arguments(jacobian, args)
+        self.jacobian = None if jacobian is None else Term("jacobian", jacobian, t0, u0, True, ranks)
         terms = self.n, self.f
         self.is_complex = np.iscomplexobj(u0) or any(term and term.is_complex for term in terms)
 
@@ -102,7 +105,7 @@ class Equation:
             u0 = np.pad(flat(self.u0, dtype), (0, operator.size - operator.rows))
         mass = None if self.mass is None else self.mass.describe(dtype)
         source = None if self.f is None else self.f.function
-        return FlatProblem(operator, mass, self.n, source, u0, span)
+        return FlatProblem(operator, mass, self.n, source, u0, span, self.jacobian)
 
 
 def initial_state(u0: object, may_be_empty: bool = False) -> Array:

@@ -63,11 +63,12 @@ def solve(
     args: Iterable[Any] | None = (),
     callback: Callable[[float, Array], Any] | None = None,
     scheme: str | None = None,
+    jacobian: Function | None = None,
 ) -> Solution:
     """Solve u' = Lu + N(t, u)u + source(t, u), or M u' = Lu + M (N u + source) with a mass matrix.
 
-    L may be stiff. How N and the source depend on u must not be. The run is complex if u0, L, the
-    mass matrix, N or the source is.
+    L may be stiff. If N or the source proves stiff too, the run linearises them. The run is complex
+    if u0, L, the mass matrix, N or the source is.
 
     Parameters
     ----------
@@ -93,9 +94,12 @@ def solve(
         As in SciPy's `solve_ivp`, with `terminal` and `direction`. They do not change the steps.
         Without `t_eval`, only the two ends are stored.
     args
-        Further arguments of the source, the events, and an N that is not compiled.
+        Further arguments of the source, the Jacobian, the events, and an N that is not compiled.
     callback
         `callback(t, u)` is called after each step. A true result ends the run, with `status` 1.
+    jacobian
+        `jacobian(t, u)` gives that of N u + source at each point, in the shapes that N may have.
+        It is used only if they are stiff. By default it is found by differences.
     scheme
         "collocation", "exponential" or "splitting", in place of limgen's choice.
     jumps
@@ -156,7 +160,7 @@ def solve(
         )
         ranks.agree("t_span and the settings", (span, outline(settings), outline(wanted)))
         ranks.agree("which terms there are", (N is None, Compiled.recognises(N), source is None))
-        equation = Equation(ranks, (L, N, source, mass), extra, span[0], state)
+        equation = Equation(ranks, (L, N, source, mass, jacobian), extra, span[0], state)
 
         def run(dtype: type) -> Solution:
             problem = equation.flat(dtype, span)
@@ -255,6 +259,7 @@ def solution(
         solves=found["solves"],
         error_estimate=found["error_estimate"],
         nfev=found["evaluations"],
+        njev=found["jacobians"],
         nlu=found["factorisations"],
         scheme=found["scheme"],
         report=found["report"],

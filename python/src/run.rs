@@ -27,6 +27,7 @@ struct Problem<'py> {
     mass: Option<Entries<'py>>,
     n: Option<Nonlinearity>,
     source: Option<Py<PyAny>>,
+    jacobian: Option<Nonlinearity>,
     u0: Bound<'py, PyAny>,
     span: [f64; 2],
 }
@@ -110,6 +111,11 @@ impl Problem<'_> {
             .map(|source| term(source, rows))
             .into_iter()
             .fold(equation, Equation::with_source);
+        if let Some(Nonlinearity::Python { function, species }) = self.jacobian {
+            equation = equation
+                .with_jacobian(species, term(function, rows))
+                .map_err(bad_input)?;
+        }
         let span = self.span;
         let run = unlocked(py, || {
             let equation = mass.into_iter().try_fold(equation, Equation::with_mass)?;
@@ -134,15 +140,22 @@ trait Running: Send {
     ) -> PyResult<Bound<'py, PyDict>>;
 }
 
-/// Why it failed if it did, and then the time, the state and the factorisations so far.
-type Stepped<'py> = (Option<String>, f64, Bound<'py, PyAny>, u64);
+/// Why it failed if it did, and then the time, the state, and the factorisations and Jacobians so far.
+type Stepped<'py> = (Option<String>, f64, Bound<'py, PyAny>, u64, u64);
 
 impl<T: Number> Running for limgen::Run<T> {
     fn step<'py>(&mut self, py: Python<'py>) -> PyResult<Stepped<'py>> {
         let failure = unlocked(py, || self.step())?.err();
         let failure = failure.map(|error| message(py, &error)).transpose()?;
         let state = PyArray1::from_vec(py, self.state()).into_any();
-        Ok((failure, self.time(), state, self.counters().factorisations))
+        let work = self.counters();
+        Ok((
+            failure,
+            self.time(),
+            state,
+            work.factorisations,
+            work.jacobians,
+        ))
     }
 
     fn last_step(&mut self, py: Python) -> PyResult<Dense> {
@@ -232,6 +245,7 @@ fn to_dict<T: Number>(
     )?;
     dict.set_item("evaluations", all)?;
     dict.set_item("factorisations", solution.counters.factorisations)?;
+    dict.set_item("jacobians", solution.counters.jacobians)?;
     dict.set_item("scheme", solution.scheme.name())?;
     dict.set_item("time", solution.time)?;
     dict.set_item("state", PyArray1::from_vec(py, solution.state))?;

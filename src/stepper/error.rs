@@ -40,11 +40,11 @@ pub enum ErrorKind {
     /// The source holds an infinity or a NaN.
     #[error("the source is not finite")]
     NonFiniteSource,
-    /// N, the source, an event or the callback returned an error.
+    /// One of the caller's functions returned an error.
     #[error("{function} failed at t = {time}: {error}")]
     #[non_exhaustive]
     Function {
-        /// `"N"`, `"the source"`, `"an event"` or `"the callback"`.
+        /// `"N"`, `"the source"`, `"the Jacobian"`, `"an event"` or `"the callback"`.
         function: &'static str,
         /// The time at which it was called.
         time: f64,
@@ -80,8 +80,10 @@ pub enum ErrorKind {
     /// N or the source is stiff, and holds the steps far below what the solution needs.
     #[error(
         "N or the source is stiff, or switches back and forth, which holds the steps at about \
-         {h:.1e}. limgen is implicit in L and in N's value, but not in how N or the source depends on u: move the stiff part into L, \
-         or take a fully implicit method. A higher limit on the steps lets the run go on"
+         {h:.1e}. limgen linearises a term in which each point depends on a few others, if it can \
+         read L. Of any other, such as a spectral derivative, move a linear term that is at least \
+         as stiff into L, and subtract it from the source. A higher limit on the steps lets the \
+         run go on"
     )]
     #[non_exhaustive]
     Stiff {

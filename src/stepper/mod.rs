@@ -6,6 +6,7 @@
 //! | `spectral` | the exponential form and splitting |
 //! | [`constant`] | the paper's method, with a constant step |
 //! | [`collocation`] | the stages of a step, and the iteration on γ and φ |
+//! | [`newton`] | the Jacobian of a stiff Nu + f, and the iteration with it |
 //! | [`scheme`] | what a run asks of a way to take steps, and the tolerance |
 //! | [`equation`] | N and f, and the states at which they are evaluated |
 //! | [`linear`] | operators, and the solvers of a step's linear system |
@@ -18,6 +19,7 @@ pub mod equation;
 pub mod error;
 pub mod kind;
 pub mod linear;
+pub mod newton;
 pub mod packed;
 pub mod run;
 pub mod saved;

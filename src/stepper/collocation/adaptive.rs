@@ -5,15 +5,17 @@ use super::estimate::Estimator;
 use super::iteration::{Goal, Iterated, PASSED_ON};
 use super::nodes::Nodes;
 use super::stages::{Control, Stages};
+use super::stiffness::Stiffness;
 use super::{Collocation, DEFAULT_TOLERANCE, check_corrections, check_tolerance};
 use crate::stepper::equation::state::{Expected, Step};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::task::Precision;
+use crate::stepper::newton::Newton;
 use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::root_mean_square;
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
-use crate::stepper::scheme::trial::{Limit, Trial};
+use crate::stepper::scheme::trial::{Limit, STILL, Trial};
 use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKind};
 use crate::table::Table;
 
@@ -27,12 +29,11 @@ const CONSERVED: f64 = 4e-12;
 const LOOSEST: f64 = 1e-4;
 /// The rate of the iteration at which it covers time most cheaply.
 const BEST_RATE: f64 = 0.25;
-/// N or f is stiff if u moves this much more slowly than its perturbations do.
-const STILL: f64 = 0.05;
 
 pub struct AdaptiveCollocation {
     solution: Collocation,
     estimator: Estimator,
+    stiffness: Stiffness,
     /// Whether the last step's stages say anything of the next.
     has_past: bool,
     /// The fewest corrections.
@@ -46,10 +47,15 @@ stored!(AdaptiveCollocation {
     "unfiltered" => estimator.unfiltered,
 });
 
-impl Adaptive for AdaptiveCollocation {
-    fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
+impl AdaptiveCollocation {
+    fn step(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
         let (Demand { h, end, .. }, goal) = (demand, self.goal(demand));
-        self.solution.evaluate(system)?;
+        let Collocation {
+            stages, current, ..
+        } = &mut self.solution;
+        if let Some(newton) = &mut stages.newton {
+            newton.refresh(system, current, h, goal.linear.scale)?;
+        }
 
         // Predict: Z from the last step's polynomial, and γ and φ from that.
         match self.has_past {
@@ -70,9 +76,12 @@ impl Adaptive for AdaptiveCollocation {
         stages.force(system, step, work)?;
         stages.correct(system, step, work)?;
 
-        // Iterate: solve for Z, take γ and φ from it, and again.
+        // Iterate: solve for Z, take γ and φ from it, and again; or by Newton's method.
         let iterated = stages.iterate(system, (step, work), goal)?;
+        let is_blameless =
+            (stages.newton.as_mut()).is_some_and(|newton| !newton.note(h, iterated.rate));
         if !iterated.has_converged {
+            self.has_past &= stages.newton.is_none();
             return Ok(Trial::failed(Limit::Iteration, 2.0 * BEST_RATE));
         }
         stages.finish(system, (step, work), goal.linear, Expected::NOTHING)?;
@@ -84,14 +93,49 @@ impl Adaptive for AdaptiveCollocation {
         let trial =
             (self.estimator).judge(system, stages, (step, work), (demand, &yardstick), coupling)?;
 
-        // A longer step must also be cheap to solve.
-        Ok(self.within_reach(trial, iterated, demand))
+        // A longer step must also be cheap to solve. An old Jacobian says nothing of that.
+        Ok(if is_blameless {
+            trial
+        } else {
+            self.within_reach(trial, iterated, demand)
+        })
+    }
+}
+
+impl Adaptive for AdaptiveCollocation {
+    fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
+        self.solution.evaluate(system)?;
+        if self.stiffness.act(system, &mut self.solution, demand.h)? {
+            self.estimator = Estimator::new(system, &self.solution.stages);
+            self.solution.evaluate(system)?;
+        }
+        let trial = self.step(system, demand)?;
+        self.stiffness.note(&self.solution, trial, demand);
+        Ok(trial)
+    }
+
+    fn assume_stiffness(&mut self) {
+        self.stiffness.assume();
+    }
+
+    /// On a Fourier grid, where it has rivals, factors and their iterations cost several evaluations.
+    fn effort(&self) -> f64 {
+        if self.solution.stages.newton.is_some() {
+            4.0
+        } else {
+            1.0
+        }
     }
 
     fn accept(&mut self, _: &mut System, h: f64) {
         self.solution.accept(h);
         self.estimator.accept();
         self.has_past = true;
+        self.solution
+            .stages
+            .newton
+            .iter_mut()
+            .for_each(Newton::grow_older);
     }
 
     fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
@@ -112,7 +156,9 @@ impl Adaptive for AdaptiveCollocation {
         own_time * self.usual_motion(tolerance)
     }
 
-    fn resume(&mut self, record: &Record) -> Result<(), ErrorKind> {
+    fn resume(&mut self, system: &mut System, record: &Record) -> Result<(), ErrorKind> {
+        self.stiffness.resume(system, &mut self.solution, record)?;
+        self.estimator = Estimator::new(system, &self.solution.stages);
         self.solution.restore("core", record)?;
         self.restore("core", record)?;
         (self.solver_tolerance).restore("controller.solver_tolerance", record)?;
@@ -130,7 +176,7 @@ impl Adaptive for AdaptiveCollocation {
 impl AdaptiveCollocation {
     pub fn new(
         system: &mut System,
-        table: &Table,
+        (table, is_table_ours): (&Table, bool),
         corrections: usize,
         solver_tolerance: Option<f64>,
     ) -> Result<Self, ErrorKind> {
@@ -143,6 +189,7 @@ impl AdaptiveCollocation {
         Ok(Self {
             estimator: Estimator::new(system, &solution.stages),
             solution,
+            stiffness: Stiffness::new(is_table_ours),
             has_past: true,
             corrections,
             solver_tolerance: solver_tolerance.unwrap_or(0.0),
@@ -190,7 +237,11 @@ impl AdaptiveCollocation {
             }
         }
         trial = trial.at_most(Limit::Iteration, BEST_RATE / iterated.rate);
-        if motion < STILL * iterated.contraction && iterated.contraction > STILL * BEST_RATE {
+        let is_felt = self.solution.stages.newton.is_none() || trial.limit == Limit::Iteration;
+        if is_felt
+            && motion < STILL * iterated.contraction
+            && iterated.contraction > STILL * BEST_RATE
+        {
             trial.limit = Limit::Stiffness;
         }
         trial
@@ -216,10 +267,16 @@ impl Scheme for AdaptiveCollocation {
 
     fn start_from(&mut self, point: Point) {
         self.solution.start_from(point.time, point.u);
+        self.restart();
     }
 
     fn restart(&mut self) {
         (self.solution.is_evaluated, self.has_past) = (false, false);
+        self.solution
+            .stages
+            .newton
+            .iter_mut()
+            .for_each(Newton::forget);
     }
 
     fn sketch(
@@ -247,6 +304,7 @@ impl Scheme for AdaptiveCollocation {
     fn save(&self, record: &mut Record) {
         self.solution.store("core", record);
         self.store("core", record);
+        self.stiffness.save(&self.solution, record);
         self.estimator.has_turned.store("core.has_turned", record);
         (self.solver_tolerance).store("controller.solver_tolerance", record);
     }

@@ -115,8 +115,8 @@ impl Estimator {
         }
         self.sample(system, stages, step, work)?;
         // y holds all that the samples say, unless it lacks an order or hides a resonance.
-        let is_all =
-            self.weights.points.len() == self.weights.r + 1 && !self.may_resonate(system, step);
+        let is_all = self.weights.points.len() == self.weights.r + 1
+            && !self.may_resonate(system, stages, step);
         let of_g = if is_all {
             0.0
         } else {
@@ -158,7 +158,7 @@ impl Estimator {
         if slow < FAST && trial.limit == Limit::Accuracy {
             trial.limit = Limit::FastModes;
         }
-        if slow < 1.0 && self.may_resonate(system, step) {
+        if slow < 1.0 && self.may_resonate(system, stages, step) {
             // A mode that is driven does not stay small. It drifts out of phase over all the steps,
             // each of which errs by about order² times what the quadrature does.
             let drive =
@@ -205,8 +205,13 @@ impl Estimator {
             shape, terms, team, ..
         } = system;
         let u = &step.from.u;
-        work.reaction(*shape)
-            .at(team, u, Some(&work.z), &mut self.samples);
+        match &stages.newton {
+            None => (work.reaction(*shape)).at(team, u, Some(&work.z), &mut self.samples),
+            Some(newton) => {
+                let rows = self.samples.pieces_mut(1).zip(newton.reactions.pieces(1));
+                rows.for_each(|(samples, stages)| samples[..stages.len()].copy_from_slice(stages));
+            }
+        }
         for (item, (tau, weights)) in (stages.nodes.stages()..).zip(&self.weights.points) {
             let state = match *tau {
                 0.0 => step.from,
@@ -232,13 +237,11 @@ impl Estimator {
     }
 
     /// Whether some mode turns too fast for the step to follow.
-    fn may_resonate(&self, system: &System, step: Step) -> bool {
+    fn may_resonate(&self, system: &System, stages: &Stages, step: Step) -> bool {
         let n = &step.from.n;
-        let of_n = if system.shape == Shape::DIAGONAL {
-            n.sizes[1]
-        } else {
-            n.size()
-        };
+        // Blocks may hide a rotation in real entries. Those of a stiff reaction seldom do.
+        let may_hide = system.shape != Shape::DIAGONAL && stages.newton.is_none();
+        let of_n = if may_hide { n.size() } else { n.sizes[1] };
         step.h.abs() * (self.highest_frequency + of_n) > 1.0
     }
 
@@ -302,14 +305,17 @@ impl Estimator {
             start,
             ..
         } = self;
-        // The system has L + γ, so φ = g̃ - γ a. All signs are turned.
+        // Unless it is linearised, the system has L + γ, so φ = g̃ - γ a. All signs are turned.
         mix(&mut system.team, &weights.leading, &work.z, start, 0);
         mix(&mut system.team, &weights.source, &self.samples, y, 0);
-        let reaction = |phi| Reaction {
-            phi: Some(phi),
-            ..work.reaction(system.shape)
-        };
-        reaction(y).at(&mut system.team, start, None, phi);
+        match stages.newton {
+            None => Reaction {
+                phi: Some(y),
+                ..work.reaction(system.shape)
+            }
+            .at(&mut system.team, start, None, phi),
+            Some(_) => std::mem::swap(phi, y),
+        }
         start.scale(-1.0);
         let size = yardstick.norm(start);
         let reaction = Reaction {
@@ -386,6 +392,9 @@ fn solve(
     tolerance: f64,
     z: &mut Field,
 ) -> Result<(), ErrorKind> {
+    if let Some(newton) = &mut stages.newton {
+        return newton.respond(system, (h, u), reaction.phi, z);
+    }
     let task = Task {
         h,
         u,

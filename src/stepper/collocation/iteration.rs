@@ -64,6 +64,20 @@ impl Stages {
         goal: Goal,
     ) -> Result<Iterated, ErrorKind> {
         let mut found = Iterated::default();
+        if let Some(newton) = &mut self.newton {
+            // What Gauss nodes conserve, they conserve only as far as the iteration has gone.
+            let precision = goal.linear.loosened_to(if self.nodes.is_gauss() {
+                0.0
+            } else {
+                goal.reaction
+            });
+            let rate = newton.iterate(system, (step, work), &self.nodes.tableau.c, precision)?;
+            (found.has_converged, found.rate) = (rate.is_some(), rate.unwrap_or(1.0));
+            return Ok(Iterated {
+                contraction: found.rate,
+                ..found
+            });
+        }
         let mut rounds = Convergence::default();
         let mut sweeps = self.control == Control::Error;
         // An early solve need only be better than its γ, and a smaller change means nothing.

@@ -6,6 +6,7 @@ pub mod iteration;
 pub mod nodes;
 mod residual;
 pub mod stages;
+mod stiffness;
 
 use std::mem::swap;
 

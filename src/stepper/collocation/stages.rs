@@ -9,6 +9,7 @@ use crate::stepper::linear::matrix::MAX_FLOATS;
 use crate::stepper::linear::reaction::Reaction;
 use crate::stepper::linear::solver::Solver;
 use crate::stepper::linear::task::{Precision, Task};
+use crate::stepper::newton::Newton;
 use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::{mix, replace_item};
 
@@ -25,6 +26,8 @@ pub enum Control {
 pub struct Stages {
     pub nodes: Nodes,
     pub solver: Solver,
+    /// Once Nu + f has proved stiff, it takes the place of the iteration on γ and φ.
+    pub newton: Option<Newton>,
     pub control: Control,
     /// u + slope_weight · h · (the slope at u), for the tableaux that need it.
     lead: Option<Field>,
@@ -51,6 +54,7 @@ impl Stages {
             lead: (nodes.slope_weight != 0.0).then(|| system.u_field(solver.layout(), 1)),
             nodes,
             solver,
+            newton: None,
             control,
         })
     }
@@ -66,7 +70,9 @@ impl Stages {
         };
         format!(
             "a table of {s} {family}nodes and order {order}, {}",
-            self.solver.describe()
+            self.newton
+                .as_ref()
+                .map_or_else(|| self.solver.describe(), Newton::describe)
         )
     }
 

@@ -4,16 +4,16 @@ pub mod state;
 pub mod system;
 pub mod terms;
 
-use crate::stepper::error::{BoxError, Error, ErrorKind, check_argument, check_size};
+use crate::stepper::error::{BoxError, Error, ErrorKind, check_argument, check_limit, check_size};
 use crate::stepper::linear::mass;
-use crate::stepper::linear::matrix::Matrix;
+use crate::stepper::linear::matrix::{MAX_FLOATS, Matrix};
 use crate::stepper::linear::operator::{Kind, Operator};
 use crate::stepper::linear::reaction::Shape;
 use crate::stepper::packed::field::{self, Field, Pack};
 use crate::stepper::packed::lanes::in_lanes;
 use crate::stepper::packed::ranks::Ranks;
 use crate::stepper::packed::scalar::Scalar;
-use terms::{Nonlinearity, PackedMap, Source, Terms, WholeMap};
+use terms::{GivenJacobian, Nonlinearity, PackedMap, Source, Terms, WholeMap};
 
 /// The equation u' = Lu + N(t, u)u + f(t, u), or with a mass matrix M u' = Lu + M (N u + f).
 ///
@@ -88,7 +88,7 @@ impl<T: Scalar> Equation<T> {
         Ok(self.with(Nonlinearity::Whole(whole(n)), species))
     }
 
-    /// Adds a source, which `f(t, u, values)` fills in. Like N, it must not be stiff.
+    /// Adds a source, which `f(t, u, values)` fills in.
     #[must_use]
     pub fn with_source(
         self,
@@ -105,6 +105,32 @@ impl<T: Scalar> Equation<T> {
         mut f: impl FnMut(f64, &mut [T]) -> Result<(), BoxError> + Send + 'static,
     ) -> Self {
         self.plus(whole(move |time, _, values| f(time, values)), false)
+    }
+
+    /// The Jacobian of N(t, u)u + f(t, u) at each point, for `species` that lie side by side in u.
+    /// `jacobian(t, u, blocks)` fills in a block for each point, as in [`Equation::with_coupled_n`].
+    ///
+    /// A [`Run`](crate::Run) that finds those terms stiff takes it in place of differences. It need
+    /// only be near the true one. A complex one stands for a complex derivative.
+    pub fn with_jacobian(
+        mut self,
+        species: usize,
+        jacobian: impl FnMut(f64, &[T], &mut [T]) -> Result<(), BoxError> + Send + 'static,
+    ) -> Result<Self, Error> {
+        check_argument(
+            self.operator.size.is_multiple_of(species),
+            "the Jacobian: the number of species must divide the number of unknowns",
+        )?;
+        check_limit(
+            "the number of the Jacobian's entries",
+            self.operator.size.saturating_mul(species),
+            MAX_FLOATS / 8,
+        )?;
+        self.terms.jacobian = Some(GivenJacobian {
+            fill: whole(jacobian),
+            block: species,
+        });
+        Ok(self)
     }
 
     /// Gives it a mass matrix. M and L must be dense, banded or sparse, and M regular.

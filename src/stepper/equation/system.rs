@@ -32,6 +32,7 @@ stored!(System {
     "solves" => counters.solves,
     "factorisations" => counters.factorisations,
     "iterations" => counters.iterations,
+    "jacobians" => counters.jacobians,
 });
 
 impl System {

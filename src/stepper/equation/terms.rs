@@ -27,6 +27,12 @@ pub struct Source {
     pub depends_on_u: bool,
 }
 
+/// The caller's own Jacobian of Nu + f, in blocks of this size.
+pub struct GivenJacobian {
+    pub fill: WholeMap,
+    pub block: usize,
+}
+
 /// Where N and f may be called.
 #[derive(Clone, Copy)]
 pub struct Domain {
@@ -58,6 +64,7 @@ impl Domain {
 pub struct Terms {
     pub n: Nonlinearity,
     pub source: Option<Source>,
+    pub jacobian: Option<GivenJacobian>,
     pub domain: Domain,
     pub n_calls: u64,
     pub source_calls: u64,
@@ -78,6 +85,7 @@ impl Terms {
         Self {
             n: Nonlinearity::Zero,
             source: None,
+            jacobian: None,
             domain: Domain {
                 times: [f64::NEG_INFINITY, f64::INFINITY],
                 edges: [0.0; 2],
@@ -98,6 +106,32 @@ impl Terms {
 
     pub fn source_depends_on_u(&self) -> bool {
         self.source.as_ref().is_some_and(|f| f.depends_on_u)
+    }
+
+    /// Whether each entry of Nu + f is known to depend on its own unknown alone.
+    pub fn is_pointwise(&self) -> bool {
+        !matches!(self.n, Nonlinearity::Whole(_)) && !self.source_depends_on_u()
+    }
+
+    pub fn evaluate_jacobian(
+        &mut self,
+        time: f64,
+        u: &Field,
+        out: &mut Field,
+    ) -> Result<(), ErrorKind> {
+        let time = self.clamped(time);
+        let filled = self
+            .jacobian
+            .as_mut()
+            .map_or(Ok(()), |given| (given.fill)(time, u, out));
+        let checked =
+            filled.and_then(
+                |()| match pointwise::largest(1, &out.packs)[0].is_finite() {
+                    true => Ok(()),
+                    false => Err("it is not finite".into()),
+                },
+            );
+        checked.map_err(|error| ErrorKind::of_function("the Jacobian", time, error))
     }
 
     /// Without an N, `out` stays as it is.

@@ -106,13 +106,22 @@ impl Matrix {
         Self::from_triplets(self.size, (0..self.size).flat_map(row).collect())
     }
 
-    #[cfg(feature = "sparse")]
     pub fn entries(&self) -> usize {
         self.values.len()
     }
 
+    /// Row by row.
+    pub fn values(&self) -> &[Complex64] {
+        &self.values
+    }
+
+    pub fn values_mut(&mut self) -> &mut [Complex64] {
+        &mut self.values
+    }
+
+    /// Those of a row, among the values.
     #[inline]
-    fn places(&self, i: usize) -> Range<usize> {
+    pub fn places(&self, i: usize) -> Range<usize> {
         self.starts[i]..self.starts[i + 1]
     }
 
@@ -130,15 +139,18 @@ impl Matrix {
     /// Zero where there is no entry, outside the matrix too.
     #[inline]
     pub fn get(&self, i: usize, j: usize) -> Complex64 {
-        if i >= self.size {
-            return Complex64::ZERO;
-        }
-        let places = self.places(i);
+        self.place(i, j)
+            .map_or(Complex64::ZERO, |place| self.values[place])
+    }
+
+    #[inline]
+    pub fn place(&self, i: usize, j: usize) -> Option<usize> {
+        let places = (i < self.size).then(|| self.places(i))?;
         let offset = match &self.columns[places.clone()] {
             row if row.len() <= SHORT_ROW => row.iter().position(|&own| own as usize == j),
             row => row.binary_search_by_key(&j, |&own| own as usize).ok(),
         };
-        offset.map_or(Complex64::ZERO, |k| self.values[places.start + k])
+        offset.map(|k| places.start + k)
     }
 
     pub fn apply<T: Scalar>(&self, x: &[T], product: &mut [T]) {

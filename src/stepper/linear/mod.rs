@@ -14,7 +14,7 @@ pub mod mass;
 pub mod matrix;
 pub mod operator;
 pub mod part;
-mod pattern;
+pub mod pattern;
 pub mod poles;
 pub mod reaction;
 mod rectangle;

@@ -99,6 +99,11 @@ impl LinearPart {
         })
     }
 
+    /// Whether limgen can read L, and does not only call the caller's solver.
+    pub fn has_entries(&self) -> bool {
+        !matches!(self.structure, Structure::Custom(_))
+    }
+
     pub fn natural_layout(&self) -> Layout {
         Layout {
             ranks: self.ranks.clone(),

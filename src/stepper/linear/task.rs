@@ -17,6 +17,8 @@ pub struct Counters {
     pub factorisations: u64,
     /// Iterations of iterative solvers, and sweeps.
     pub iterations: u64,
+    /// Jacobians of a stiff N or source, whether given or found by differences.
+    pub jacobians: u64,
 }
 
 /// Why a [`StageSolver`](crate::StageSolver) gave no solution.

@@ -198,6 +198,22 @@ impl Field {
         }
     }
 
+    /// As [`Field::unpack`], with the parts of a complex number side by side.
+    pub fn unpack_floats(&self, floats: &mut [f64]) {
+        match self.parts {
+            1 => self.unpack(floats),
+            _ => self.unpack::<Complex64>(bytemuck::cast_slice_mut(floats)),
+        }
+    }
+
+    /// Its inverse.
+    pub fn pack_floats(&mut self, floats: &[f64]) {
+        match self.parts {
+            1 => self.pack(floats),
+            _ => self.pack::<Complex64>(bytemuck::cast_slice(floats)),
+        }
+    }
+
     /// As [`Field::unpack`], whether the field is real or complex.
     #[cfg(any(feature = "sparse", feature = "fourier"))]
     pub fn unpack_widened(&self, values: &mut [Complex64]) {

@@ -244,7 +244,8 @@ impl<T: Scalar> Run<T> {
         self.pace.scheme().current().u.to_vec()
     }
 
-    /// The table of its collocation steps.
+    /// The table with which collocation starts. If limgen has chosen Gauss nodes and the reaction then
+    /// proves stiff, Radau nodes take over, as the [report](Run::report) says.
     pub fn table(&self) -> &Table {
         &self.table
     }

@@ -74,7 +74,7 @@ impl Progress {
             return Ok(());
         }
         let covered = self.covered / self.tries as f64;
-        let is_stiff = 3 * self.stiff > self.tries;
+        let is_stiff = self.is_stiff();
         let (limit, patience) = if is_stiff { IF_STIFF } else { OTHERWISE };
         let limit = if self.max_steps > 0 {
             self.max_steps as f64
@@ -102,6 +102,11 @@ impl Progress {
         (self.slow_windows, self.last_covered) = (slow_windows, covered);
         self.start_afresh();
         Ok(())
+    }
+
+    /// Whether stiffness has held back many of the last tries.
+    pub fn is_stiff(&self) -> bool {
+        3 * self.stiff > self.tries
     }
 
     /// Forgets the pace so far.

@@ -42,7 +42,7 @@ fn explained(limit: Limit) -> &'static str {
         Limit::Reaction => "the tolerance, through how fast N and the source change",
         Limit::Sweeps => "the size of N; a part of N that is constant in time is cheaper in L",
         Limit::Iteration => "the iteration on N and the source",
-        Limit::Stiffness => "stiffness in N or the source; move what is linear into L",
+        Limit::Stiffness => "stiffness in N or the source; move its linear part into L",
         Limit::Breakdown => "tries in which N or the source was not finite, or a solve failed",
         Limit::Growth => "how fast a step may grow",
         Limit::Interval => "the length of the interval, or the jumps announced",
@@ -65,6 +65,7 @@ impl fmt::Display for Report {
             solves,
             factorisations,
             iterations,
+            jacobians,
         } = self.counters;
         write!(
             f,
@@ -75,6 +76,7 @@ impl fmt::Display for Report {
             (solves, "solves"),
             (iterations, "iterations"),
             (factorisations, "factorisations"),
+            (jacobians, "Jacobians"),
         ] {
             if count > 0 {
                 write!(f, ", {count} {name}")?;

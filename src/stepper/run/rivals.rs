@@ -60,8 +60,8 @@ impl Rivals {
     }
 
     /// Of a step, with its rejected tries.
-    pub fn note(&mut self, kind: SchemeKind, evaluations: u64, length: f64) {
-        self.work += evaluations as f64;
+    pub fn note(&mut self, kind: SchemeKind, work: f64, length: f64) {
+        self.work += work;
         self.covered[kind as usize] += length;
     }
 
@@ -94,6 +94,13 @@ impl Rivals {
             .into_iter()
             .find(is_due)
             .filter(|_| is_worth_it)
+    }
+
+    /// Whether collocation may be had, with so many stretches ahead that its factors would pay.
+    pub fn is_worth_linearising(&self, cost: f64, ahead: f64) -> bool {
+        self.costs[SchemeKind::Collocation as usize] == 0.0 && cost * ahead > 2.0 * RARITY * STRETCH
+            || self.costs[SchemeKind::Collocation as usize].is_finite()
+                && cost * ahead > RARITY * RARITY * STRETCH
     }
 
     /// Takes note of both costs. Returns whether the challenger has won.

@@ -84,7 +84,7 @@ impl Schemes {
                 let corrections = settings.corrections.unwrap_or(1);
                 Box::new(AdaptiveCollocation::new(
                     system,
-                    table,
+                    (table, settings.table.is_none()),
                     corrections,
                     settings.solver_tolerance,
                 )?)
@@ -125,7 +125,17 @@ impl Schemes {
         let time = self.running().current().time;
         if let Some((_, cost)) = self.rivals.stretch(time) {
             let ahead = (way.span[1] - time).abs();
-            if let Some(rival) = self.rivals.challenger(self.running().kind(), cost, ahead) {
+            let own = self.running().kind();
+            if own == SchemeKind::Exponential
+                && controller.progress.is_stiff()
+                && self.rivals.is_worth_linearising(cost, ahead)
+            {
+                // Its first steps would not show what Newton's method can do, so there is no contest.
+                self.rivals
+                    .decide([(own, cost), (SchemeKind::Collocation, cost)]);
+                self.change_to(SchemeKind::Collocation, (system, table), controller)?;
+                self.running_mut().assume_stiffness();
+            } else if let Some(rival) = self.rivals.challenger(own, cost, ahead) {
                 self.contest(rival, (system, table), controller, way)?;
             }
             self.begin_stretch();
@@ -134,15 +144,12 @@ impl Schemes {
             let (kind, before) = (self.running().kind(), system.work().evaluations);
             let Err(error) = controller.step(system, self.running_mut(), way) else {
                 let length = (self.running().current().time - time).abs();
-                self.rivals
-                    .note(kind, system.work().evaluations - before, length);
+                let work = (system.work().evaluations - before) as f64 * self.running().effort();
+                self.rivals.note(kind, work, length);
                 return Ok(());
             };
             let next = (!controller.is_final(&error, way)).then(|| self.rivals.rule_out(kind));
-            let (next, (time, u)) = (next.flatten().ok_or(error)?, self.leave());
-            self.running = None;
-            self.enter([next, kind], (system, table), Point { time, u: &u })?;
-            controller.start_afresh(0.0);
+            self.change_to(next.flatten().ok_or(error)?, (system, table), controller)?;
             self.begin_stretch();
         }
     }
@@ -151,6 +158,18 @@ impl Schemes {
         if let Some(running) = &self.running {
             self.rivals.begin_stretch(running.current());
         }
+    }
+
+    fn change_to(
+        &mut self,
+        kind: SchemeKind,
+        means: (&mut System, &Table),
+        controller: &mut Controller,
+    ) -> Result<(), ErrorKind> {
+        let (own, (time, u)) = (self.running().kind(), self.leave());
+        self.running = None;
+        controller.start_afresh(0.0);
+        self.enter([kind, own], means, Point { time, u: &u })
     }
 
     /// The running scheme's time and state, before it may be dropped.
@@ -236,7 +255,7 @@ impl Schemes {
             system,
             &record.table()?,
         )?;
-        running.resume(record)?;
+        running.resume(system, record)?;
         let has_rivals = record.get("rivals.u").is_some_and(|u| !u.is_empty());
         let mut rivals = Rivals::new(
             &SchemeKind::ALL[..1 + usize::from(has_rivals)],
@@ -257,7 +276,12 @@ fn build(
     table: &Table,
 ) -> Result<Box<dyn Adaptive>, ErrorKind> {
     match kind {
-        SchemeKind::Collocation => Ok(Box::new(AdaptiveCollocation::new(system, table, 1, None)?)),
+        SchemeKind::Collocation => Ok(Box::new(AdaptiveCollocation::new(
+            system,
+            (table, true),
+            1,
+            None,
+        )?)),
         _ => spectral::build(kind, system),
     }
 }
@@ -277,7 +301,7 @@ fn replay(
     loop {
         controller.step(system, scheme, way)?;
         let (now, (work, time)) = (place(system, scheme), from.unwrap_or(first));
-        let found = (now.0 - work) / (now.1 - time).abs();
+        let found = scheme.effort() * (now.0 - work) / (now.1 - time).abs();
         let is_there = (now.1 - first.1).abs() >= (end - first.1).abs();
         let enough = if found > 2.0 * cost {
             STRETCH / 4.0

@@ -202,6 +202,20 @@ impl Words for Vec<f64> {
     }
 }
 
+impl Words for Vec<usize> {
+    fn words(&self) -> Vec<u64> {
+        self.iter().map(|&n| n as u64).collect()
+    }
+
+    fn set(&mut self, words: &[u64]) -> Option<()> {
+        *self = words
+            .iter()
+            .map(|&word| usize::try_from(word).ok())
+            .collect::<Option<_>>()?;
+        Some(())
+    }
+}
+
 impl<const N: usize> Words for [f64; N] {
     fn words(&self) -> Vec<u64> {
         self.map(f64::to_bits).into()

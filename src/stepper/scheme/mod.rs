@@ -143,6 +143,14 @@ pub trait Adaptive: Scheme {
         Ok(())
     }
 
+    /// Another scheme has found N or the source stiff.
+    fn assume_stiffness(&mut self) {}
+
+    /// The work that goes with an evaluation, beside that of the other schemes.
+    fn effort(&self) -> f64 {
+        1.0
+    }
+
     /// Goes on from what [`Scheme::save`] has stored.
-    fn resume(&mut self, record: &Record) -> Result<(), ErrorKind>;
+    fn resume(&mut self, system: &mut System, record: &Record) -> Result<(), ErrorKind>;
 }

@@ -2,6 +2,8 @@
 
 /// The next step aims at this fraction of what it is allowed, so that few are rejected.
 const AIM: f64 = 0.4;
+/// N or f is stiff if u moves this much more slowly than its perturbations do.
+pub const STILL: f64 = 0.05;
 
 /// What keeps a step from being longer. A new one goes last, as their counts are saved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

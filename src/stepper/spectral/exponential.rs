@@ -27,7 +27,7 @@ use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
 use crate::stepper::packed::team::Team;
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
 use crate::stepper::scheme::tolerance::Yardstick;
-use crate::stepper::scheme::trial::{Limit, Trial, factor_for};
+use crate::stepper::scheme::trial::{Limit, STILL, Trial, factor_for};
 use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKind};
 
 /// The estimate is that of the predictor's order, and the corrector has one more.
@@ -110,7 +110,7 @@ struct Motion {
 }
 
 impl Adaptive for Exponential {
-    fn resume(&mut self, record: &Record) -> Result<(), ErrorKind> {
+    fn resume(&mut self, _: &mut System, record: &Record) -> Result<(), ErrorKind> {
         self.restore("core", record)?;
         let History { count, order, .. } = self.history;
         let is_sound = (1..DEPTH).contains(&order) && [0, order, order + 1].contains(&count);
@@ -128,8 +128,9 @@ impl Adaptive for Exponential {
         let [lower, own, higher, missed] =
             self.errors(&mut system.team, Demand { share, ..demand }, &yardstick);
         let error = yardstick.ratio(own + missed, ALLOWANCE * share);
+        let contraction = missed * yardstick.unit / motion.correction;
         let limit = match missed > own {
-            true if motion.turning < missed * yardstick.unit / motion.correction / 20.0 => {
+            _ if contraction > STILL && self.motion(demand) < STILL * contraction => {
                 Limit::Stiffness
             }
             true => Limit::Iteration,
@@ -349,6 +350,13 @@ impl Exponential {
             damping: or_zero((flowed / mass).ln().abs() / 2.0 + (h * change / new_mass).abs()),
             correction: size * (correction / scales.len() as f64).sqrt(),
         })
+    }
+
+    /// How far the step has moved u, relatively.
+    fn motion(&mut self, demand: Demand) -> f64 {
+        self.reaction.copy_from(&self.next.u);
+        self.reaction.add_multiple(-1.0, &self.current.u, 0);
+        root_mean_square(&self.reaction) / demand.tolerance.scale
     }
 
     /// In tolerances: those of the orders m - 1, m and m + 1, and that of the correction not made.

@@ -10,6 +10,7 @@ use pulp::Simd;
 
 use super::plain::Plain;
 use super::sweeps::{Resolvent, Shifted};
+use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::rectangle::Rectangle;
 use crate::stepper::linear::stage_solver::Frame;
 use crate::stepper::linear::symbol::{Axis, Symbol};
@@ -17,14 +18,13 @@ use crate::stepper::linear::task::Counters;
 use crate::stepper::packed::field::{Field, LANES, Layout};
 use crate::stepper::packed::lanes::vectorized;
 use crate::stepper::packed::planes;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::scalar::{ROUND_OFF, Scalar};
 use crate::stepper::packed::team::Team;
 pub use inverses::Inverses;
 use transform::{Room, Transform};
 
 /// L, with its eigenvalues in the order in which its transform leaves the modes.
 pub struct Spectrum {
-    #[cfg_attr(not(feature = "presets"), expect(dead_code))]
     axes: Vec<Axis>,
     transform: Transform,
     pub values: Vec<Complex64>,
@@ -48,7 +48,6 @@ impl Spectrum {
     }
 
     /// What it was made from.
-    #[cfg(feature = "presets")]
     pub fn symbol(&self) -> Symbol {
         let mut values = vec![Complex64::ZERO; self.values.len()];
         let modes = self.transform.arranged((0..values.len() as u32).collect());
@@ -58,6 +57,65 @@ impl Spectrum {
             axes: self.axes.clone(),
             values,
         }
+    }
+
+    /// Finite differences that are near L: its kernel, cut off as central differences of order 4 cut
+    /// off that of a derivative.
+    pub fn as_differences(&self) -> Matrix {
+        const TAPER: [f64; 3] = [1.0, 2.0 / 3.0, 1.0 / 6.0];
+
+        let Symbol { axes, values } = self.symbol();
+        let first = |unknown: usize| {
+            unknown
+                - axes
+                    .iter()
+                    .map(|axis| axis.index(unknown) * axis.stride)
+                    .sum::<usize>()
+        };
+        let mut room = Room::default();
+        let impulses = self
+            .transform
+            .fit(&mut room)
+            .values()
+            .iter_mut()
+            .enumerate();
+        impulses.for_each(|(unknown, value)| *value = f64::from(first(unknown) == unknown).into());
+        self.apply(&mut room, &mut Team::new(1));
+        let kernel = room.values();
+
+        // Each neighbour is a place in the kernel, with its weight.
+        let mut neighbours = vec![(0, 1.0)];
+        for axis in &axes {
+            let near =
+                (0..axis.points).map(|k| (k * axis.stride, TAPER.get(k.min(axis.points - k))));
+            let near: Vec<_> = near
+                .filter_map(|(offset, weight)| Some((offset, *weight?)))
+                .collect();
+            let along = |&(place, weight): &(usize, f64)| {
+                near.iter().map(move |own| (place + own.0, weight * own.1))
+            };
+            neighbours = neighbours.iter().flat_map(along).collect();
+        }
+        let mut triplets = Vec::new();
+        for j in 0..values.len() {
+            // A constant keeps its own eigenvalue.
+            let mut diagonal = values[first(j)];
+            for &(place, weight) in &neighbours[1..] {
+                let entry = weight * kernel[first(j) + place];
+                if entry.l1_norm()
+                    > ROUND_OFF.sqrt()
+                        * kernel[first(j)].l1_norm().max(ROUND_OFF.sqrt() * self.norm)
+                {
+                    let moved = axes.iter().map(|axis| {
+                        (axis.index(j) + axis.index(place)) % axis.points * axis.stride
+                    });
+                    triplets.push(((first(j) + moved.sum::<usize>()) as u32, j as u32, entry));
+                    diagonal -= entry;
+                }
+            }
+            triplets.push((j as u32, j as u32, diagonal));
+        }
+        Matrix::from_triplets(values.len(), triplets)
     }
 
     pub fn range(&self) -> Rectangle {

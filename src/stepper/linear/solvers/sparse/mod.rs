@@ -11,7 +11,7 @@
 mod chebyshev;
 mod factored;
 mod factors;
-mod lu;
+pub mod lu;
 mod stencil;
 mod update;
 

@@ -17,13 +17,13 @@ use crate::stepper::packed::planes::Planes;
 use crate::stepper::packed::team::Team;
 
 /// A complex number for each system.
-type Numbers = [Pack; 2];
+pub type Numbers = [Pack; 2];
 
 /// L and M with their unknowns in the order of elimination.
-struct Pencil {
-    l: Matrix,
-    mass: Option<Matrix>,
-    width: usize,
+pub struct Pencil {
+    pub l: Matrix,
+    pub mass: Option<Matrix>,
+    pub width: usize,
 }
 
 pub struct Banded {
@@ -72,23 +72,23 @@ impl Banded {
     }
 }
 
-fn each_lane(value: impl Fn(usize) -> Complex64) -> Numbers {
+pub fn each_lane(value: impl Fn(usize) -> Complex64) -> Numbers {
     let mut numbers = Numbers::default();
     (0..LANES).for_each(|lane| set(&mut numbers, 0, lane, value(lane)));
     numbers
 }
 
 impl Pencil {
-    /// Of pole · M - L. Returns whether no pivot grew.
-    fn factor(&self, poles: Numbers, factors: &mut Vec<Pack>) -> bool {
+    /// Of pole · M - L, for the first `count` poles. Returns whether no pivot grew.
+    pub fn factor(&self, (poles, count): (Numbers, usize), factors: &mut Vec<Pack>) -> bool {
         factors.clear();
         factors.resize(self.l.size * 2 * (2 * self.width + 1), Pack::default());
         let (pencil, factors) = (self, &mut factors[..]);
-        vectorized!([] |simd, pencil: &'a Pencil, poles: Numbers, factors: &'a mut [Pack]| -> bool {
+        vectorized!([] |simd, pencil: &'a Pencil, poles: Numbers, count: usize, factors: &'a mut [Pack]| -> bool {
             let (w, length) = (pencil.width, 2 * (2 * pencil.width + 1));
             let (mut growth, mut pivots) = (Largest::new(simd), Largest::new(simd));
             let pole_size = (0..LANES).fold(0.0, |most, k| get::<Complex64>(&poles, 0, k).l1_norm().max(most));
-            for slot in slots(simd) {
+            for slot in slots(simd).take(count.div_ceil(S::F64_LANES)) {
                 let poles = slot.load::<Complex64>(&poles, 0);
                 for i in 0..pencil.l.size {
                     let (above, row) = factors[..(i + 1) * length].split_at_mut(i * length);
@@ -123,11 +123,11 @@ impl Pencil {
     }
 
     /// Overwrites x with the solution.
-    fn substitute(&self, factors: &[Pack], x: &mut [Numbers]) {
+    pub fn substitute(&self, (factors, count): (&[Pack], usize), x: &mut [Numbers]) {
         let w = self.width;
-        vectorized!([] |simd, factors: &'a [Pack], x: &'a mut [Numbers], w: usize| -> () {
+        vectorized!([] |simd, factors: &'a [Pack], x: &'a mut [Numbers], w: usize, count: usize| -> () {
             let rows = factors.chunks_exact(2 * (2 * w + 1)).enumerate();
-            for slot in slots(simd) {
+            for slot in slots(simd).take(count.div_ceil(S::F64_LANES)) {
                 // The nearest neighbour is waited for, so it stays in a register and comes last.
                 let mut last = slot.zero::<Complex64>();
                 for (i, row) in rows.clone() {
@@ -223,7 +223,10 @@ impl Resolvent for Banded {
         if self.factored.0 != h {
             let first = modes.first()?;
             let poles = each_lane(|k| (h * modes.get(k).unwrap_or(first).mu).finv());
-            self.factored = (h, self.pencil.factor(poles, &mut self.factors));
+            self.factored = (
+                h,
+                self.pencil.factor((poles, modes.len()), &mut self.factors),
+            );
             counters.factorisations += modes.len() as u64;
         }
         self.factored.1.then_some(())?;
@@ -236,7 +239,8 @@ impl Resolvent for Banded {
                 weigh(mass, &self.spare, (shares, &self.l_u), &mut self.x);
             }
         }
-        self.pencil.substitute(&self.factors, &mut self.x);
+        self.pencil
+            .substitute((&self.factors, modes.len()), &mut self.x);
         scatter(&self.unknowns, &self.x, shifted.values);
         Some(0.0)
     }

@@ -1,0 +1,148 @@
+//! Which floats of G depend on which of u, found by moving single ones.
+//!
+//! It is a guess, and the iteration's rate checks it: a J that lacks a stiff entry does not converge.
+
+use std::collections::BTreeMap;
+
+use super::jacobian::Probe;
+use crate::stepper::equation::state::State;
+use crate::stepper::equation::system::System;
+use crate::stepper::error::ErrorKind;
+use crate::stepper::linear::poles::scattered;
+use crate::stepper::linear::task::Scale;
+use crate::stepper::saved::stored;
+
+/// A system of up to this many floats is taken as full, and a point may have this many.
+const MAX_BLOCK: usize = 48;
+/// The floats that are moved: this many side by side, and as many far apart.
+const SAMPLES: usize = 7;
+
+/// Square blocks along the diagonal, or else whole diagonals that wrap around.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Pattern {
+    /// 0 for diagonals.
+    block: usize,
+    /// Each one's row less its column, modulo the size.
+    offsets: Vec<usize>,
+}
+
+stored!(Pattern {
+    "block" => block,
+    "offsets" => offsets,
+});
+
+impl Pattern {
+    pub fn discover(system: &mut System, state: &State) -> Result<Self, ErrorKind> {
+        let (parts, size) = (
+            system.linear.parts,
+            system.linear.size * system.linear.parts,
+        );
+        let blocks = |block| {
+            Ok(Self {
+                block,
+                offsets: Vec::new(),
+            })
+        };
+        match &system.terms.jacobian {
+            Some(given) => return blocks(given.block * parts),
+            None if system.terms.is_pointwise() => return blocks(parts),
+            None if size <= MAX_BLOCK => return blocks(size),
+            None => {}
+        }
+        // Away from u, where a species that is still zero would hide what it multiplies.
+        let mut probe = Probe::new(system, state, Scale::Overall);
+        let shaken = probe.u.iter().zip(&probe.steps).enumerate();
+        let shaken: Vec<_> = shaken
+            .map(|(k, (u, step))| u + 1e4 * step * (2.0 + scattered(k).re))
+            .collect();
+        probe.move_to(system, &shaken)?;
+
+        let apart = (1..SAMPLES)
+            .map(|k| k * size / SAMPLES)
+            .chain([0, size - 1]);
+        let mut columns: Vec<_> = apart.chain((size / 2..).take(SAMPLES)).collect();
+        let (mut entries, mut strengths) = (Vec::new(), BTreeMap::from([(0, f64::INFINITY)]));
+        let mut side_by_side = SAMPLES;
+        while let Some(column) = columns.pop() {
+            let changes = probe.change(system, &[column])?;
+            for (row, change) in changes
+                .iter()
+                .enumerate()
+                .filter(|(_, change)| **change != 0.0)
+            {
+                entries.push((row, column));
+                for offset in [row + size - column, column + size - row] {
+                    let strength = strengths.entry(offset % size).or_insert(0.0);
+                    *strength = change.abs().max(*strength);
+                }
+                // A point with many species needs as many columns.
+                let reach = 2 * row.abs_diff(column);
+                if (side_by_side..=MAX_BLOCK).contains(&reach) {
+                    columns.extend((side_by_side..=reach).map(|k| (size / 2 + k) % size));
+                    side_by_side = reach + 1;
+                }
+            }
+        }
+
+        let holds_all = |&block: &usize| {
+            size.is_multiple_of(block) && entries.iter().all(|(i, j)| i / block == j / block)
+        };
+        if let Some(block) = (1..=MAX_BLOCK).find(holds_all) {
+            return blocks(block);
+        }
+        // Of a term that couples all points, the strongest part may still be the stiff one.
+        let mut offsets: Vec<_> = strengths.keys().copied().collect();
+        offsets.sort_by(|a, b| strengths[b].total_cmp(&strengths[a]));
+        offsets.truncate(if offsets.len() > 2 * MAX_BLOCK {
+            SAMPLES + 2
+        } else {
+            offsets.len()
+        });
+        Ok(Self { block: 0, offsets })
+    }
+
+    /// Whether it could be that of a system of this many floats.
+    pub fn suits(&self, size: usize) -> bool {
+        match self.block {
+            0 => {
+                (1..=2 * MAX_BLOCK).contains(&self.offsets.len())
+                    && self.offsets.iter().all(|&offset| offset < size)
+            }
+            block => size.is_multiple_of(block),
+        }
+    }
+
+    /// The columns of a row's entries.
+    pub fn columns(&self, row: usize, size: usize) -> impl Iterator<Item = usize> {
+        let first = row - row % self.block.max(1);
+        (first..first + self.block).chain(
+            self.offsets
+                .iter()
+                .map(move |offset| (row + size - offset) % size),
+        )
+    }
+
+    /// Sets of columns that share no row, so that one evaluation shows all of a set.
+    pub fn groups(&self, size: usize) -> Vec<Vec<usize>> {
+        let (mut colours, mut groups) = (vec![usize::MAX; size], Vec::<Vec<usize>>::new());
+        let mut is_taken = Vec::new();
+        for column in 0..size {
+            is_taken.clear();
+            is_taken.resize(groups.len() + 1, false);
+            let rows = self.offsets.iter().map(|offset| (column + offset) % size);
+            for other in rows
+                .flat_map(|row| self.columns(row, size))
+                .filter(|&other| other < column)
+            {
+                is_taken[colours[other]] = true;
+            }
+            colours[column] = match self.block {
+                0 => is_taken.iter().take_while(|&&is_taken| is_taken).count(),
+                block => column % block,
+            };
+            groups.resize(groups.len().max(colours[column] + 1), Vec::new());
+            groups[colours[column]].push(column);
+        }
+        groups
+    }
+}
