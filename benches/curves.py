@@ -14,32 +14,33 @@ from common import Array, Run, duration
 
 #: Six digits, and a picture.
 GOAL, ROUGH_GOAL = 1e-6, 1e-3
-FIRST_TOLERANCE, LOOSEST, TIGHTEST = -6, -1, -14
+LOOSEST, TIGHTEST = -1, -14
 #: A run near the goal is repeated 3 times, or for this long if that is more, but not beyond `LONG`.
-ENOUGH, LONG = 0.5, 4.0
+ENOUGH, LONG = 0.2, 1.5
 
 
 @dataclass
 class Curve:
     #: The longest that a run was allowed.
     limit: float
+    goals: tuple[float, float]
     #: The error and the time for each exponent of the tolerance.
     points: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     def by_effort(self) -> list[tuple[float, float]]:
         return [self.points[exponent] for exponent in sorted(self.points, reverse=True)]
 
-    def time_to_goal(self, goal: float = GOAL) -> float:
+    def time_to_goal(self, rough: bool = False) -> float:
         """Interpolated, in logarithms, between the runs on either side of the goal."""
-        points = self.by_effort()
+        points, goal = self.by_effort(), self.goals[rough]
         k = next((k for k, (error, _) in enumerate(points) if error <= goal), None)
         if k is None:
             return np.inf
         errors, seconds = np.log([points[k], points[max(k - 1, 0)]]).T
         return min(float(np.exp(np.interp(np.log(goal), errors, seconds))), points[k][1])
 
-    def summary(self, goal: float = GOAL) -> str:
-        seconds = self.time_to_goal(goal)
+    def summary(self, rough: bool = False) -> str:
+        seconds = self.time_to_goal(rough)
         return duration(seconds) if np.isfinite(seconds) else f"over {duration(self.limit)}"
 
 
@@ -75,9 +76,9 @@ def quickest_run(work: Callable[[], Run], limit: float) -> Run | None:
     return result
 
 
-def measure(solve: Callable[[float], Run], truth: Array, limit: float, goal: float = GOAL) -> Curve:
-    """Changes the tolerance by factors of 10, until runs lie on both sides of `GOAL` and `goal`."""
-    curve = Curve(limit)
+def measure(solve: Callable[[float], Run], truth: Array, limit: float, goals: tuple[float, float]) -> Curve:
+    """Changes the tolerance by factors of 10, until runs lie on both sides of both goals."""
+    curve, start = Curve(limit, goals), round(np.log10(goals[0]))
 
     def error_at(exponent: int) -> float:
         """Infinite if the run fails or is too slow."""
@@ -88,15 +89,15 @@ def measure(solve: Callable[[float], Run], truth: Array, limit: float, goal: flo
         curve.points[exponent] = (error, run.seconds)
         return error
 
-    first = error = error_at(FIRST_TOLERANCE)
-    for exponent in range(FIRST_TOLERANCE - 1, TIGHTEST - 1, -1):
-        if not GOAL < error < np.inf:
+    first = error = error_at(start)
+    for exponent in range(start - 1, TIGHTEST - 1, -1):
+        if not goals[0] < error < np.inf:
             break
         error = error_at(exponent)
     error = first
-    for exponent in range(FIRST_TOLERANCE + 1, LOOSEST + 1):
+    for exponent in range(start + 1, LOOSEST + 1):
         # A looser run may be quick enough where the first was not.
-        if error > goal and (error < np.inf or exponent > FIRST_TOLERANCE + 2):
+        if error > goals[1] and (error < np.inf or exponent > start + 2):
             break
         error = error_at(exponent)
     return curve

@@ -180,18 +180,19 @@ def brusselator() -> Equation:
         return np.stack([2 * u * v - 4, u * u, 3 - 2 * u * v, -u * u], 1).reshape(-1, 2, 2)
 
     @compiled
-    def n(t: float, state: Array) -> Array:
-        out = np.empty((points, 2, 2))
+    def reaction(t: float, state: Array) -> Array:
+        out = source.copy()
         for k in range(points):
-            out[k, 0, 0], out[k, 0, 1] = -4, state[k, 0] ** 2
-            out[k, 1, 0], out[k, 1, 1] = 3, -(state[k, 0] ** 2)
+            u, v = state[k, 0], state[k, 1]
+            out[k, 0] += (u * v - 4) * u
+            out[k, 1] += (3 - u * v) * u
         return out
 
     x = np.arange(1, points + 1) / (points + 1)
     u0 = np.stack([1 + np.sin(2 * np.pi * x) / 2, 3 + 0 * x], 1)
     matrix = sp.csr_array(sp.kron(side * second_difference(points), sp.eye_array(2)))
     matrix.eliminate_zeros()
-    arguments = {"L": matrix, "N": n, "source": lambda t, u: source}
+    arguments = {"L": matrix, "N": None, "source": reaction}
     model = f"brusselator {side}"
     return Equation(
         "Brusselator", 10.0, u0, matrix, slope, rows_of(matrix), blocks, model, arguments
@@ -218,13 +219,15 @@ def akzo_nobel() -> Equation:
     def blocks(y: Array) -> Array:
         return np.reshape(-100 * np.stack([y[1::2], y[0::2]] * 2, 1), (-1, 2, 2))
 
-    sources = np.zeros((2, points, 2))
-    sources[0, 0, 0] = inflow
-    arguments = {
-        "L": matrix,
-        "N": compiled(lambda t, u: -100 * u[:, ::-1]),
-        "source": lambda t, u: sources[int(t > 5)],
-    }
+    @compiled
+    def reaction(t: float, state: Array) -> Array:
+        out = np.empty((points, 2))
+        for k in range(points):
+            out[k, 0] = out[k, 1] = -100 * state[k, 0] * state[k, 1]
+        out[0, 0] += inflow if t <= 5 else 0.0
+        return out
+
+    arguments = {"L": matrix, "N": None, "source": reaction}
     u0, rows = np.zeros((points, 2)) + [0, 1], rows_of(matrix)
     model = f"akzo {inflow}"
     return Equation("Medical Akzo Nobel", 20.0, u0, matrix, slope, rows, blocks, model, arguments)

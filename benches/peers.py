@@ -35,12 +35,12 @@ def allen_cahn_times(y: Array, v: Array, out: Array, rows: Any) -> None:
         out[i] += (100 - 300 * y[i] ** 2) * v[i]
 
 
-def cvode(**settings: Any) -> Peer:
+def cvode(floor: float = 1.0, **settings: Any) -> Peer:
     """Its band solver forms the Jacobian by differences, and so do its Krylov solvers but on
-    `allen-cahn`."""
+    `allen-cahn`. `atol` is `floor` times `rtol`."""
 
     def solve(equation: Equation, tolerance: float) -> Run:
-        options = dict(settings, rtol=tolerance, atol=tolerance, max_num_steps=10**8)
+        options = dict(settings, rtol=tolerance, atol=floor * tolerance, max_num_steps=10**8)
         if equation.name == "allen-cahn":
             options["jactimes"] = CVODEJacTimes(
                 None, lambda t, y, _, v, out: allen_cahn_times(y, v, out, equation.rows)

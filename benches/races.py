@@ -1,4 +1,4 @@
-"""Time to a relative L² error of 1e-6, against the same grid's solution."""
+"""Time to a relative L² error of 1e-6 and of 1e-3, against the same grid's solution."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,19 +6,21 @@ from functools import partial
 from typing import Any
 
 import equations
+import kinetics
 import matplotlib.pyplot as plt
 import numpy as np
+import periodic
 import spectral
 from common import PAGE, Run, built_in_run, duration, python_run, times, write_table
-from curves import GOAL, Curve, measure
+from curves import GOAL, ROUGH_GOAL, Curve, measure
 from dop853 import dop853
 from matplotlib.ticker import NullFormatter
 from peers import Peer, cvode, diffsol, scipy_solver
-from spectral import etd35, splitting
+from spectral import RKSTIFF, rkstiff, splitting
 
 #: The longest run of the first peer, and of any other: this many times the best time so far, but
 #: at least `LEAST_LIMIT`.
-FIRST_LIMIT, PATIENCE, LEAST_LIMIT = 40.0, 2.0, 3.0
+FIRST_LIMIT, PATIENCE, LEAST_LIMIT = 40.0, 2.0, 1.0
 REFERENCE_TOLERANCE = 1e-9
 
 
@@ -28,11 +30,17 @@ def sine_splitting(equation: equations.Equation, tolerance: float) -> Run:
 
 
 SPLITTING = "Blanes-Moan splitting"
-PERIODIC: dict[str, Peer] = {SPLITTING: splitting, "rkstiff ETD35": etd35}
-KINETIC: dict[str, Peer] = {
-    "CVODE BDF, band": cvode(linsolver="band", lband=2, uband=2),
-    "diffsol BDF": diffsol("bdf"),
-}
+EXPONENTIAL: dict[str, Peer] = {f"rkstiff {name}": partial(rkstiff, name) for name in RKSTIFF}
+PERIODIC: dict[str, Peer] = {SPLITTING: splitting} | EXPONENTIAL
+#: Problems whose two errors are not the usual ones.
+GOALS = {"graded mesh": (1e-4, ROUGH_GOAL)}
+
+
+def kinetic(species: int, floor: float = 1.0) -> dict[str, Peer]:
+    band = cvode(floor, linsolver="band", lband=species, uband=species)
+    return {"CVODE BDF, band": band, "diffsol BDF": diffsol("bdf")}
+
+
 RACES: list[tuple[Callable[[], Any], dict[str, Peer]]] = [
     (
         equations.moving_soliton,
@@ -66,9 +74,18 @@ RACES: list[tuple[Callable[[], Any], dict[str, Peer]]] = [
     (spectral.akhmediev, PERIODIC),
     (spectral.three_solitons, PERIODIC),
     (spectral.condensate, PERIODIC),
-    (spectral.korteweg_de_vries, {"rkstiff ETD35": etd35}),
-    (equations.brusselator, KINETIC),
-    (equations.akzo_nobel, KINETIC),
+    (periodic.korteweg_de_vries, EXPONENTIAL),
+    (periodic.kuramoto_sivashinsky, EXPONENTIAL),
+    (periodic.cahn_hilliard, EXPONENTIAL),
+    (periodic.lugiato_lefever, EXPONENTIAL),
+    (periodic.ginzburg_landau, EXPONENTIAL),
+    (periodic.navier_stokes, EXPONENTIAL),
+    (equations.brusselator, kinetic(2)),
+    (equations.akzo_nobel, kinetic(2)),
+    (kinetics.robertson, kinetic(3, 1e-4)),
+    (kinetics.thin_front, kinetic(1)),
+    (kinetics.oregonator, kinetic(3)),
+    (kinetics.graded_mesh, {"Strang, Crank-Nicolson": kinetics.strang}),
 ]
 
 
@@ -79,18 +96,19 @@ def ours(problem: Any, threads: int, rtol: float) -> Run:
 
 
 def race(problem: Any, peers: dict[str, Peer]) -> dict[str, Curve]:
-    truth = ours(problem, 2, REFERENCE_TOLERANCE).state
+    goals = GOALS.get(problem.name, (GOAL, ROUGH_GOAL))
+    truth = ours(problem, 2, REFERENCE_TOLERANCE * goals[0] / GOAL).state
     curves: dict[str, Curve] = {}
 
     def enter(label: str, solve: Callable[[float], Run], limit: float) -> None:
-        curves[label] = measure(solve, truth, limit)
+        curves[label] = measure(solve, truth, limit, goals)
         points = curves[label].points.items()
         runs = (f"1e{k}: {error:.1e} in {duration(seconds)}" for k, (error, seconds) in points)
         print(f"{problem.name}, {label}:", "; ".join(runs), flush=True)
 
     for label, peer in peers.items():
         # Compiles what it needs, before any process is forked.
-        peer(replace(problem, end=1e-9), 0.1)
+        peer(replace(problem, end=1e-9), 0.01)
         best = min((curve.time_to_goal() for curve in curves.values()), default=np.inf)
         enter(label, partial(peer, problem), np.clip(PATIENCE * best, LEAST_LIMIT, FIRST_LIMIT))
     enter("limgen", partial(ours, problem, 1), FIRST_LIMIT)
@@ -98,30 +116,30 @@ def race(problem: Any, peers: dict[str, Peer]) -> dict[str, Curve]:
     return curves
 
 
-def rows_for(name: str, curves: dict[str, Curve]) -> list[list[str]]:
+def row_for(name: str, curves: dict[str, Curve], rough: bool) -> list[str]:
+    """Beside the quickest peer."""
     one, two = curves["limgen"], curves["limgen, 2 threads"]
-    rows: list[list[str]] = []
-    for label, curve in curves.items():
-        if curve is not one and curve is not two:
-            seconds = curve.time_to_goal()
-            ratio = times(seconds / one.time_to_goal()) if np.isfinite(seconds) else ""
-            own = ["", "", ""] if rows else [name, one.summary(), two.summary()]
-            rows.append([*own, label, curve.summary(), ratio])
-    return rows
+    peers = [label for label in curves if not label.startswith("limgen")]
+    best = min(peers, key=lambda label: curves[label].time_to_goal(rough))
+    ratio = curves[best].time_to_goal(rough) / one.time_to_goal(rough)
+    shown = [one.summary(rough), two.summary(rough), best, curves[best].summary(rough)]
+    return [name, *shown, times(ratio) if np.isfinite(ratio) else ""]
 
 
 def draw(results: dict[str, dict[str, Curve]]) -> None:
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "limgen", "font.size": 8})
-    figure, panels = plt.subplots(2, 5, figsize=(14, 6.5), layout="constrained")
+    figure, panels = plt.subplots(4, 5, figsize=(14, 13), layout="constrained")
     for panel, (name, curves) in zip(panels.flat, results.items(), strict=False):
         for label, curve in curves.items():
             if curve.points and label != "limgen, 2 threads":
                 style = "ko-" if label == "limgen" else "x--"
                 panel.loglog(*zip(*curve.by_effort(), strict=True), style, label=label)
-        panel.axvline(GOAL, color="grey", linewidth=0.8)
+        panel.axvline(curves["limgen"].goals[0], color="grey", linewidth=0.8)
         panel.set(title=name, xlabel="relative L² error", ylabel="seconds, one thread")
         panel.xaxis.set_minor_formatter(NullFormatter())
         panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), frameon=False)
+    for panel in panels.flat[len(results) :]:
+        panel.remove()
     figure.savefig(PAGE.parent / "work-precision.svg", metadata={"Date": None, "Creator": None})
 
 
@@ -130,7 +148,7 @@ def run() -> None:
     for make, peers in RACES:
         problem = make()
         results[problem.name] = race(problem, peers)
-    rows = [row for name, curves in results.items() for row in rows_for(name, curves)]
-    header = ["problem", "limgen", "2 threads", "peer", "its time", "over limgen's"]
-    write_table("races", header, rows)
+    header = ["problem", "limgen", "2 threads", "quickest peer", "its time", "over limgen's"]
+    for table, rough in ("races", False), ("rough races", True):
+        write_table(table, header, [row_for(*result, rough) for result in results.items()])
     draw(results)

@@ -1,7 +1,7 @@
 //! Integrates y' = Ly + g(t, y) with diffsol, given its sparse Jacobian.
 //!
 //! Arguments: the solver, the tolerance, T, and then `schrodinger Q`, `reaction LINEAR CUBIC`,
-//! `brusselator SIDE` or `akzo INFLOW`.
+//! `brusselator SIDE`, `akzo INFLOW`, `robertson` or `oregonator`.
 //! Standard input, in little-endian doubles: n, y(0), then (row, column, value) for each entry of
 //! L, with zeros where only g has one. Standard output: the seconds taken, then y(T).
 
@@ -29,11 +29,27 @@ enum Nonlinearity {
     Brusselator(f64),
     /// With the source at the first point, until t = 5.
     Akzo(f64),
+    /// Three species at each point.
+    Robertson,
+    Oregonator,
 }
 
 impl Nonlinearity {
     fn value(self, t: f64, y: &[f64], i: usize) -> f64 {
         match self {
+            Self::Robertson => {
+                let [u, v, w] = three(y, i);
+                let (r, q) = (1e4 * v * w - 0.04 * u, 3e7 * v * v);
+                [r, -r - q, q][i % 3]
+            }
+            Self::Oregonator => {
+                let [u, v, w] = three(y, i);
+                [
+                    77.27 * (v + u * (1.0 - 8.375e-6 * u - v)),
+                    (w - (1.0 + u) * v) / 77.27,
+                    0.161 * (u - w),
+                ][i % 3]
+            }
             Self::Brusselator(side) => {
                 let (u, v) = (y[i & !1], y[i | 1]);
                 let boundary = side * f64::from(i < 2 || i + 2 >= y.len());
@@ -57,10 +73,29 @@ impl Nonlinearity {
                 let (u, v) = (y[i & !1], y[i | 1]);
                 [[2.0 * u * v - 4.0, u * u], [3.0 - 2.0 * u * v, -u * u]][i % 2][j % 2]
             }
+            Self::Robertson if i / 3 == j / 3 => {
+                let [_, v, w] = three(y, i);
+                let (r, q) = ([-0.04, 1e4 * w, 1e4 * v][j % 3], [0.0, 6e7 * v, 0.0][j % 3]);
+                [r, -r - q, q][i % 3]
+            }
+            Self::Oregonator if i / 3 == j / 3 => {
+                let [u, v, _] = three(y, i);
+                let rows = [
+                    [1.0 - 1.675e-5 * u - v, 1.0 - u, 0.0],
+                    [-v, -1.0 - u, 1.0],
+                    [1.0, 0.0, -1.0],
+                ];
+                [77.27, 77.27f64.recip(), 0.161][i % 3] * rows[i % 3][j % 3]
+            }
             Self::Akzo(_) if i / 2 == j / 2 => -100.0 * y[j ^ 1],
             _ => 0.0,
         }
     }
+}
+
+/// The species at the point of unknown i.
+fn three(y: &[f64], i: usize) -> [f64; 3] {
+    [0, 1, 2].map(|k| y[i - i % 3 + k])
 }
 
 fn sign(i: usize) -> f64 {
@@ -237,6 +272,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         "schrodinger" => Nonlinearity::Schrodinger(number(4)?),
         "brusselator" => Nonlinearity::Brusselator(number(4)?),
         "akzo" => Nonlinearity::Akzo(number(4)?),
+        "robertson" => Nonlinearity::Robertson,
+        "oregonator" => Nonlinearity::Oregonator,
         _ => Nonlinearity::Reaction(number(4)?, number(5)?),
     };
     let mut bytes = Vec::new();

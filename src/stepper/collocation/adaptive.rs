@@ -29,6 +29,9 @@ const CONSERVED: f64 = 4e-12;
 const LOOSEST: f64 = 1e-4;
 /// The rate of the iteration at which it covers time most cheaply.
 const BEST_RATE: f64 = 0.25;
+/// What sparse factors cost, in steps; and how near a limit a step may come to spare them.
+const FACTORS_COST: f64 = 3.0;
+const NEARLY: f64 = 0.8;
 
 pub struct AdaptiveCollocation {
     solution: Collocation,
@@ -237,6 +240,19 @@ impl AdaptiveCollocation {
             }
         }
         trial = trial.at_most(Limit::Iteration, BEST_RATE / iterated.rate);
+        let has_dear_factors = match &self.solution.stages.newton {
+            Some(newton) => !newton.has_cheap_factors(),
+            None => iterated.reach.is_some_and(|reach| reach.has_dear_factors),
+        };
+        // h stays unless the error is near a rejection, or a longer step would pay for its factors.
+        let saved_steps = demand.ahead / demand.h.abs() * (1.0 - trial.factor.recip());
+        if has_dear_factors
+            && trial.error < NEARLY
+            && trial.factor > NEARLY
+            && saved_steps < FACTORS_COST
+        {
+            trial.factor = 1.0;
+        }
         let is_felt = self.solution.stages.newton.is_none() || trial.limit == Limit::Iteration;
         if is_felt
             && motion < STILL * iterated.contraction

@@ -4,6 +4,7 @@ use super::nodes::{Nodes, resampling};
 use crate::stepper::equation::state::{Expected, State, Step, Values, Work, reaction};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::{ErrorKind, check_limit};
+pub use crate::stepper::linear::choose::Control;
 use crate::stepper::linear::convergence::Convergence;
 use crate::stepper::linear::matrix::MAX_FLOATS;
 use crate::stepper::linear::reaction::Reaction;
@@ -12,15 +13,6 @@ use crate::stepper::linear::task::{Precision, Task};
 use crate::stepper::newton::Newton;
 use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::{mix, replace_item};
-
-/// Whether a step's result is checked afterwards.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Control {
-    /// No, so each system is solved in full, and probed if it may be singular.
-    None,
-    /// By an estimate of its error. γ and φ then follow the iterate from sweep to sweep.
-    Error,
-}
 
 /// The equations for the stages of a step, with their solver.
 pub struct Stages {
@@ -48,8 +40,7 @@ impl Stages {
             entries.saturating_mul(depth.max(nodes.stages()) * system.linear.parts),
             MAX_FLOATS,
         )?;
-        let follows = control == Control::Error;
-        let solver = Solver::new(&mut system.linear, system.shape, &nodes.tableau, follows)?;
+        let solver = Solver::new(&mut system.linear, system.shape, &nodes.tableau, control)?;
         Ok(Self {
             lead: (nodes.slope_weight != 0.0).then(|| system.u_field(solver.layout(), 1)),
             nodes,
@@ -156,7 +147,8 @@ impl Stages {
             precision,
             may_be_singular: false,
         };
-        task.may_be_singular = self.solver.may_be_singular(&task, step.from.n.sizes);
+        task.may_be_singular =
+            self.newton.is_none() && self.solver.may_be_singular(&task, step.from.n.sizes);
         task
     }
 

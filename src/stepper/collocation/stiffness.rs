@@ -11,13 +11,15 @@ use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
 use crate::stepper::scheme::Demand;
 use crate::stepper::scheme::trial::{Limit, Trial};
 
-/// The tries that the iteration must have held back, net of those that it has not.
-const EVIDENCE: usize = 3;
-/// Where factors are dear, or the nodes conserve, there must be this many such steps ahead.
+/// The tries that the iteration must have held back, net of those that it has not where
+/// factors are dear.
+const EVIDENCE: usize = 2;
+/// The steps that must lie ahead; and more where factors are dear, or the nodes conserve.
+const SHORT_WAY: f64 = 10.0;
 const LONG_WAY: f64 = 200.0;
 /// If it still holds them back, the Jacobian may lack entries. The evidence for looking again grows
 /// by this factor each time.
-const PATIENCE: usize = 8;
+const PATIENCE: usize = 12;
 
 #[derive(Clone, Copy)]
 pub struct Stiffness {
@@ -56,18 +58,18 @@ impl Stiffness {
             stages.solver.route.eliminates() && !stages.nodes.is_gauss() && stages.newton.is_none();
         let is_held_back = match trial.limit {
             Limit::Stiffness => is_cheap || demand.ahead > LONG_WAY * demand.h.abs(),
-            Limit::Iteration => is_cheap,
+            Limit::Iteration | Limit::Sweeps => is_cheap,
             _ => false,
         };
         // A failed try comes between those that show why.
-        if is_held_back {
+        if is_held_back && demand.ahead > SHORT_WAY * demand.h.abs() {
             self.strain += 1;
-        } else if trial.is_accepted() {
+        } else if trial.is_accepted() && !is_cheap {
             self.strain = self.strain.saturating_sub(1);
         }
     }
 
-    /// Linearises G at the current state, if that is due. Returns whether the nodes have changed.
+    /// Linearises G at the current state, if that is due. Returns whether it has.
     pub fn act(
         &mut self,
         system: &mut System,
@@ -82,22 +84,20 @@ impl Stiffness {
         if (solution.stages.newton.as_ref()).is_some_and(|newton| *newton.pattern() == pattern) {
             return Ok(false);
         }
-        solution.linearise(system, pattern.clone());
-        let Some(newton) = solution.stages.newton.as_mut() else {
+        let Some(mut newton) = Newton::new(system, &solution.stages.nodes.tableau, pattern) else {
             return Ok(false);
         };
-        newton.refresh(system, &solution.current, h, Scale::Overall)?;
         // Gauss nodes would never damp what a stiff reaction does.
-        let must_damp = self.is_table_ours
-            && solution.stages.nodes.is_gauss()
-            && newton.is_dissipative(h.signum());
+        let mut must_damp = self.is_table_ours && solution.stages.nodes.is_gauss();
         if must_damp {
-            let mut damping = with_damping_nodes(system, solution)?;
-            damping.start_from(solution.current.time, &solution.current.u);
-            damping.linearise(system, pattern);
-            (*solution, self.has_changed_table) = (damping, true);
+            newton.refresh(system, &solution.current, h, Scale::Overall)?;
+            must_damp = newton.is_dissipative(h.signum());
         }
-        Ok(must_damp)
+        let mut linearised = linearised(system, (&solution.stages.nodes, must_damp), newton)?;
+        linearised.start_from(solution.current.time, &solution.current.u);
+        *solution = linearised;
+        self.has_changed_table |= must_damp;
+        Ok(true)
     }
 
     pub fn save(&self, solution: &Collocation, record: &mut Record) {
@@ -118,9 +118,6 @@ impl Stiffness {
         // Format 2 does not say whose the table is, so it stays.
         self.is_table_ours = false;
         self.restore("stiffness", record)?;
-        if self.has_changed_table {
-            *solution = with_damping_nodes(system, solution)?;
-        }
         if record.get("pattern.block").is_some() {
             let mut pattern = Pattern::default();
             pattern.restore("pattern", record)?;
@@ -135,52 +132,32 @@ impl Stiffness {
                 .suits(system.linear.size * system.linear.parts)
                 .then_some(())
                 .ok_or(DAMAGED)?;
-            solution.linearise(system, pattern);
-            solution
-                .stages
-                .newton
-                .as_mut()
-                .ok_or(DAMAGED)?
-                .resume("newton", record)?;
+            let nodes = &solution.stages.nodes;
+            let newton = Newton::new(system, &nodes.tableau, pattern).ok_or(DAMAGED)?;
+            *solution = linearised(system, (nodes, self.has_changed_table), newton)?;
+            (solution.stages.newton.iter_mut())
+                .try_for_each(|newton| newton.resume("newton", record))?;
         }
         Ok(())
     }
 }
 
-impl Collocation {
-    fn linearise(&mut self, system: &System, pattern: Pattern) {
-        self.stages.newton = Newton::new(system, &self.stages.nodes.tableau, pattern, &self.work.z);
-    }
-}
-
-/// A blank solution, with as many Radau nodes as this one has Gauss nodes.
-#[cfg(feature = "presets")]
-fn with_damping_nodes(
+/// A blank solution with these nodes, or with as many of Radau's.
+fn linearised(
     system: &mut System,
-    solution: &Collocation,
+    (nodes, must_damp): (&Nodes, bool),
+    mut newton: Newton,
 ) -> Result<Collocation, ErrorKind> {
-    let table = match solution.stages.nodes.stages() {
-        3 => crate::presets::radau3(),
-        _ => crate::presets::radau4(),
+    let nodes = match (must_damp, nodes.stages()) {
+        // limgen chooses no table without them.
+        #[cfg(feature = "presets")]
+        (true, 3) => Nodes::of(&crate::presets::radau3()),
+        #[cfg(feature = "presets")]
+        (true, _) => Nodes::of(&crate::presets::radau4()),
+        _ => nodes.clone(),
     };
-    Collocation::new(
-        system,
-        Nodes::of(&table),
-        Control::Error,
-        2 * table.stages() + 1,
-    )
-}
-
-/// limgen chooses no table without them.
-#[cfg(not(feature = "presets"))]
-fn with_damping_nodes(
-    system: &mut System,
-    solution: &Collocation,
-) -> Result<Collocation, ErrorKind> {
-    Collocation::new(
-        system,
-        Nodes::clone(&solution.stages.nodes),
-        Control::Error,
-        0,
-    )
+    let mut solution = Collocation::new(system, nodes, Control::Newton, 0)?;
+    newton.fit(&solution.stages.nodes.tableau, &solution.work.z);
+    solution.stages.newton = Some(newton);
+    Ok(solution)
 }

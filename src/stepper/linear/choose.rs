@@ -55,6 +55,17 @@ impl Route {
     }
 }
 
+/// Whether a step's result is checked afterwards, which says what its solver is asked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Control {
+    /// No, so each system is solved in full, and probed if it may be singular.
+    None,
+    /// By an estimate of its error. γ and φ then follow the iterate from sweep to sweep.
+    Error,
+    /// The same, but Newton's iteration has its own factors, and only slopes are left to do.
+    Newton,
+}
+
 pub struct Chosen {
     pub route: Route,
     pub whole: Box<dyn WholeSolver>,
@@ -64,12 +75,16 @@ pub struct Chosen {
     pub enclosure: Option<Rectangle>,
 }
 
-/// A narrow band gets a resolvent only if γ `follows` the iterate: a single system is quicker to
+/// A narrow band gets a resolvent only if γ follows the iterate: a single system is quicker to
 /// eliminate than to sweep.
-pub fn choose(linear: &mut LinearPart, frame: &Frame, follows: bool) -> Result<Chosen, ErrorKind> {
+pub fn choose(
+    linear: &mut LinearPart,
+    frame: &Frame,
+    control: Control,
+) -> Result<Chosen, ErrorKind> {
     match (&mut linear.structure, linear.parts) {
-        (Structure::Matrix(l), 1) => for_matrix::<f64>(l.clone(), frame, follows),
-        (Structure::Matrix(l), _) => for_matrix::<Complex64>(l.clone(), frame, follows),
+        (Structure::Matrix(l), 1) => for_matrix::<f64>(l.clone(), frame, control),
+        (Structure::Matrix(l), _) => for_matrix::<Complex64>(l.clone(), frame, control),
         #[cfg(feature = "fourier")]
         (Structure::Fourier(spectrum), 1) => Ok(for_spectrum::<f64>(spectrum, frame)),
         #[cfg(feature = "fourier")]
@@ -90,7 +105,7 @@ pub fn choose(linear: &mut LinearPart, frame: &Frame, follows: bool) -> Result<C
 fn for_matrix<T: Scalar>(
     l: Arc<Matrix>,
     frame: &Frame,
-    follows: bool,
+    control: Control,
 ) -> Result<Chosen, ErrorKind> {
     let (s, norm) = (frame.tableau.stages(), l.norm_over(frame.mass.as_deref()));
     let enclosure = Some(match frame.mass {
@@ -121,7 +136,8 @@ fn for_matrix<T: Scalar>(
     let is_narrow = width <= 1 || width * s <= NARROW;
     #[cfg(feature = "sparse")]
     if !is_narrow && frame.size * s > SMALL_SYSTEM {
-        let (whole, resolvent) = super::solvers::sparse::solvers::<T>(l, reordering, width, frame);
+        let (whole, resolvent) =
+            super::solvers::sparse::solvers::<T>(l, reordering, width, (frame, control));
         return Ok(chosen(Route::Sparse, Box::new(whole), Some(resolvent)));
     }
 
@@ -129,7 +145,9 @@ fn for_matrix<T: Scalar>(
     let order = reordering.filter(|_| width < given_width).map(Arc::new);
     let whole: Box<dyn WholeSolver> = {
         let (l, order, frame) = (l.clone(), order.clone(), frame.clone());
-        if closes || has_kernel && width <= 1 {
+        if control == Control::Newton {
+            Box::new(Direct::<T>::on(natural, l, order, frame)?)
+        } else if closes || has_kernel && width <= 1 {
             Box::new(Tridiagonal::<T>::new(l, order, closes, frame)?)
         } else if is_narrow && band::suits(width, &frame) {
             Box::new(Band::<T>::new(l, width, order, frame)?)
@@ -137,7 +155,7 @@ fn for_matrix<T: Scalar>(
             Box::new(Direct::<T>::on(natural, l, order, frame)?)
         }
     };
-    let layout = whole.layout();
+    let (layout, follows) = (whole.layout(), control == Control::Error);
     Ok(if layout.run > 1 && !closes {
         let resolvent = follows.then(|| Box::new(Runs::new(&l, layout)) as _);
         chosen(Route::Tridiagonal, whole, resolvent)

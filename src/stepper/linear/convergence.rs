@@ -33,6 +33,8 @@ pub struct Reach {
     pub easy: f64,
     /// What a step without them costs, in steps with them.
     pub cost_beyond: f64,
+    /// Whether another h would need factors that cost several steps.
+    pub has_dear_factors: bool,
 }
 
 #[derive(Default)]

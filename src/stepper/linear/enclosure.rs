@@ -32,11 +32,28 @@ fn gershgorin(l: &Matrix, ratio: impl Fn(usize, usize) -> f64) -> Rectangle {
     discs.fold(Rectangle::EMPTY, Rectangle::hull)
 }
 
-/// The smaller of that rectangle and the one of D L D^-1, for the diagonal D that evens out the
-/// sizes of L_ij and L_ji. With a lumped mass in L, that is the one in the mass's own norm.
-/// No entry of D may be beyond `imbalance` or its inverse.
+/// The smaller of that rectangle and the one of D L D^-1, for the D of [`balancing`]. With a
+/// lumped mass in L, that is the one in the mass's own norm.
 pub fn balanced_range(l: &Matrix, imbalance: f64) -> Rectangle {
     let plain = numerical_range(l);
+    let Some(d) = balancing(l, imbalance) else {
+        return plain;
+    };
+    if d.iter().all(|&d| d == 1.0) {
+        return plain;
+    }
+    let balanced = gershgorin(l, |i, j| d[i] / d[j]);
+    let area = |r: Rectangle| (r.high.re - r.low.re) * (r.high.im - r.low.im);
+    if area(balanced) < area(plain) {
+        balanced
+    } else {
+        plain
+    }
+}
+
+/// The diagonal D for which D L D^-1 has entries of one size on either side of its diagonal, as far
+/// as there is one. `None` if an entry would be beyond `imbalance` or its inverse.
+pub fn balancing(l: &Matrix, imbalance: f64) -> Option<Vec<f64>> {
     let mut d = vec![0.0; l.size];
     let mut pending = Vec::new();
     for root in 0..l.size {
@@ -55,19 +72,10 @@ pub fn balanced_range(l: &Matrix, imbalance: f64) -> Rectangle {
                     pending.push(j);
                 }
                 if d[j] != 0.0 && !(imbalance.recip()..imbalance).contains(&d[j]) {
-                    return plain;
+                    return None;
                 }
             }
         }
     }
-    if d.iter().all(|&d| d == 1.0) {
-        return plain;
-    }
-    let balanced = gershgorin(l, |i, j| d[i] / d[j]);
-    let area = |r: Rectangle| (r.high.re - r.low.re) * (r.high.im - r.low.im);
-    if area(balanced) < area(plain) {
-        balanced
-    } else {
-        plain
-    }
+    Some(d)
 }

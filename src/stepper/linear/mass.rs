@@ -1,5 +1,6 @@
 //! A mass matrix: whether it can be inverted, and the cheap way with a diagonal one.
 
+use super::choose::Control;
 use super::matrix::Matrix;
 use super::part::LinearPart;
 use super::poles::{PROBE_TOLERANCE, magnifies};
@@ -36,7 +37,7 @@ fn check_regular(mass: &Matrix, parts: usize) -> Result<(), ErrorKind> {
         linear,
         Shape::DIAGONAL,
         &Tableau::new(&[1.0], &[1.0]),
-        false,
+        Control::None,
     )?;
     let gamma = Field::zeros(solver.layout(), 1, parts);
     let mut inverse = |u: &Field, out: &mut Field| {

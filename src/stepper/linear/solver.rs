@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::choose::{Route, choose};
+use super::choose::{Control, Route, choose};
 use super::convergence::{Convergence, Reach, WEAKEST_REDUCTION};
 use super::matrix::MAX_FLOATS;
 use super::part::LinearPart;
@@ -32,12 +32,11 @@ pub struct Solver {
 }
 
 impl Solver {
-    /// `follows` says whether γ and φ will follow the iterate from sweep to sweep.
     pub fn new(
         linear: &mut LinearPart,
         shape: Shape,
         tableau: &Tableau,
-        follows: bool,
+        control: Control,
     ) -> Result<Self, ErrorKind> {
         let frame = Frame {
             size: linear.size,
@@ -46,7 +45,7 @@ impl Solver {
             mass: linear.mass.clone(),
             species: linear.species.clone(),
         };
-        let chosen = choose(linear, &frame, follows)?;
+        let chosen = choose(linear, &frame, control)?;
         let sweeper = chosen.resolvent.and_then(|(resolvent, norm)| {
             let basis = Eigenbasis::new(tableau, linear.parts).filter(sweeps::suits)?;
             let figures = [norm, chosen.route.cost_without_sweeps()];

@@ -122,8 +122,8 @@ impl Probe {
 }
 
 impl Jacobian {
-    pub fn new(pattern: Pattern, system: &System, like: &Field) -> Self {
-        let size = like.layout.points * like.parts;
+    pub fn new(pattern: Pattern, system: &System) -> Self {
+        let (unknowns, size) = (system.linear.size, system.linear.size * system.linear.parts);
         let row = |i: usize| {
             pattern
                 .columns(i, size)
@@ -143,8 +143,7 @@ impl Jacobian {
         for (place, (i, j, _)) in matrix.triplets().enumerate() {
             groups[group_of[j]].1.push([i, j, place].map(|k| k as u32));
         }
-        let entries =
-            |block| Field::zeros(&Layout::natural(like.layout.points * block), 1, like.parts);
+        let entries = |block| system.u_field(&Layout::natural(unknowns * block), 1);
         let given = system
             .terms
             .jacobian

@@ -68,15 +68,10 @@ stored!(Newton {
 });
 
 impl Newton {
-    /// `None` if the table or the operator does not allow it. `stages` is a step's Z.
-    pub fn new(
-        system: &System,
-        tableau: &Tableau,
-        pattern: Pattern,
-        stages: &Field,
-    ) -> Option<Self> {
-        let modes = Eigenbasis::new(tableau, 1)?.implicit_modes().to_vec();
-        let jacobian = Jacobian::new(pattern, system, stages);
+    /// `None` if the table or the operator does not allow it.
+    pub fn new(system: &System, tableau: &Tableau, pattern: Pattern) -> Option<Self> {
+        let modes = modes_of(tableau);
+        let jacobian = Jacobian::new(pattern, system);
         let shifted = Shifted::new(&system.linear, &jacobian.matrix, tableau)?;
         let floats = |count| vec![0.0; count * jacobian.matrix.size];
         (1..=LANES).contains(&modes.len()).then_some(Self {
@@ -84,20 +79,29 @@ impl Newton {
             last: [0.0; 2],
             l_u: floats(1),
             weights: floats(1),
-            z: floats(stages.width),
-            change: floats(stages.width),
-            g: floats(stages.width),
-            slopes: floats(stages.width),
+            z: floats(tableau.stages()),
+            change: floats(tableau.stages()),
+            g: floats(tableau.stages()),
+            slopes: floats(tableau.stages()),
             w: vec![vec![Complex64::ZERO; jacobian.matrix.size]; modes.len()],
-            reactions: stages.clone(),
+            reactions: system.u_field(&system.linear.natural_layout(), tableau.stages()),
             modes,
             shifted,
             jacobian,
         })
     }
 
+    /// Readies it for a table of as many stages, and for fields like this Z.
+    pub fn fit(&mut self, tableau: &Tableau, z: &Field) {
+        (self.modes, self.reactions) = (modes_of(tableau), z.clone());
+    }
+
     pub fn pattern(&self) -> &Pattern {
         &self.jacobian.pattern
+    }
+
+    pub fn has_cheap_factors(&self) -> bool {
+        self.shifted.is_cheap()
     }
 
     pub fn describe(&self) -> String {
@@ -329,4 +333,9 @@ impl Newton {
         );
         Ok(())
     }
+}
+
+/// One of each conjugate pair. None if A cannot be diagonalised.
+fn modes_of(tableau: &Tableau) -> Vec<Mode> {
+    Eigenbasis::new(tableau, 1).map_or(Vec::new(), |basis| basis.implicit_modes().to_vec())
 }

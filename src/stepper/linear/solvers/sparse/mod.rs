@@ -2,7 +2,8 @@
 //!
 //! 1. sweeps whose shifted systems go to Chebyshev's iteration, if there is no mass matrix and the
 //!    bounds on L and γ promise that to be cheaper than factors;
-//! 2. sweeps with factors of the shifted systems, which are kept;
+//! 2. sweeps with factors of the shifted systems, which are kept: in a run to a tolerance,
+//!    symmetric ones if L allows;
 //! 3. GMRES, preconditioned by those factors;
 //! 4. a factorisation of the whole stage system.
 //!
@@ -13,15 +14,19 @@ mod factored;
 mod factors;
 pub mod lu;
 mod stencil;
+mod symmetric;
 mod update;
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use num_complex::Complex64;
 
 use super::eigenbasis::{Eigenbasis, Mode};
+use super::kept::Kept;
 use super::plain::Plain;
 use super::sweeps::{self, Resolvent, Shifted};
+use crate::stepper::linear::choose::Control;
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::rectangle::Rectangle;
 use crate::stepper::linear::stage_solver::Frame;
@@ -34,13 +39,14 @@ use crate::stepper::packed::team::Team;
 use chebyshev::Chebyshev;
 use factored::Factored;
 use factors::Factors;
+use symmetric::{Quad, SYSTEMS, Symmetric, SymmetricFactors};
 
 /// `order` brings the equation to `width` diagonals on either side.
 pub fn solvers<T: Scalar>(
     l: Arc<Matrix>,
     order: Option<Order>,
     width: usize,
-    frame: &Frame,
+    (frame, control): (&Frame, Control),
 ) -> (Plain<T>, Box<dyn Resolvent>) {
     let mut layout = Layout::natural(l.size);
     let basis = Eigenbasis::new(&frame.tableau, T::PARTS);
@@ -59,6 +65,13 @@ pub fn solvers<T: Scalar>(
         factors,
         layout,
         l_u: Vec::new(),
+        symmetric: if control == Control::None {
+            None.into()
+        } else {
+            OnceCell::new()
+        },
+        kept: Kept::new(),
+        x: Vec::new(),
     };
     (whole, Box::new(resolvent))
 }
@@ -69,6 +82,63 @@ struct Sparse {
     layout: Layout,
     /// If there is a mass matrix.
     l_u: Vec<Complex64>,
+    /// It is looked for when factors are first needed.
+    symmetric: OnceCell<Option<Symmetric>>,
+    kept: Kept<Option<SymmetricFactors>>,
+    x: Vec<Quad>,
+}
+
+impl Sparse {
+    /// `None` if there are no symmetric factors.
+    fn solve_by_symmetry(
+        &mut self,
+        Shifted {
+            h, modes, values, ..
+        }: &mut Shifted,
+        counters: &mut Counters,
+    ) -> Option<()> {
+        let Factors { l, mass, .. } = &*self.factors;
+        let look = || (modes.len() <= SYSTEMS).then(|| Symmetric::new(l, mass.as_deref()))?;
+        let symmetric = self.symmetric.get_or_init(look).as_ref()?;
+        let mode = |k: usize| k.min(modes.len() - 1);
+        let shifts = Quad::new(|k| *h * modes[mode(k)].mu);
+        let factors = self.kept.get(*h, || {
+            counters.factorisations += modes.len() as u64;
+            symmetric.factor(shifts)
+        });
+        let factors = factors.as_ref()?;
+
+        let planes: [_; SYSTEMS] =
+            std::array::from_fn(|k| values[mode(k)].from(0).map(bytemuck::cast_slice::<_, f64>));
+        let g = |k: usize, position: usize| {
+            Complex64::new(planes[k][0][position], planes[k][1][position])
+        };
+        let shares = Quad::new(|k| modes[mode(k)].share());
+        let right =
+            |(position, &weight): (usize, &f64)| match (mass, symmetric.order.point(position)) {
+                // Only an equation without one is reordered.
+                (Some(mass), i) => Quad::new(|k| {
+                    mass.row(i)
+                        .fold(shares.get(k) * self.l_u[i], |sum, (j, m)| sum + m * g(k, j))
+                }),
+                (None, i) => Quad::new(|k| weight * g(k, self.layout.position(i))),
+            };
+        self.x.clear();
+        self.x
+            .extend(symmetric.weights.iter().enumerate().map(right));
+        symmetric.solve(factors, &mut self.x);
+        for (k, planes) in values.iter_mut().enumerate() {
+            let [re, im] = planes.all_mut().map(bytemuck::cast_slice_mut::<_, f64>);
+            for (position, x) in self.x.iter().enumerate() {
+                let (place, w) = (
+                    self.layout.position(symmetric.order.point(position)),
+                    shifts.get(k) * x.get(k),
+                );
+                (re[place], im[place]) = (w.re, w.im);
+            }
+        }
+        Some(())
+    }
 }
 
 impl Resolvent for Sparse {
@@ -82,11 +152,20 @@ impl Resolvent for Sparse {
         self.factors.l.apply(&values, &mut self.l_u);
     }
 
+    fn has_dear_factors(&self) -> bool {
+        true
+    }
+
     fn takes_mean(&mut self, h: f64, modes: &[Mode], mean: Rectangle) -> bool {
         (self.chebyshev.as_mut()).is_some_and(|chebyshev| chebyshev.plan(h, modes, mean))
     }
 
-    fn solve(&mut self, shifted: Shifted, team: &mut Team, counters: &mut Counters) -> Option<f64> {
+    fn solve(
+        &mut self,
+        mut shifted: Shifted,
+        team: &mut Team,
+        counters: &mut Counters,
+    ) -> Option<f64> {
         if let Some(chebyshev) = self
             .chebyshev
             .as_mut()
@@ -95,6 +174,9 @@ impl Resolvent for Sparse {
             return Some(chebyshev.solve(shifted, team, counters));
         }
         counters.iterations += 1;
+        if self.solve_by_symmetry(&mut shifted, counters).is_some() {
+            return Some(0.0);
+        }
         let lus = self.factors.at(shifted.h, team, counters)?;
         let systems = shifted.modes.iter().zip(lus.iter()).zip(shifted.values);
         let layout = &self.layout;

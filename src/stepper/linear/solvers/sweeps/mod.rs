@@ -73,6 +73,11 @@ pub trait Resolvent: Send {
         false
     }
 
+    /// Whether they cost several steps, when it does not iterate.
+    fn has_dear_factors(&self) -> bool {
+        false
+    }
+
     /// Returns a bound on what it left of the error. `None` if a system is singular.
     fn solve(&mut self, shifted: Shifted, team: &mut Team, counters: &mut Counters) -> Option<f64>;
 }
@@ -148,6 +153,7 @@ impl Sweeper {
         let reach = Reach {
             easy: EASY_EXPLICIT / explicit.size,
             cost_beyond: self.cost_without,
+            has_dear_factors: self.resolvent.has_dear_factors() && !explicit.is_mean_inside,
         };
         if explicit.size.is_nan() || explicit.size > MAX_EXPLICIT {
             return Err(reach);
