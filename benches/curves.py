@@ -76,7 +76,9 @@ def quickest_run(work: Callable[[], Run], limit: float) -> Run | None:
     return result
 
 
-def measure(solve: Callable[[float], Run], truth: Array, limit: float, goals: tuple[float, float]) -> Curve:
+def measure(
+    solve: Callable[[float], Run], truth: Array, limit: float, goals: tuple[float, float]
+) -> Curve:
     """Changes the tolerance by factors of 10, until runs lie on both sides of both goals."""
     curve, start = Curve(limit, goals), round(np.log10(goals[0]))
 

@@ -69,7 +69,9 @@ def thin_front() -> Equation:
         for k in range(len(u)):
             out[k, 0] += 1e4 * (u[k, 0] - u[k, 0] ** 3)
 
-    equation = diffusing("thin front", 1.0, 1.0, lambda x: [np.cos(3 * np.pi * x) / 2 + 0.1], 400, react)
+    equation = diffusing(
+        "thin front", 1.0, 1.0, lambda x: [np.cos(3 * np.pi * x) / 2 + 0.1], 400, react
+    )
     equation.model = "reaction 10000 -10000"
     return equation
 
@@ -83,7 +85,9 @@ def oregonator() -> Equation:
             out[k, 1] += (w - (1 + u) * v) / 77.27
             out[k, 2] += 0.161 * (u - w)
 
-    equation = diffusing("Oregonator", 60.0, 0.01, lambda x: [1, 2 + np.cos(np.pi * x) / 2, 3], 50, react)
+    equation = diffusing(
+        "Oregonator", 60.0, 0.01, lambda x: [1, 2 + np.cos(np.pi * x) / 2, 3], 50, react
+    )
     equation.model = "oregonator"
     return equation
 

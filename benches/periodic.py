@@ -1,19 +1,79 @@
-"""Periodic problems whose nonlinear terms are NumPy functions, for limgen and for its peer alike.
+"""Periodic problems, for limgen and for its peers alike.
 
-The peer's function takes modes and gives modes. limgen's takes values and gives values, and limgen
-makes the other transforms itself. NumPy's transforms are the quicker in one dimension, and SciPy's
-in two.
+A peer's nonlinear term takes modes and gives modes. limgen's takes values and gives values, and
+limgen makes the other transforms itself. NumPy's transforms are the quicker in one dimension, and
+SciPy's in two.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
+import numba
 import numpy as np
+import scipy.fft
 from common import Array
+from equations import cubic
 from numpy.fft import fft, ifft, irfft, rfft
 from scipy.fft import fft2, ifft2, irfft2, rfft2
-from spectral import Spectral, periodic
 
 import limgen
+
+Transform = Callable[..., Array]
+
+
+@dataclass
+class Spectral:
+    name: str
+    end: float
+    u0: Array
+    symbol: Array
+    #: The arguments of `limgen.solve`.
+    arguments: dict[str, Any]
+    forward: Transform = scipy.fft.fft
+    backward: Transform = scipy.fft.ifft
+    #: N = i (q|u|² - potential), unless `nonlinear` is given, which acts on the modes.
+    q: float = 0.0
+    potential: Array | None = None
+    nonlinear: Callable[[Array], Array] | None = None
+
+    def flat_potential(self) -> Array:
+        return np.zeros(self.u0.size) if self.potential is None else self.potential.ravel()
+
+
+def periodic(points: int, half_width: float) -> tuple[Array, Array]:
+    x, dx = np.linspace(-half_width, half_width, points, endpoint=False, retstep=True)
+    return x, 2 * np.pi * np.fft.fftfreq(points, dx)
+
+
+def on_a_circle(name: str, u0: Array, k: Array, q: float) -> Spectral:
+    symbol = -1j * k**2
+    return Spectral(name, 1.0, u0 + 0j, symbol, {"L": limgen.Fourier(symbol), "N": cubic(q)}, q=q)
+
+
+def akhmediev() -> Spectral:
+    x, k = periodic(256, np.pi)
+    return on_a_circle("Akhmediev breather", 4 / (2 - np.sqrt(2) * np.cos(2 * x)) - 2, k, 1.0)
+
+
+def three_solitons() -> Spectral:
+    x, k = periodic(2048, 32)
+    return on_a_circle("three solitons", 1 / np.cosh(x), k, 18.0)
+
+
+def condensate() -> Spectral:
+    y, k = periodic(128, 10)
+    x = y[:, None]
+    symbol = -0.5j * (k[:, None] ** 2 + k**2)
+    trap = (x**2 + 4 * y**2) / 2
+    flat = trap.ravel()
+    n = numba.cfunc("complex128(float64, complex128, intp)")(
+        lambda t, u, k: complex(0.0, -flat[k] - 20 * (u.real**2 + u.imag**2))
+    )
+    u0 = np.exp(-((x - 1) ** 2 + y**2) / 2) / np.sqrt(np.pi) + 0j
+    arguments = {"L": limgen.Fourier(symbol), "N": n}
+    transforms = scipy.fft.fft2, scipy.fft.ifft2
+    return Spectral("condensate in a trap", 1.0, u0, symbol, arguments, *transforms, -20.0, trap)
 
 
 def conservation_law(
@@ -77,7 +137,8 @@ def cubic_law(
         return result
 
     pumps = np.full(u0.shape, pump + 0j)
-    arguments = {"L": limgen.Fourier(symbol), "N": n, "source": pump and (lambda t, u: pumps) or None}
+    source = (lambda t, u: pumps) if pump else None
+    arguments = {"L": limgen.Fourier(symbol), "N": n, "source": source}
     return Spectral(name, end, u0, symbol, arguments, forward, backward, nonlinear=nonlinear)
 
 

@@ -1,79 +1,18 @@
-"""The equations whose L a fast transform makes diagonal, and the peers that need that."""
+"""The peers that need an L which a fast transform makes diagonal."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
-import numba
 import numpy as np
 import scipy.fft
 from common import Array, Run
-from equations import compiled, cubic
+from equations import compiled
+from periodic import Spectral
 from rkstiff.etd34 import ETD34
 from rkstiff.etd35 import ETD35
 from rkstiff.if34 import IF34
 from rkstiff.if45dp import IF45DP
 from rkstiff.solveras import SolverConfig
-
-import limgen
-
-Transform = Callable[..., Array]
-
-
-@dataclass
-class Spectral:
-    name: str
-    end: float
-    u0: Array
-    symbol: Array
-    #: The arguments of `limgen.solve`.
-    arguments: dict[str, Any]
-    forward: Transform = scipy.fft.fft
-    backward: Transform = scipy.fft.ifft
-    #: N = i (q|u|² - potential), unless `nonlinear` is given, which acts on the modes.
-    q: float = 0.0
-    potential: Array | None = None
-    nonlinear: Callable[[Array], Array] | None = None
-
-    def flat_potential(self) -> Array:
-        return np.zeros(self.u0.size) if self.potential is None else self.potential.ravel()
-
-
-def periodic(points: int, half_width: float) -> tuple[Array, Array]:
-    x, dx = np.linspace(-half_width, half_width, points, endpoint=False, retstep=True)
-    return x, 2 * np.pi * np.fft.fftfreq(points, dx)
-
-
-def on_a_circle(name: str, u0: Array, k: Array, q: float) -> Spectral:
-    symbol = -1j * k**2
-    return Spectral(name, 1.0, u0 + 0j, symbol, {"L": limgen.Fourier(symbol), "N": cubic(q)}, q=q)
-
-
-def akhmediev() -> Spectral:
-    x, k = periodic(256, np.pi)
-    return on_a_circle("Akhmediev breather", 4 / (2 - np.sqrt(2) * np.cos(2 * x)) - 2, k, 1.0)
-
-
-def three_solitons() -> Spectral:
-    x, k = periodic(2048, 32)
-    return on_a_circle("three solitons", 1 / np.cosh(x), k, 18.0)
-
-
-def condensate() -> Spectral:
-    y, k = periodic(128, 10)
-    x = y[:, None]
-    symbol = -0.5j * (k[:, None] ** 2 + k**2)
-    trap = (x**2 + 4 * y**2) / 2
-    flat = trap.ravel()
-    n = numba.cfunc("complex128(float64, complex128, intp)")(
-        lambda t, u, k: complex(0.0, -flat[k] - 20 * (u.real**2 + u.imag**2))
-    )
-    u0 = np.exp(-((x - 1) ** 2 + y**2) / 2) / np.sqrt(np.pi) + 0j
-    arguments = {"L": limgen.Fourier(symbol), "N": n}
-    transforms = scipy.fft.fft2, scipy.fft.ifft2
-    return Spectral("condensate in a trap", 1.0, u0, symbol, arguments, *transforms, -20.0, trap)
 
 
 def with_sines(name: str, end: float, u0: Array, length: float, q: float) -> Spectral:

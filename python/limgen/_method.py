@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._arrays import Array, count, in_python, refusals_in_python, warn
+from ._arrays import Array, count, refusals_in_python, warn
 
 Numbers = str | Iterable[object]
 MATRICES = ("a", "d", "basis")
@@ -161,7 +161,7 @@ class Method:
         with refusals_in_python():
             report, fields = self._native.analyze(count("corrections", corrections, 0) or 0)
         analysis = Analysis(json.loads(fields))
-        analysis.report = in_python(report)
+        analysis.report = report
         return analysis
 
     def __repr__(self) -> str:

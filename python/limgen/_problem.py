@@ -86,7 +86,9 @@ class Equation:
         source = given_arguments(source, args)
         self.f = None if source is None else Term("source", source, t0, u0, False, ranks)
         jacobian = given_arguments(jacobian, args)
-        self.jacobian = None if jacobian is None else Term("jacobian", jacobian, t0, u0, True, ranks)
+        self.jacobian = (
+            None if jacobian is None else Term("jacobian", jacobian, t0, u0, True, ranks)
+        )
         terms = self.n, self.f
         self.is_complex = np.iscomplexobj(u0) or any(term and term.is_complex for term in terms)
 

@@ -68,7 +68,17 @@ def driven(points):
     return lambda t, u: np.cos(9 * t) * BUMP[points] - 0.1 * u
 
 
+def loose_options():
+    """A KSP's options do not loosen the run's tolerance."""
+    options = PETSc.Options()
+    for name, value in ("ksp_rtol", 1e-2), ("ksp_atol", 1e-2), ("ksp_type", "preonly"):
+        options[name] = value
+        compare(name, rtol=1e-8)
+        del options[name], steps_taken[name]
+
+
 def agreement():
+    loose_options()
     compare("a tolerance")
     compare("constant steps", steps=12, f=driven)
     compare("the paper's method", steps=12, method="order4", corrections=0)

@@ -143,6 +143,7 @@ fn sweeps_that_fail_in_a_small_species_alone_are_not_taken_for_converged() {
             |k: u8| [1.0, small].map(|unit| unit * Complex64::cis(f64::from(k) * TAU / 64.0));
         let u0: Vec<_> = (0..64).flat_map(pair).collect();
         let settings = Settings::rtol(1e-4).with_atol(&[1e-5, 1e-5 * small].repeat(64));
+        let settings = settings.with_scheme(limgen::SchemeKind::Collocation);
         let run = Run::new(equation(), &u0, [0.0, 50.0], &settings).unwrap();
         let solution = run.finish(Outputs::new()).unwrap();
         assert!((solution.state[1] / small - Complex64::cis(-175.0)).norm() < 1e-3);

@@ -28,6 +28,7 @@ mod promise;
 mod properties;
 mod reports;
 mod saved_states;
+mod schemes;
 mod solvers;
 mod support;
 mod tolerances;

@@ -83,7 +83,7 @@ fn the_report_names_the_table_the_solver_and_the_limit() {
             rtol().with_table(&presets::radau3()),
             "3 Radau nodes and order 5",
         ),
-        (stiff, rtol().with_corrections(1), "stiffness"),
+        (stiff, rtol().with_corrections(1), "Newton"),
     ] {
         let solution = problem.solve(&settings);
         assert_eq!(solution.scheme, SchemeKind::Collocation);

@@ -271,11 +271,29 @@ fn roughness_below_the_tolerance_does_not_hold_a_long_run_back() {
         .collect();
     let exact: Vec<_> = u0.iter().map(|u| u * Complex64::cis(200.0)).collect();
     for rtol in [1e-5, 1e-7] {
-        let l = Operator::fourier_1d(1024, 40.0, |k| -I * k * k).unwrap();
-        let equation = Equation::pointwise(l, |u: Complex64| 2.0 * I * u.norm_sqr());
-        let solution = solve(equation, &u0, [0.0, 200.0], rtol).unwrap();
-        assert!(relative_error(&solution.state, &exact) < 10.0 * rtol);
-        assert!(solution.steps < 2000, "{rtol:e}: {}", solution.steps);
+        let [own, collocation] = [
+            Settings::rtol(rtol),
+            Settings::rtol(rtol).with_corrections(1),
+        ]
+        .map(|settings| {
+            let l = Operator::fourier_1d(1024, 40.0, |k| -I * k * k).unwrap();
+            let equation = Equation::pointwise(l, |u: Complex64| 2.0 * I * u.norm_sqr());
+            let solution = Problem {
+                equation,
+                u0: u0.clone(),
+                end: 200.0,
+            }
+            .solve(&settings);
+            assert!(relative_error(&solution.state, &exact) < 10.0 * rtol);
+            solution
+        });
+        assert!(collocation.steps < 2000, "{}", collocation.report);
+        assert!(
+            10 * own.counters.evaluations < 13 * collocation.counters.evaluations,
+            "{}\n{}",
+            own.report,
+            collocation.report
+        );
     }
 }
 
@@ -531,6 +549,24 @@ fn failure(equation: Equation<f64>, u0: f64, end: f64, rtol: f64) -> Failure<f64
 }
 
 #[test]
+fn a_stiff_term_that_couples_all_points_is_soon_refused() {
+    let size = 128;
+    let l = Operator::fourier_1d(size, 1.0, |_| Complex64::ZERO).unwrap();
+    // It damps the mean, and nothing else.
+    let equation = Equation::pointwise(l, |_| 0.0).with_source(|_, u: &[f64], f: &mut [f64]| {
+        f.fill(-1e7 * u.iter().sum::<f64>());
+        Ok(())
+    });
+    let u0: Vec<_> = (0..size).map(|i| i as f64).collect();
+    let failure = solve(equation, &u0, [0.0, 10.0], 1e-6).unwrap_err();
+    assert!(
+        matches!(failure.error.kind, ErrorKind::Stiff { .. }),
+        "{failure}"
+    );
+    assert!(failure.solution.steps < 20_000 && failure.to_string().contains("into L"));
+}
+
+#[test]
 fn failure_is_soon_and_plain() {
     for rtol in [1e-3, 1e-8] {
         for blowing_up in [ode(0.0, |_, u| u, nothing), ode(0.0, nothing, |_, u| u * u)] {
@@ -538,10 +574,6 @@ fn failure_is_soon_and_plain() {
             assert!(matches!(error.kind, ErrorKind::BlowUp { .. }), "{error}");
             assert_near(error.time, 1.0, 10.0 * rtol);
         }
-        let stiff = ode(0.0, |_, u| -1e6 * u * u, |t, _| 1e6 * (2.0 + t.cos()));
-        let error = failure(stiff, 3f64.cbrt(), 10.0, rtol).error;
-        assert!(matches!(error.kind, ErrorKind::Stiff { .. }), "{error}");
-
         let error = failure(ode(0.0, nothing, |t, _| (1.0 - t).sqrt()), 1.0, 2.0, rtol).error;
         assert_eq!(error.kind, ErrorKind::NonFiniteSource);
         assert_near(error.time, 1.0, 1e-12);

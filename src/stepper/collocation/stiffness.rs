@@ -80,7 +80,9 @@ impl Stiffness {
             return Ok(false);
         }
         (self.strain, self.needed) = (0, self.needed.saturating_mul(PATIENCE).min(1 << 40));
-        let pattern = Pattern::discover(system, &solution.current)?;
+        let Some(pattern) = Pattern::discover(system, &solution.current)? else {
+            return Ok(false);
+        };
         if (solution.stages.newton.as_ref()).is_some_and(|newton| *newton.pattern() == pattern) {
             return Ok(false);
         }
@@ -122,7 +124,7 @@ impl Stiffness {
             let mut pattern = Pattern::default();
             pattern.restore("pattern", record)?;
             if system.terms.jacobian.is_some()
-                && pattern != Pattern::discover(system, &solution.current)?
+                && Pattern::discover(system, &solution.current)?.as_ref() != Some(&pattern)
             {
                 return Err(ErrorKind::InvalidSavedState(
                     "the equation has another Jacobian than it had",

@@ -16,6 +16,8 @@ use crate::stepper::saved::stored;
 const MAX_BLOCK: usize = 48;
 /// The floats that are moved: this many side by side, and as many far apart.
 const SAMPLES: usize = 7;
+/// Entries that add up to this fraction of the largest may be left to the iteration.
+const NEGLIGIBLE: f64 = 0.1;
 
 /// Square blocks along the diagonal, or else whole diagonals that wrap around.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -32,16 +34,17 @@ stored!(Pattern {
 });
 
 impl Pattern {
-    pub fn discover(system: &mut System, state: &State) -> Result<Self, ErrorKind> {
+    /// `None` if G couples all points, and not mostly their neighbours.
+    pub fn discover(system: &mut System, state: &State) -> Result<Option<Self>, ErrorKind> {
         let (parts, size) = (
             system.linear.parts,
             system.linear.size * system.linear.parts,
         );
         let blocks = |block| {
-            Ok(Self {
+            Ok(Some(Self {
                 block,
                 offsets: Vec::new(),
-            })
+            }))
         };
         match &system.terms.jacobian {
             Some(given) => return blocks(given.block * parts),
@@ -61,7 +64,7 @@ impl Pattern {
             .map(|k| k * size / SAMPLES)
             .chain([0, size - 1]);
         let mut columns: Vec<_> = apart.chain((size / 2..).take(SAMPLES)).collect();
-        let (mut entries, mut strengths) = (Vec::new(), BTreeMap::from([(0, f64::INFINITY)]));
+        let (mut entries, mut strengths) = (Vec::new(), BTreeMap::from([(0, 0.0)]));
         let mut side_by_side = SAMPLES;
         while let Some(column) = columns.pop() {
             let changes = probe.change(system, &[column])?;
@@ -87,18 +90,21 @@ impl Pattern {
         let holds_all = |&block: &usize| {
             size.is_multiple_of(block) && entries.iter().all(|(i, j)| i / block == j / block)
         };
-        if let Some(block) = (1..=MAX_BLOCK).find(holds_all) {
+        // Only columns that reach across a block's edge can show that there is one.
+        if let Some(block) = (1..=side_by_side).find(holds_all) {
             return blocks(block);
         }
         // Of a term that couples all points, the strongest part may still be the stiff one.
         let mut offsets: Vec<_> = strengths.keys().copied().collect();
         offsets.sort_by(|a, b| strengths[b].total_cmp(&strengths[a]));
-        offsets.truncate(if offsets.len() > 2 * MAX_BLOCK {
-            SAMPLES + 2
-        } else {
-            offsets.len()
-        });
-        Ok(Self { block: 0, offsets })
+        if offsets.len() > 2 * MAX_BLOCK {
+            let left_out = offsets.split_off(SAMPLES + 2);
+            let left_out: f64 = left_out.iter().map(|offset| strengths[offset]).sum();
+            if left_out > NEGLIGIBLE * strengths[&offsets[0]] {
+                return Ok(None);
+            }
+        }
+        Ok(Some(Self { block: 0, offsets }))
     }
 
     /// Whether it could be that of a system of this many floats.

@@ -39,7 +39,13 @@ impl<T: Scalar> Dense<T> {
         self.states.extend(states);
     }
 
-    /// The ends of the steps.
+    /// Adds what starts where this ends.
+    pub(super) fn append(&mut self, later: Self) {
+        self.times.extend(later.times.into_iter().skip(1));
+        self.states.extend(later.states.into_iter().skip(1));
+    }
+
+    /// The ends of the steps; and of their pieces, where one polynomial cannot follow a whole step.
     pub fn times(&self) -> &[f64] {
         &self.times
     }

@@ -121,7 +121,7 @@ impl<T: Scalar> Run<T> {
                 });
             }
             if let (Some(dense), Some(step)) = (&mut solution.dense, step) {
-                dense.push(self.time(), step.states()[1..].iter().cloned());
+                dense.append(step);
             }
             if let Some(ending) = ending {
                 return Ok((ending, true));

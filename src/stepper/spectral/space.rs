@@ -318,7 +318,7 @@ impl Space {
                             *mode = simd.mul_e_c64s(*mode, factor);
                         }
                     }
-                    for (mode, &class) in rest.iter_mut().zip(&classes[classes.len() - 1]) {
+                    for (mode, &class) in rest.iter_mut().zip(classes[rows.len()..].as_flattened()) {
                         *mode *= factors[class as usize] * scale;
                     }
                 })

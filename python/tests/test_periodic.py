@@ -1,0 +1,83 @@
+"""The work of each scheme on periodic problems, and what limgen chooses."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import limgen
+
+sys.path.append(str(Path(__file__).parents[2] / "benches"))
+import periodic
+
+
+def solve(problem, **options):
+    return limgen.solve(t_span=(0, problem.end), u0=problem.u0, **problem.arguments, **options)
+
+
+def error(run, truth):
+    return np.linalg.norm(run.y[..., -1] - truth.y[..., -1]) / np.linalg.norm(truth.y[..., -1])
+
+
+# The evaluations of a plain NumPy version of the exponential form, at rtol 1e-3 and 1e-6.
+@pytest.mark.parametrize(
+    "make, counts",
+    [
+        (periodic.kuramoto_sivashinsky, (165, 351)),
+        (periodic.korteweg_de_vries, (345, 933)),
+        (periodic.ginzburg_landau, (213, 389)),
+        (periodic.cahn_hilliard, (703, 1317)),
+        (periodic.navier_stokes, (427, 733)),
+        (periodic.lugiato_lefever, (727, 1865)),
+        (periodic.three_solitons, (523, 1165)),
+        (periodic.condensate, (573, 1167)),
+    ],
+)
+def test_evaluations_and_errors(make, counts):
+    problem = make()
+    truth = solve(problem, rtol=1e-8, scheme="collocation")
+    for rtol, count in zip((1e-3, 1e-6), counts, strict=True):
+        run = solve(problem, rtol=rtol)
+        assert run.nfev <= 1.2 * count and error(run, truth) < 10 * rtol, run
+        assert run.scheme == ("splitting" if make is periodic.condensate else "exponential")
+
+
+def defocusing():
+    x, k = periodic.periodic(256, 2 * np.pi)
+    problem = periodic.on_a_circle("", 1 + np.cos(x / 2) / 2 + 0.3j * np.sin(x), k, -2.0)
+    return replace(problem, end=100.0)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+def test_a_long_run_ends_up_with_the_cheaper_scheme(rtol):
+    korteweg = replace(periodic.korteweg_de_vries(), end=40.0)
+    for problem, schemes in (
+        (defocusing(), ["collocation"]),
+        (korteweg, ["collocation", "exponential"]),
+    ):
+        run, forced = (
+            solve(problem, rtol=rtol),
+            [solve(problem, rtol=rtol, scheme=s) for s in schemes],
+        )
+        assert run.nfev < 1.3 * min(other.nfev for other in forced), run
+        assert error(run, forced[0]) < 10 * rtol
+
+
+@pytest.mark.parametrize(
+    "options, words",
+    [
+        ({"L": 1j, "scheme": "exponential"}, "not a Fourier operator"),
+        ({"L": limgen.Fourier(-np.ones(8)), "scheme": "splitting"}, "L damps"),
+        ({"source": lambda t, u: 1, "scheme": "splitting"}, "source"),
+        ({"N": lambda t, u: 1j - 0.1, "scheme": "splitting"}, "real part"),
+        ({"N": lambda t, u: 1j * u.real, "scheme": "splitting"}, "phase"),
+        ({"steps": 5, "scheme": "exponential"}, "mean collocation"),
+        ({"scheme": "Euler"}, "must be collocation"),
+    ],
+)
+def test_a_scheme_is_refused_with_its_reason(options, words):
+    arguments = {"L": limgen.Fourier(1j * np.arange(8)), "N": None, "u0": np.exp(1j * np.arange(8))}
+    with pytest.raises(ValueError, match=words):
+        limgen.solve(t_span=(0, 1), **(arguments | options))
