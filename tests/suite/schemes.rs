@@ -327,7 +327,7 @@ fn a_resumed_run_has_the_same_bits_whatever_it_has_changed_to() {
     let long = || Problem {
         equation: Equation::pointwise(
             Operator::fourier_1d(128, TAU, |k| -I * k * k).unwrap(),
-            |u| -2.0 * I * u.norm_sqr(),
+            |u: Complex64| -2.0 * I * u.norm_sqr(),
         ),
         u0: periodic(128, 0.0, TAU)
             .map(|x| 1.0 + 0.5 * x.cos() + 0.3 * I * (2.0 * x).sin())

@@ -552,9 +552,9 @@ fn failure(equation: Equation<f64>, u0: f64, end: f64, rtol: f64) -> Failure<f64
 fn a_stiff_term_that_couples_all_points_is_soon_refused() {
     let size = 128;
     let l = Operator::fourier_1d(size, 1.0, |_| Complex64::ZERO).unwrap();
-    // It damps the mean, and nothing else.
-    let equation = Equation::pointwise(l, |_| 0.0).with_source(|_, u: &[f64], f: &mut [f64]| {
-        f.fill(-1e7 * u.iter().sum::<f64>());
+    // It holds the mean to cos t.
+    let equation = Equation::pointwise(l, |_| 0.0).with_source(|t, u: &[f64], f: &mut [f64]| {
+        f.fill(1e7 * (t.cos() - u.iter().sum::<f64>() / 128.0));
         Ok(())
     });
     let u0: Vec<_> = (0..size).map(|i| i as f64).collect();

@@ -6,7 +6,7 @@ pub mod iteration;
 pub mod nodes;
 mod residual;
 pub mod stages;
-mod stiffness;
+pub mod stiffness;
 
 use std::mem::swap;
 

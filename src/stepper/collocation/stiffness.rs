@@ -3,13 +3,14 @@
 use super::Collocation;
 use super::nodes::Nodes;
 use super::stages::Control;
+use crate::stepper::equation::state::Expected;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::task::Scale;
 use crate::stepper::newton::{Newton, Pattern};
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
-use crate::stepper::scheme::Demand;
 use crate::stepper::scheme::trial::{Limit, Trial};
+use crate::stepper::scheme::{Demand, Point};
 
 /// The tries that the iteration must have held back, net of those that it has not where
 /// factors are dear.
@@ -142,6 +143,15 @@ impl Stiffness {
         }
         Ok(())
     }
+}
+
+/// Whether G's Jacobian is sparse enough, there.
+pub fn can_linearise(system: &mut System, point: Point) -> Result<bool, ErrorKind> {
+    let mut state = system.blank_state(&system.linear.natural_layout());
+    state.time = point.time;
+    state.u.copy_from(point.u);
+    system.terms.evaluate(&mut state, Expected::NOTHING)?;
+    Ok(Pattern::discover(system, &state)?.is_some())
 }
 
 /// A blank solution with these nodes, or with as many of Radau's.

@@ -1,6 +1,4 @@
 //! Gaussian elimination with partial pivoting, for a band of any width up to the whole matrix.
-//!
-//! A step's system is solved once, so no factors are kept, and nothing is allocated to solve it.
 
 use std::ops::{Index, IndexMut};
 
@@ -20,6 +18,8 @@ pub struct BandSystem<T> {
     /// The entries stored for each row, with the `lower` further diagonals that pivoting fills.
     width: usize,
     entries: Vec<T>,
+    /// Once it is factored, the row that each has changed places with.
+    pivots: Vec<usize>,
 }
 
 impl<T: Scalar> BandSystem<T> {
@@ -31,6 +31,7 @@ impl<T: Scalar> BandSystem<T> {
             upper,
             width: size.min(2 * lower + upper + 1),
             entries: Vec::new(),
+            pivots: Vec::new(),
         }
     }
 
@@ -39,6 +40,7 @@ impl<T: Scalar> BandSystem<T> {
     }
 
     pub fn clear(&mut self) {
+        self.pivots.clear();
         self.entries.clear();
         self.entries.resize(self.size * self.width, T::zero());
     }
@@ -53,11 +55,13 @@ impl<T: Scalar> BandSystem<T> {
         i * self.width + j - i.saturating_sub(self.lower).min(self.size - self.width)
     }
 
-    /// Overwrites `x`, a matrix of right-hand sides given row by row, with the solution, and the
-    /// entries with rubbish.
-    pub fn solve(&mut self, x: &mut [T]) -> Result<(), SolveError> {
+    pub fn is_factored(&self) -> bool {
+        self.pivots.len() == self.size
+    }
+
+    /// Overwrites the entries with their factors.
+    fn factor(&mut self) -> Result<(), SolveError> {
         let n = self.size;
-        let count = x.len() / self.size;
         // The last row that has been a pivot row, which bounds the fill so far.
         let mut farthest = 0;
         for k in 0..n {
@@ -78,33 +82,53 @@ impl<T: Scalar> BandSystem<T> {
                 let other = self.place(pivot, k);
                 let (own, other) = two_rows(&mut self.entries, own, other, length);
                 own.swap_with_slice(other);
-                let (own, other) = two_rows(x, k * count, pivot * count, count);
-                own.swap_with_slice(other);
             }
+            self.pivots.push(pivot);
             self.entries[own] = reciprocal(self.entries[own]);
             for i in k + 1..=last_row {
                 let other = self.place(i, k);
                 let factor = self.entries[other] * self.entries[own];
+                self.entries[other] = factor;
                 if !factor.is_zero() {
                     subtract(
                         two_rows(&mut self.entries, own + 1, other + 1, length - 1),
                         factor,
                     );
-                    subtract(two_rows(x, k * count, i * count, count), factor);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Overwrites `x` with the solution. The factors are kept until it is cleared.
+    pub fn solve(&mut self, x: &mut [T]) -> Result<(), SolveError> {
+        if !self.is_factored() {
+            self.factor()?;
+        }
+        let n = self.size;
+        for (k, &pivot) in self.pivots.iter().enumerate() {
+            x.swap(k, pivot);
+            for i in k + 1..n.min(k + self.lower + 1) {
+                let factor = self[(i, k)];
+                if !factor.is_zero() {
+                    x[i] -= factor * x[k];
                 }
             }
         }
         for k in (0..n).rev() {
             let row = &self.entries[self.place(k, k)..][..(n - k).min(self.lower + self.upper + 1)];
-            for column in 0..count {
-                let known = row
-                    .iter()
-                    .zip(x[k * count + column..].iter().step_by(count))
-                    .skip(1);
-                let sum: T = known.map(|(&entry, &x)| entry * x).sum();
-                x[k * count + column] = (x[k * count + column] - sum) * row[0];
-            }
+            let known = row.iter().zip(&x[k..]).skip(1);
+            let sum: T = known.map(|(&entry, &x)| entry * x).sum();
+            x[k] = (x[k] - sum) * row[0];
         }
+        Ok(())
+    }
+
+    /// Turns the identity into the inverse, row by row.
+    pub fn invert(&mut self, identity: &mut [T]) -> Result<(), SolveError> {
+        let n = self.size;
+        (0..n).try_for_each(|column| self.solve(&mut identity[column * n..][..n]))?;
+        (0..n).for_each(|i| (0..i).for_each(|j| identity.swap(i * n + j, j * n + i)));
         Ok(())
     }
 }
@@ -161,5 +185,5 @@ pub fn inverse<T: Scalar>(matrix: &[T]) -> Option<Vec<T>> {
     let mut system = BandSystem::new(n, n, n);
     system.entries = matrix.into();
     let mut inverse = identity(n);
-    system.solve(&mut inverse).ok().map(|()| inverse)
+    system.invert(&mut inverse).ok().map(|()| inverse)
 }

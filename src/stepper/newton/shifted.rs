@@ -31,11 +31,13 @@ const WIDTHS: [usize; 2] = if cfg!(feature = "sparse") {
 const REDUCTION: f64 = 1e-4;
 const MAX_ITERATIONS: usize = 30;
 
+type Product = Box<dyn FnMut(&[f64], &mut [f64]) + Send>;
+
 pub struct Shifted {
     l: Matrix,
     mass: Option<Matrix>,
     /// Applies L, if `l` only stands in for it.
-    exact: Option<Box<dyn FnMut(&[f64], &mut [f64]) + Send>>,
+    exact: Option<Product>,
     order: Order,
     /// L + MJ and M, in that order.
     pencil: Pencil,
@@ -67,27 +69,26 @@ impl Shifted {
     /// `None` if L is the caller's own, or the factors would be too large.
     pub fn new(linear: &LinearPart, jacobian: &Matrix, tableau: &Tableau) -> Option<Self> {
         let (size, parts) = (jacobian.size, linear.parts);
-        let (l, exact): (_, Option<Box<dyn FnMut(&[f64], &mut [f64]) + Send>>) =
-            match &linear.structure {
-                Structure::Matrix(l) => (on_floats(l, parts), None),
-                #[cfg(feature = "fourier")]
-                Structure::Fourier(spectrum) => {
-                    let mut solver =
-                        crate::stepper::linear::solvers::fourier::Inverses::new(spectrum.clone());
-                    let apply = move |x: &[f64], out: &mut [f64]| match parts {
-                        1 => solver.apply(x, out),
-                        _ => solver.apply(
-                            bytemuck::cast_slice::<_, Complex64>(x),
-                            bytemuck::cast_slice_mut(out),
-                        ),
-                    };
-                    (
-                        on_floats(&spectrum.as_differences(), parts),
-                        Some(Box::new(apply)),
-                    )
-                }
-                Structure::Custom(_) => return None,
-            };
+        let (l, exact): (_, Option<Product>) = match &linear.structure {
+            Structure::Matrix(l) => (on_floats(l, parts), None),
+            #[cfg(feature = "fourier")]
+            Structure::Fourier(spectrum) => {
+                let mut solver =
+                    crate::stepper::linear::solvers::fourier::Inverses::new(spectrum.clone());
+                let apply = move |x: &[f64], out: &mut [f64]| match parts {
+                    1 => solver.apply(x, out),
+                    _ => solver.apply(
+                        bytemuck::cast_slice::<_, Complex64>(x),
+                        bytemuck::cast_slice_mut(out),
+                    ),
+                };
+                (
+                    on_floats(&spectrum.as_differences(), parts),
+                    Some(Box::new(apply)),
+                )
+            }
+            Structure::Custom(_) => return None,
+        };
         let mass = linear.mass.as_ref().map(|mass| on_floats(mass, parts));
         let weights = mass.clone().unwrap_or_else(|| Matrix::identity(size));
         let products = weights.triplets().flat_map(|(i, k, weight)| {

@@ -24,6 +24,8 @@ const WORTH_GROWING: f64 = 1.25;
 const MAX_CHANGE: f64 = 3.0;
 /// An error may grow for as long as the run lasts, but no run is taken to have more steps ahead.
 const MOST_STEPS_AHEAD: f64 = 1e5;
+/// Within this factor of the shortest step, it is the round-off of t that holds a run back.
+const CRAWL: f64 = 1e3;
 /// An endless run is given up here, while h‖L‖ is far from overflow.
 const END_OF_TIME: f64 = 1e100;
 
@@ -260,6 +262,9 @@ impl Controller {
             }
             ErrorKind::StepTooSmall { .. } | ErrorKind::TooManySteps { .. } if is_coarse => {
                 ErrorKind::CoarseTime { resolution }
+            }
+            ErrorKind::TooManySteps { .. } if self.length < CRAWL * way.shortest(time) => {
+                ErrorKind::StepTooSmall { h: self.length }
             }
             _ => error,
         }

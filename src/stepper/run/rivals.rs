@@ -21,6 +21,8 @@ const MARGIN: [f64; COUNT] = [1.15, 1.15, 1.6];
 pub struct Rivals {
     /// The time that each has covered.
     pub covered: [f64; COUNT],
+    /// Whether the reaction has proved to couple all points, so that it cannot be linearised.
+    pub is_nonlocal: bool,
     /// The evaluations that each last needed for a unit of time: 0 if that is not known, and
     /// infinite if it is ruled out. And the work done by then.
     costs: [f64; COUNT],
@@ -35,6 +37,7 @@ pub struct Rivals {
 
 stored!(Rivals {
     "covered" => covered,
+    "is_nonlocal" => is_nonlocal,
     "costs" => costs,
     "measured_at" => measured_at,
     "work" => work,
@@ -98,9 +101,12 @@ impl Rivals {
 
     /// Whether collocation may be had, with so many stretches ahead that its factors would pay.
     pub fn is_worth_linearising(&self, cost: f64, ahead: f64) -> bool {
-        self.costs[SchemeKind::Collocation as usize] == 0.0 && cost * ahead > 2.0 * RARITY * STRETCH
-            || self.costs[SchemeKind::Collocation as usize].is_finite()
-                && cost * ahead > RARITY * RARITY * STRETCH
+        let stretches = match self.costs[SchemeKind::Collocation as usize] {
+            0.0 => 2.0 * RARITY,
+            f64::INFINITY => return false,
+            _ => RARITY * RARITY,
+        };
+        !self.is_nonlocal && cost * ahead > stretches * STRETCH
     }
 
     /// Takes note of both costs. Returns whether the challenger has won.

@@ -6,6 +6,7 @@ use super::controller::{Controller, Way};
 use super::rivals::{Rivals, STRETCH};
 use super::settings::Settings;
 use crate::stepper::collocation::adaptive::AdaptiveCollocation;
+use crate::stepper::collocation::stiffness::can_linearise;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::field::Field;
@@ -130,11 +131,7 @@ impl Schemes {
                 && controller.progress.is_stiff()
                 && self.rivals.is_worth_linearising(cost, ahead)
             {
-                // Its first steps would not show what Newton's method can do, so there is no contest.
-                self.rivals
-                    .decide([(own, cost), (SchemeKind::Collocation, cost)]);
-                self.change_to(SchemeKind::Collocation, (system, table), controller)?;
-                self.running_mut().assume_stiffness();
+                self.linearise(cost, (system, table), controller)?;
             } else if let Some(rival) = self.rivals.challenger(own, cost, ahead) {
                 self.contest(rival, (system, table), controller, way)?;
             }
@@ -152,6 +149,25 @@ impl Schemes {
             self.change_to(next.flatten().ok_or(error)?, (system, table), controller)?;
             self.begin_stretch();
         }
+    }
+
+    /// Hands over to collocation, if Newton's method can help it. Its first steps would not show
+    /// that, so there is no contest.
+    fn linearise(
+        &mut self,
+        cost: f64,
+        (system, table): (&mut System, &Table),
+        controller: &mut Controller,
+    ) -> Result<(), ErrorKind> {
+        self.rivals.is_nonlocal = !can_linearise(system, self.running().current())?;
+        if !self.rivals.is_nonlocal {
+            (self.rivals).decide(
+                [SchemeKind::Exponential, SchemeKind::Collocation].map(|kind| (kind, cost)),
+            );
+            self.change_to(SchemeKind::Collocation, (system, table), controller)?;
+            self.running_mut().assume_stiffness();
+        }
+        Ok(())
     }
 
     pub fn begin_stretch(&mut self) {

@@ -360,7 +360,7 @@ impl Halving {
         scratch: &mut Vec<Vec<Complex64>>,
         (team, rooms): (&mut Team, &mut Rooms),
         [line, needed]: [usize; 2],
-        work: &(dyn Fn(&mut [f64], &mut [Complex64], &mut [Complex64]) + Sync),
+        work: &(impl Fn(&mut [f64], &mut [Complex64], &mut [Complex64]) + Sync),
     ) {
         let (half, share) = (line / 2 + 1, team.share(rooms.reals.len() / line));
         scratch.resize(team.size(), Vec::new());

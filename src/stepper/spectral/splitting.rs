@@ -264,7 +264,9 @@ fn cis(rates: &Pack, h: f64) -> [[f64; LANES]; 2] {
         for _ in 0..2 {
             (cos, sin) = (1.0 - 2.0 * sin * sin, 2.0 * sin * cos);
         }
-        (cosines[k], sines[k]) = (cos, sin);
+        // The squarings have magnified the round-off of the modulus.
+        let to_unit = 1.5 - 0.5 * (cos * cos + sin * sin);
+        (cosines[k], sines[k]) = (cos * to_unit, sin * to_unit);
     }
     [cosines, sines]
 }

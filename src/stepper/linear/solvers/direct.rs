@@ -23,7 +23,11 @@ pub struct Direct<T> {
     matrix: BandSystem<T>,
     /// The unknowns point by point.
     interleaved: Vec<T>,
+    /// Whether one unknown depends on another. Only then do the rows need weights.
+    is_coupled: bool,
     weights: Vec<f64>,
+    /// The h, γ and weights of the matrix.
+    assembled: (f64, Vec<T>, Vec<f64>),
 }
 
 impl<T: Scalar> Direct<T> {
@@ -47,7 +51,9 @@ impl<T: Scalar> Direct<T> {
             order,
             matrix,
             interleaved: Vec::new(),
+            is_coupled: diagonals >= s,
             weights: Vec::new(),
+            assembled: (f64::NAN, Vec::new(), Vec::new()),
         };
         Ok(Plain::new(Box::new(direct), layout, frame, false))
     }
@@ -73,20 +79,29 @@ impl<T: Scalar> StageSolver<T> for Direct<T> {
         counters: &mut Counters,
     ) -> Result<(), SolveError> {
         let (n, s) = (system.size(), system.stages());
-        system.row_weights(&self.l, x, &mut self.weights);
+        if self.is_coupled {
+            system.row_weights(&self.l, x, &mut self.weights);
+        }
         let weight = |row: usize| self.weights.get(row).copied().unwrap_or(1.0);
         let place = |row: usize| match &self.order {
             Some(order) => order.position(row / s) * s + row % s,
             None => row,
         };
-        self.matrix.clear();
-        system.assemble(&self.l, |row, column, value| {
-            self.matrix[(place(row), place(column))] += value * weight(row);
-        });
+        let (h, gamma, weights) = &mut self.assembled;
+        let is_same = *h == system.h && *gamma == system.gamma && *weights == self.weights;
+        if !(is_same && self.matrix.is_factored()) {
+            *h = system.h;
+            gamma.clone_from(&system.gamma);
+            weights.clone_from(&self.weights);
+            self.matrix.clear();
+            system.assemble(&self.l, |row, column, value| {
+                self.matrix[(place(row), place(column))] += value * weight(row);
+            });
+            counters.factorisations += 1;
+        }
         self.interleaved.resize(n * s, T::zero());
         let unknowns = || (0..s).flat_map(|i| (0..n).map(move |p| (p * s + i, i * n + p)));
         unknowns().for_each(|(row, k)| self.interleaved[place(row)] = x[k] * weight(row));
-        counters.factorisations += 1;
         eliminate(&mut self.matrix, &mut self.interleaved)?;
         unknowns().for_each(|(row, k)| x[k] = self.interleaved[place(row)]);
         Ok(())

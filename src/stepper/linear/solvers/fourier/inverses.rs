@@ -56,14 +56,14 @@ fn inverses(symbol: &[Complex64], tableau: &Tableau, h: f64) -> Result<Vec<Compl
     let identity = identity::<Complex64>(s);
     let mut inverses = identity.repeat(symbol.len());
     let mut matrix = BandSystem::new(s, s, s);
-    matrix.clear();
     for (lambda, inverse) in symbol.iter().zip(inverses.chunks_mut(s * s)) {
+        matrix.clear();
         for i in 0..s {
             for j in 0..s {
                 matrix[(i, j)] = identity[i * s + j] - lambda * h * tableau.a[i * s + j];
             }
         }
-        matrix.solve(inverse)?;
+        matrix.invert(inverse)?;
     }
     Ok(inverses)
 }
