@@ -4,6 +4,7 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import subprocess
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -53,7 +54,7 @@ def quickest_run(work: Callable[[], Run], limit: float) -> Run | None:
         warnings.simplefilter("ignore")
         try:
             runs = [work()]
-        except (ArithmeticError, RuntimeError, ValueError):
+        except (ArithmeticError, RuntimeError, ValueError, subprocess.CalledProcessError):
             return
         pipe.send(None)
         while (spent := sum(run.seconds for run in runs)) < (LONG if len(runs) < 3 else ENOUGH):

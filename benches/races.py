@@ -1,5 +1,7 @@
 """Time to a relative L² error of 1e-6 and of 1e-3, against the same grid's solution."""
 
+import contextlib
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -108,7 +110,8 @@ def race(problem: Any, peers: dict[str, Peer]) -> dict[str, Curve]:
 
     for label, peer in peers.items():
         # Compiles what it needs, before any process is forked.
-        peer(replace(problem, end=1e-9), 0.01)
+        with contextlib.suppress(RuntimeError):
+            peer(replace(problem, end=1e-9), 0.01)
         best = min((curve.time_to_goal() for curve in curves.values()), default=np.inf)
         enter(label, partial(peer, problem), np.clip(PATIENCE * best, LEAST_LIMIT, FIRST_LIMIT))
     enter("limgen", partial(ours, problem, 1), FIRST_LIMIT)
@@ -144,6 +147,8 @@ def draw(results: dict[str, dict[str, Curve]]) -> None:
 
 
 def run() -> None:
+    # rkstiff reports each step that overflows.
+    logging.disable()
     results = {}
     for make, peers in RACES:
         problem = make()

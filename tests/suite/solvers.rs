@@ -163,7 +163,8 @@ fn a_bad_pivot_falls_back_to_pivoting() {
             let equation = Equation::new(tridiagonal_as(structure, 100, entry));
             let (found, work) = run(&presets::order1(), equation, 100);
             assert!(relative_error(&found, &expected) < 1e-11);
-            assert_eq!(work.factorisations, 2 * work.solves);
+            // Each step tries without pivots, and the factors with them are kept.
+            assert_eq!(work.factorisations, work.solves + 1);
 
             // Nor do sweeps trust it.
             let settings = Settings::rtol(0.9)
