@@ -93,7 +93,7 @@ def oregonator() -> Equation:
 
 
 def graded_mesh() -> Equation:
-    """An L-shape that is refined ten times at its corner, with linear elements and a lumped mass."""
+    """An L-shape, refined ten times at its corner, with linear elements and a lumped mass."""
     mesh = skfem.MeshTri.init_lshaped().refined(4)
     for k in range(1, 11):
         centres = mesh.p[:, mesh.t].mean(axis=1)

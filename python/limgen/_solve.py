@@ -147,11 +147,9 @@ def solve(
         if not isinstance(args, Iterable | None):
             raise TypeError(f"args must be a tuple, such as ({args!r},)")
         extra = () if args is None else tuple(args)
-        functions = [events] if callable(events) or not isinstance(events, Iterable) else events
-        crossings = [
-            event(function, extra, state.shape, ranks)
-            for function in (() if events is None else functions)
-        ]
+        given: Any = () if events is None else events
+        functions = [given] if callable(given) or not isinstance(given, Iterable) else given
+        crossings = [event(function, extra, state.shape, ranks) for function in functions]
         stop = None if callback is None else stopper(callback, state.shape, ranks)
         if math.isinf(span[1]) and not (stop or any(each.terminal for each in crossings)):
             raise ValueError("t_span must be finite, unless a terminal event or callback ends it")

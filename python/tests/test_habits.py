@@ -152,7 +152,7 @@ time.sleep(0.3)"""
 
 
 def test_the_command_loads_nothing_that_it_does_not_use():
-    script = "import sys, limgen.__main__; print(any(name in sys.modules for name in ('numpy', 'scipy')))"
+    script = "import sys, limgen.__main__; print('numpy' in sys.modules or 'scipy' in sys.modules)"
     assert python(script).stdout == "False\n"
     assert "solve" in dir(limgen) and not hasattr(limgen, "resolve")
 
