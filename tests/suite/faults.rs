@@ -198,7 +198,8 @@ fn a_term_may_end_where_the_solution_does() {
         let u0: Vec<_> = (0..101).map(bump).collect();
         solve(Equation::pointwise(l, n), &u0, [0.0, 1.0], 1e-6).map(|solution| solution.state)
     };
-    let pairs: [(f64, [fn(f64) -> f64; 2]); 2] = [
+    type OfTime = fn(f64) -> f64;
+    let pairs: [(f64, [OfTime; 2]); 2] = [
         (0.0, [|u| -u.sqrt(), |u| -u.abs().sqrt()]),
         (
             1.0,
