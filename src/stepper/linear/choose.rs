@@ -29,7 +29,7 @@ const NARROW: usize = if cfg!(feature = "sparse") { 20 } else { 64 };
 
 /// The ways to a solution, by what they cost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(not(all(feature = "sparse", feature = "fourier")), expect(dead_code))]
+#[cfg_attr(not(all(feature = "sparse", feature = "fourier")), allow(dead_code))]
 pub enum Route {
     Dense,
     Tridiagonal,

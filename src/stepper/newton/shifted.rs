@@ -15,7 +15,9 @@ use crate::stepper::linear::solvers::eigenbasis::Mode;
 #[cfg(feature = "sparse")]
 use crate::stepper::linear::solvers::sparse::lu::{Entry, Lu, Ordering};
 use crate::stepper::linear::solvers::sweeps::banded::{Numbers, Pencil, each_lane};
-use crate::stepper::linear::stage_solver::{Frame, StageSolver};
+use crate::stepper::linear::stage_solver::Frame;
+#[cfg(feature = "fourier")]
+use crate::stepper::linear::stage_solver::StageSolver;
 use crate::stepper::linear::tableau::Tableau;
 use crate::stepper::packed::field::{Pack, get, set};
 use crate::stepper::packed::layout::Order;
