@@ -19,8 +19,9 @@
 //! | none | [`Stepper`] and [`Run`], with dense and banded operators and [`table!`] |
 //! | `presets` | `presets`, the committed tables, from which [`solve`] chooses |
 //! | `sparse`, `fourier` | those kinds of [`Operator`] |
+//! | `pde` | `pde`: equations as text, with their grids; it includes those two |
 //! | `generator` | `method`, `emit` and `analysis` |
-//! | `program` | the `limgen` command, without the problems that need `sparse` |
+//! | `program` | the `limgen` command, without typed equations and the problems that need `sparse` |
 //! | `cli` | the whole command; it includes all but `presets` |
 //!
 //! `cli` and `presets` are on by default.
@@ -38,6 +39,8 @@ pub mod emit;
 mod exact;
 #[cfg(feature = "generator")]
 pub mod method;
+#[cfg(feature = "pde")]
+pub mod pde;
 #[cfg(feature = "presets")]
 pub mod presets;
 #[cfg(feature = "program")]
@@ -46,6 +49,9 @@ mod stepper;
 mod table;
 #[cfg(test)]
 mod testing;
+#[cfg(any(feature = "generator", feature = "pde"))]
+#[cfg_attr(not(feature = "generator"), allow(dead_code))]
+mod text;
 
 pub use num_complex::Complex64;
 

@@ -1,8 +1,8 @@
 """Linearly implicit methods for u' = Lu + N(t, u)u + f(t, u).
 
 `solve` integrates an equation to a tolerance, and `LinearlyImplicit` does so for SciPy's
-`solve_ivp`. `Method` derives a method's tables in exact arithmetic, and `check` verifies a file
-that holds them.
+`solve_ivp`. `Pde` takes an equation as text, and finds its grid too. `Method` derives a method's
+tables in exact arithmetic, and `check` verifies a file that holds them.
 """
 
 import atexit
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ._ivp import LinearlyImplicit
     from ._method import Analysis, Method, check
     from ._operators import Fourier
+    from ._pde import Pde, PdeSolution
     from ._solution import DenseSolution, Solution, StepError
     from ._solve import solve
 
@@ -26,6 +27,8 @@ __all__ = [
     "Fourier",
     "LinearlyImplicit",
     "Method",
+    "Pde",
+    "PdeSolution",
     "Solution",
     "StepError",
     "__version__",
@@ -38,6 +41,7 @@ _HOMES = {
     "_ivp": ["LinearlyImplicit"],
     "_method": ["Analysis", "Method", "check"],
     "_operators": ["Fourier"],
+    "_pde": ["Pde", "PdeSolution"],
     "_solution": ["DenseSolution", "Solution", "StepError"],
     "_solve": ["solve"],
 }

@@ -1,4 +1,4 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ._arrays import Array
@@ -24,6 +24,22 @@ class Method:
         self, format: str, name: str, precision: str, digits: int | None
     ) -> tuple[str, list[str]]: ...
     def analyze(self, corrections: int) -> tuple[str, str]: ...
+
+class Pde:
+    def __init__(self, text: bytes, constants: Sequence[tuple[str, float, float]]) -> None: ...
+    @property
+    def unknowns(self) -> list[tuple[str, bool]]: ...
+    @property
+    def axes(self) -> list[str]: ...
+    @property
+    def span(self) -> tuple[float, float]: ...
+    def solve(
+        self,
+        choices: Choices,
+        wanted: Wanted,
+        grid: Sequence[int] | None,
+        on_grid: Callable[[list[int]], None],
+    ) -> dict[str, Any]: ...
 
 class Run:
     def __init__(self, problem: FlatProblem, choices: Choices) -> None: ...

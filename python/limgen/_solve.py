@@ -214,9 +214,10 @@ def progress_bar(span: tuple[float, float], is_shown: bool) -> Iterator[Report |
 
         def report(t: float, is_estimating: bool) -> None:
             done = int(1000 * (t - span[0]) / (span[1] - span[0]))
-            if is_estimating and done < bar.n:
+            if done < bar.n:
                 bar.reset()
-                bar.set_description("limgen, estimating the error")
+            if is_estimating:
+                bar.set_description("limgen, estimating the error", refresh=False)
             bar.update(done - bar.n)
 
         yield report

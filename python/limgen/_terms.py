@@ -88,7 +88,12 @@ class Event(NamedTuple):
     terminal: int
 
 
-def event(given: Function, args: tuple[Any, ...], shape: Shape, ranks: Ranks) -> Event:
+def unflattened(u: Array, shape: Shape | None) -> Array:
+    """Without a rank's idle unknowns. With no shape, it has its own already."""
+    return u if shape is None else u[: math.prod(shape)].reshape(shape)
+
+
+def event(given: Function, args: tuple[Any, ...], shape: Shape | None, ranks: Ranks) -> Event:
     if not callable(given):
         raise TypeError(f"an event must be a function of (t, u), not {type(given).__name__}")
     terminal = real("an event's terminal", getattr(given, "terminal", None) or 0)
@@ -97,7 +102,7 @@ def event(given: Function, args: tuple[Any, ...], shape: Shape, ranks: Ranks) ->
 
     def function(t: float, u: Array) -> float:
         name = "what an event returns"
-        value = given(t, u[: math.prod(shape)].reshape(shape), *args)
+        value = given(t, unflattened(u, shape), *args)
         # False lies below True, and neither is on the border.
         offset = 0.5 if np.asarray(value).dtype == bool else 0.0
         return ranks.common(name, real(name, value) - offset)
@@ -106,12 +111,12 @@ def event(given: Function, args: tuple[Any, ...], shape: Shape, ranks: Ranks) ->
     return Event(ranks.together(function, lambda t, u: math.nan), direction, int(terminal))
 
 
-def stopper(given: Function, shape: Shape, ranks: Ranks) -> Callable[[float, Array], bool]:
+def stopper(given: Function, shape: Shape | None, ranks: Ranks) -> Callable[[float, Array], bool]:
     """The callback. Any rank can end the run."""
     if not callable(given):
         raise TypeError(f"callback must be a function of (t, u), not {type(given).__name__}")
 
     def function(t: float, u: Array) -> bool:
-        return ranks.largest(bool(given(t, u[: math.prod(shape)].reshape(shape)))) > 0
+        return ranks.largest(bool(given(t, unflattened(u, shape)))) > 0
 
     return ranks.together(function, lambda t, u: True)

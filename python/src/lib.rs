@@ -7,6 +7,7 @@ mod functions;
 mod interpreter;
 mod method;
 mod operator;
+mod pde;
 mod ranks;
 mod run;
 
@@ -29,6 +30,7 @@ mod _native {
         dense::Dense,
         interpreter::{claim, end_runs},
         method::{Method, check},
+        pde::Pde,
         run::Run,
     };
 

@@ -19,7 +19,7 @@ use crate::method::Method;
 use crate::operator::{Description, Entries};
 
 /// Between its looks at Ctrl-C and its reports of progress, a run leaves the lock alone.
-const LOOK_EVERY: Duration = Duration::from_millis(50);
+pub const LOOK_EVERY: Duration = Duration::from_millis(50);
 
 #[derive(FromPyObject)]
 struct Problem<'py> {
@@ -33,7 +33,7 @@ struct Problem<'py> {
 }
 
 #[derive(FromPyObject)]
-struct Choices {
+pub struct Choices {
     rtol: f64,
     atol: Vec<f64>,
     steps: Option<u64>,
@@ -48,18 +48,18 @@ struct Choices {
 }
 
 #[derive(FromPyObject)]
-struct Wanted {
-    times: Vec<f64>,
-    dense: bool,
-    events: Vec<EventDescription>,
-    estimate_error: bool,
-    callback: Option<Py<PyAny>>,
+pub struct Wanted {
+    pub times: Vec<f64>,
+    pub dense: bool,
+    pub events: Vec<EventDescription>,
+    pub estimate_error: bool,
+    pub callback: Option<Py<PyAny>>,
     /// It is told the time, and whether this is the second run.
-    report: Option<Py<PyAny>>,
+    pub report: Option<Py<PyAny>>,
 }
 
 impl Choices {
-    fn settings(&self) -> PyResult<Settings> {
+    pub fn settings(&self) -> PyResult<Settings> {
         let mut settings = (self
             .steps
             .map_or(Settings::rtol(self.rtol), Settings::steps))
@@ -217,7 +217,7 @@ impl<T: Number> Running for limgen::Run<T> {
     }
 }
 
-fn to_dict<T: Number>(
+pub fn to_dict<T: Number>(
     py: Python,
     solution: Solution<T>,
     earlier_calls: u64,

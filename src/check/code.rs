@@ -1,7 +1,6 @@
 //! Checks generated code against what limgen writes today for the commands in its headers.
 
 use super::embedded::File;
-use super::encoding::Text;
 use super::literal::is_entry;
 use super::outcome::{CheckError, Finding, matched, regenerate};
 use super::syntax::program::Program;
@@ -9,6 +8,7 @@ use super::{syntax, verbatim};
 use crate::emit::header::{Header, parse_command};
 use crate::emit::view::View;
 use crate::emit::{Format, Options};
+use crate::text::encoding::Text;
 
 pub fn check(text: &Text, headers: Vec<Header>) -> Result<Finding, CheckError> {
     let mut formats = Vec::new();

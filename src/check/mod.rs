@@ -2,7 +2,6 @@
 
 mod code;
 mod embedded;
-mod encoding;
 mod generated_json;
 mod handwritten;
 mod json;
@@ -16,7 +15,7 @@ mod verbatim;
 mod written;
 
 use crate::emit::{exponential, header};
-use encoding::Text;
+use crate::text::encoding::Text;
 use json::Json;
 use outcome::Finding;
 pub use outcome::{CheckError, Checked};

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::method_args::MethodArgs;
 use super::output::{self, Destination};
-use super::problem_args::{ProblemArgs, integrate, prepare, prepare_if_given};
+use super::problem_args::{Prepared, ProblemArgs, integrate, prepare, prepare_if_given};
 use super::reference::{self, Reference};
 use super::series::{Measurement, Row, Series};
 use super::sweep::{Setting, default_steps, step_counts, tolerances};
@@ -25,37 +25,38 @@ const MAX_KEPT: usize = 1 << 27;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   limgen converge scalar --preset order4
+  limgen converge examples/kdv.pde --s 4 --points uniform --steps 100..1600
   limgen converge breather --rtol 1e-3..1e-9
   limgen converge moving-soliton --preset gauss-order4 --steps 100..1600 --compare crank-nicolson,strang --plot orders.svg")]
 pub struct Args {
     #[command(flatten)]
-    problem: ProblemArgs,
+    pub problem: ProblemArgs,
     /// Numbers of steps: a list such as 50,100,300, or FIRST..LAST to double from FIRST. One
     /// number is doubled four times [default: by the problem]
     #[arg(long, value_name = "STEPS", allow_hyphen_values = true)]
-    steps: Option<String>,
+    pub steps: Option<String>,
     /// Tolerances in place of --steps: a list, or FIRST..LAST by factors of ten. The method may then
     /// be left out, and errors are relative
     #[arg(long, value_name = "TOLERANCES", allow_hyphen_values = true, conflicts_with_all = ["steps", "compare"])]
-    rtol: Option<String>,
+    pub rtol: Option<String>,
     /// Also run these schemes, or all of them if none is named
     #[arg(long, value_name = "SCHEMES", value_delimiter = ',', num_args = 0..=1)]
-    compare: Option<Vec<Scheme>>,
+    pub compare: Option<Vec<Scheme>>,
     /// What errors are measured against [default: exact for scalar and soliton, else grid]
     #[arg(long)]
-    reference: Option<Against>,
+    pub reference: Option<Against>,
     /// The norm of the error, at T [default: l2, but max over all steps for scalar]
     #[arg(long)]
-    norm: Option<Norm>,
+    pub norm: Option<Norm>,
     /// Draw error against h, and time against error
     #[arg(long, value_name = "FILE.svg")]
-    plot: Option<PathBuf>,
+    pub plot: Option<PathBuf>,
     #[command(flatten)]
-    method: MethodArgs,
+    pub method: MethodArgs,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Against {
+pub enum Against {
     /// The closed form, so the grid's error is included
     Exact,
     /// A solution computed on the same grid
@@ -63,7 +64,7 @@ enum Against {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Norm {
+pub enum Norm {
     L2,
     Max,
 }
@@ -72,10 +73,11 @@ type Runs = Vec<Result<Outcome, crate::Error>>;
 
 pub fn run(args: &Args) -> Result<(), Failure> {
     let picture = Destination::optional("--plot", args.plot.as_ref(), &["svg"])?;
-    let simulation = args.problem.simulation(args.rtol.is_some())?;
-    let Simulation {
-        problem, grid, end, ..
-    } = simulation;
+    let Some(problem) = args.problem.built_in()? else {
+        return super::typed::converge::run(args, picture);
+    };
+    let simulation = args.problem.simulation(problem, args.rtol.is_some())?;
+    let Simulation { grid, end, .. } = simulation;
     let (method, settings) = match &args.rtol {
         Some(text) => (
             prepare_if_given(&simulation, &args.method)?,
@@ -117,9 +119,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     }
 
     let table = method.as_ref().map(|method| &method.table);
-    let name = (method.as_ref()).map_or("limgen".into(), |method| {
-        format!("limgen, order {}", method.order)
-    });
+    let name = name_of(method.as_ref());
     let ours = table.map(|table| Integrator::LinearlyImplicit(table, args.problem.start));
     let others =
         (schemes.iter()).map(|&scheme| (scheme.to_string(), Some(Integrator::Classical(scheme))));
@@ -164,54 +164,73 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         };
         distance.or(outcome.error).map_or(f64::NAN, size) / unit
     };
-    let series = |(name, runs): &(String, Runs)| Series {
-        name: name.clone(),
-        rows: rows(&settings, end, runs, error),
+    let measure = |outcome: &Outcome| Measurement {
+        energy_drift: outcome.energy_drift,
+        ..Measurement::new(
+            end,
+            (outcome.steps, outcome.counters),
+            error(outcome),
+            outcome.seconds,
+        )
     };
-    let series: Vec<_> = all.iter().map(series).collect();
-    if let Some(file) = picture {
-        file.write(plot::convergence::draw(problem, &series)?)?;
-    }
-    match args.problem.json {
-        true => output::print_json(&to_json(&simulation, norm, reference.as_ref(), &series))?,
-        false => output::print(report(&simulation, norm, reference.as_ref(), &series))?,
-    }
-    // A compared scheme may fail, as an explicit one does on a stiff problem: that is a result.
-    match series[0]
-        .rows
-        .iter()
-        .find_map(|row| Some((row.setting, row.result.as_ref().err()?)))
-    {
-        Some((setting, cause)) => Err(Failure::Failed(format!(
-            "the run with {setting} failed: {cause}"
-        ))),
-        None => Ok(()),
-    }
+    let series = |(name, runs): &(String, Runs)| {
+        let results = runs
+            .iter()
+            .map(|run| run.as_ref().map(measure).map_err(ToString::to_string));
+        Series::new(name.clone(), &settings, results)
+    };
+    let study = Study {
+        problem: problem.to_string(),
+        heading: heading(problem, norm, reference.as_ref()),
+        length: end,
+        norm,
+        reference_accuracy: reference.as_ref().map(|reference| reference.accuracy),
+        series: all.iter().map(series).collect(),
+    };
+    study.publish(picture, args.problem.json)
 }
 
-fn rows(settings: &[Setting], end: f64, runs: &Runs, error: impl Fn(&Outcome) -> f64) -> Vec<Row> {
-    let mut rows: Vec<Row> = Vec::new();
-    for (&setting, run) in settings.iter().zip(runs) {
-        let before = rows.last().and_then(|row| row.result.as_ref().ok());
-        let measure = |outcome: &Outcome| {
-            let h = end / outcome.steps as f64;
-            let error = error(outcome);
-            let order = before.map(|last| (last.error / error).ln() / (last.h / h).ln());
-            Measurement {
-                steps: outcome.steps,
-                h,
-                evaluations: outcome.counters.evaluations,
-                solves: outcome.counters.solves,
-                error,
-                energy_drift: outcome.energy_drift,
-                order: order.filter(|order| order.is_finite()),
-                seconds: outcome.seconds,
-            }
-        };
-        let result = run.as_ref().map(measure).map_err(ToString::to_string);
-        rows.push(Row { setting, result });
+pub fn name_of(method: Option<&Prepared>) -> String {
+    method.map_or("limgen".into(), |method| {
+        format!("limgen, order {}", method.order)
+    })
+}
+
+/// All that was measured. The first series is limgen's.
+pub struct Study {
+    pub problem: String,
+    /// What the errors are, in whole lines.
+    pub heading: String,
+    /// Of the interval.
+    pub length: f64,
+    pub norm: Norm,
+    /// `None` for a closed form.
+    pub reference_accuracy: Option<f64>,
+    pub series: Vec<Series>,
+}
+
+impl Study {
+    pub fn publish(&self, picture: Option<Destination>, as_json: bool) -> Result<(), Failure> {
+        if let Some(file) = picture {
+            file.write(plot::convergence::draw(&self.problem, &self.series)?)?;
+        }
+        let tables = self
+            .series
+            .iter()
+            .map(|series| format!("\n{}\n{}", series.name, table(series, self.length)));
+        match as_json {
+            true => output::print_json(&to_json(self))?,
+            false => output::print(self.heading.clone() + &tables.collect::<String>())?,
+        }
+        // A compared scheme may fail, as an explicit one does on a stiff problem: that is a result.
+        let mut rows = self.series[0].rows.iter();
+        match rows.find_map(|row| Some((row.setting, row.result.as_ref().err()?))) {
+            Some((setting, cause)) => Err(Failure::Failed(format!(
+                "the run with {setting} failed: {cause}"
+            ))),
+            None => Ok(()),
+        }
     }
-    rows
 }
 
 /// A series' titles, and a line for each run.
@@ -254,19 +273,13 @@ fn table(series: &Series, end: f64) -> String {
     text
 }
 
-fn report(
-    simulation: &Simulation,
-    norm: Norm,
-    reference: Option<&Reference>,
-    all: &[Series],
-) -> String {
-    let problem = simulation.problem;
+fn heading(problem: Problem, norm: Norm, reference: Option<&Reference>) -> String {
     let measure = match (norm, problem, reference) {
         (Norm::L2, ..) => "L² error at T",
         (Norm::Max, Problem::Scalar, None) => "largest error over all steps",
         (Norm::Max, ..) => "maximum error at T",
     };
-    let mut text = match reference {
+    match reference {
         None if problem == Problem::Scalar => {
             format!("{problem}: {measure}, against the closed form\n")
         }
@@ -280,19 +293,10 @@ fn report(
             "{problem}: {measure}, against a reference computed on the same grid\n\
              Reference: {steps} implicit steps of order 10; half as many differ from it by {accuracy:.1e}.\n"
         ),
-    };
-    for series in all {
-        text += &format!("\n{}\n{}", series.name, table(series, simulation.end));
     }
-    text
 }
 
-fn to_json(
-    simulation: &Simulation,
-    norm: Norm,
-    reference: Option<&Reference>,
-    all: &[Series],
-) -> serde_json::Value {
+fn to_json(study: &Study) -> serde_json::Value {
     let row = |Row { setting, result }: &Row| {
         let mut object = match result {
             Ok(run) => json!({
@@ -316,7 +320,7 @@ fn to_json(
         match *setting {
             Setting::Steps(steps) => {
                 object["steps"] = steps.into();
-                object["h"] = (simulation.end / steps as f64).into();
+                object["h"] = (study.length / steps as f64).into();
             }
             Setting::Rtol(rtol) => object["rtol"] = rtol.into(),
         }
@@ -324,10 +328,10 @@ fn to_json(
     };
     let series = |series: &Series| json!({"name": series.name, "runs": series.rows.iter().map(row).collect::<Vec<_>>()});
     json!({
-        "problem": simulation.problem.to_string(),
-        "norm": if norm == Norm::L2 { "l2" } else { "max" },
-        "reference": if reference.is_some() { "grid" } else { "exact" },
-        "reference_accuracy": reference.map(|reference| reference.accuracy),
-        "series": all.iter().map(series).collect::<Vec<_>>(),
+        "problem": study.problem,
+        "norm": if study.norm == Norm::L2 { "l2" } else { "max" },
+        "reference": if study.reference_accuracy.is_some() { "grid" } else { "exact" },
+        "reference_accuracy": study.reference_accuracy,
+        "series": study.series.iter().map(series).collect::<Vec<_>>(),
     })
 }

@@ -15,6 +15,11 @@ mod run;
 mod save;
 mod series;
 mod sweep;
+#[cfg(feature = "cli")]
+mod typed;
+#[cfg(not(feature = "cli"))]
+#[path = "untyped.rs"]
+mod typed;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -31,7 +36,8 @@ Examples:
   limgen check lim.f90                                   prove that the file is still right
   limgen analyze --preset order6                         does it suit my equation?
   limgen run soliton --preset gauss-order4 --steps 200   try it on a built-in problem
-  limgen run breather --rtol 1e-6                        let limgen choose the method and steps
+  limgen converge kdv.pde --preset gauss-order4          or on an equation that you type
+  limgen run kdv.pde --plot kdv.svg                      let limgen choose the method, grid and steps
 
 Limits: s and the order at most 64; 1,000 digits in a number; 32 levels of nesting.
 Exit status: 0 done, 1 a check or a run failed, 2 bad input.";

@@ -1,5 +1,9 @@
 //! What `run` and `converge` share: a problem, its grid, and how to integrate it.
 
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+
 use super::method_args::MethodArgs;
 use super::{Failure, output, progress};
 use crate::problems::Problem;
@@ -22,13 +26,30 @@ const SUSPECT_ROUND_OFF: f64 = 1e-12;
 
 #[derive(clap::Args)]
 pub struct ProblemArgs {
-    problem: Problem,
-    /// Interior points in 1D (up to 2^24), or points per unit length in 2D (up to 1000)
-    #[arg(long, value_name = "N", allow_negative_numbers = true)]
-    grid: Option<usize>,
+    /// A file with an equation, - for standard input, or one of the built-in problems: scalar,
+    /// soliton, moving-soliton, breather, defocusing, heat, nls2d and allen-cahn
+    #[arg(required_unless_present = "text")]
+    pub problem: Option<PathBuf>,
+    /// The equation itself, with ; between its statements
+    #[arg(
+        short = 'e',
+        long = "equation",
+        value_name = "TEXT",
+        conflicts_with = "problem",
+        allow_hyphen_values = true
+    )]
+    pub text: Option<String>,
+    /// Another value for one of the equation's constants, such as c=9
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub set: Vec<String>,
+    /// For a typed equation, the points along each axis, walls included [default: refined to the
+    /// tolerance]. For a built-in problem, interior points in 1D (up to 2^24), or points per unit
+    /// length in 2D (up to 1000)
+    #[arg(long, value_name = "N[,N...]", value_delimiter = ',', action = clap::ArgAction::Set, allow_negative_numbers = true)]
+    pub grid: Vec<usize>,
     /// The end time, in place of the problem's own
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
-    end: Option<f64>,
+    pub end: Option<f64>,
     /// Corrections in each step, up to 64. A long Schrödinger run needs one [default: 0, but 1 with --rtol]
     #[arg(long, value_name = "K", value_parser = clap::value_parser!(u8).range(0..=MAX_CORRECTIONS as i64), allow_negative_numbers = true)]
     corrections: Option<u8>,
@@ -47,15 +68,68 @@ pub struct ProblemArgs {
 }
 
 impl ProblemArgs {
+    /// `None` for a typed equation. A file with a built-in problem's name needs a path, such as ./heat.
+    pub fn built_in(&self) -> Result<Option<Problem>, Failure> {
+        let name = self.problem.as_ref().and_then(|path| path.to_str());
+        match name.and_then(|name| Problem::from_str(name, false).ok()) {
+            Some(_) if !self.set.is_empty() => {
+                Err(Failure::Refused("--set is for a typed equation".into()))
+            }
+            found => Ok(found),
+        }
+    }
+
+    /// PROBLEM is neither built in nor a file that can be read.
+    pub fn no_such_problem(&self, cause: &str) -> Failure {
+        let name = self
+            .problem
+            .clone()
+            .unwrap_or_default()
+            .display()
+            .to_string();
+        let names: Vec<_> = Problem::value_variants()
+            .iter()
+            .map(ToString::to_string)
+            .collect();
+        let advice = match name.contains('=') {
+            true => "An equation on the command line goes after -e".into(),
+            false => format!("The built-in problems are {}", names.join(", ")),
+        };
+        Failure::Refused(format!("{}: {cause}. {advice}", name.escape_debug()))
+    }
+
+    pub fn corrections(&self, has_rtol: bool) -> usize {
+        self.corrections.map_or(has_rtol.into(), usize::from)
+    }
+
+    pub fn threads(&self) -> usize {
+        self.threads.map_or(0, usize::from)
+    }
+
+    pub fn tolerance(&self) -> Result<Option<f64>, Failure> {
+        match self.tolerance.filter(|x| !TOLERANCES.contains(x)) {
+            Some(tolerance) => Err(Failure::Refused(format!(
+                "--tolerance {tolerance:e}: it must be from 1e-16 to 1e-2"
+            ))),
+            None => Ok(self.tolerance),
+        }
+    }
+
     /// Nothing large is allocated yet.
-    pub fn simulation(&self, has_rtol: bool) -> Result<Simulation, Failure> {
-        let range = match self.problem.grid(None) {
+    pub fn simulation(&self, problem: Problem, has_rtol: bool) -> Result<Simulation, Failure> {
+        if self.grid.len() > 1 {
+            return Err(Failure::Refused(format!(
+                "--grid: {problem} takes one number"
+            )));
+        }
+        let grid = self.grid.first().copied();
+        let range = match problem.grid(None) {
             Grid::Point => 1..=1,
             Grid::Line { .. } => 1..=MAX_POINTS,
             Grid::LShape { .. } => 3..=MAX_J,
         };
-        if let Some(grid) = self.grid.filter(|grid| !range.contains(grid)) {
-            let cause = match self.problem {
+        if let Some(grid) = grid.filter(|grid| !range.contains(grid)) {
+            let cause = match problem {
                 Problem::Scalar => "scalar is an ODE and has no grid".into(),
                 problem => format!(
                     "for {problem} the limits are {} and {}",
@@ -65,23 +139,18 @@ impl ProblemArgs {
             };
             return Err(Failure::Refused(format!("--grid {grid}: {cause}")));
         }
-        if let Some(tolerance) = self.tolerance.filter(|x| !TOLERANCES.contains(x)) {
-            return Err(Failure::Refused(format!(
-                "--tolerance {tolerance:e}: it must be from 1e-16 to 1e-2"
-            )));
-        }
-        let end = self.end.unwrap_or(self.problem.end_time());
+        let end = self.end.unwrap_or(problem.end_time());
         if !END_TIMES.contains(&end.abs()) {
             let cause = "its size must be from 1e-100 to 1e100";
             return Err(Failure::Refused(format!("--end {end:e}: {cause}")));
         }
         Ok(Simulation {
-            problem: self.problem,
-            grid: self.problem.grid(self.grid),
+            problem,
+            grid: problem.grid(grid),
             end,
-            corrections: self.corrections.map_or(has_rtol.into(), usize::from),
-            threads: self.threads.map_or(0, usize::from),
-            tolerance: self.tolerance,
+            corrections: self.corrections(has_rtol),
+            threads: self.threads(),
+            tolerance: self.tolerance()?,
             samples: 0,
         })
     }
@@ -94,8 +163,16 @@ pub struct Prepared {
 }
 
 pub fn prepare(simulation: &Simulation, method: &MethodArgs) -> Result<Prepared, Failure> {
+    prepare_for(method, simulation.grid.size(), simulation.corrections)
+}
+
+/// For this many unknowns and corrections.
+pub fn prepare_for(
+    method: &MethodArgs,
+    size: usize,
+    corrections: usize,
+) -> Result<Prepared, Failure> {
     let method = method.build()?;
-    let size = simulation.grid.size();
     let values = size * (method.stages() + method.eigenvalue_count());
     if values > MAX_VALUES {
         return Err(Failure::Refused(format!(
@@ -111,7 +188,7 @@ pub fn prepare(simulation: &Simulation, method: &MethodArgs) -> Result<Prepared,
             &format!("with these nodes a step has round-off of about {round_off:.0e}"),
         );
     }
-    let order = analysis::corrected_order(&method, simulation.corrections);
+    let order = analysis::corrected_order(&method, corrections);
     Ok(Prepared { table, order })
 }
 

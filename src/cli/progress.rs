@@ -10,7 +10,10 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 const DELAY: Duration = Duration::from_millis(400);
 const LENGTH: u64 = 1 << 20;
 
+const BAR: &str = "{msg} [{bar:30}] {percent}%, {eta} left";
+
 type Report<'a> = dyn Fn(f64) + Sync + 'a;
+type StageReport<'a> = dyn Fn(Option<String>, f64) + Sync + 'a;
 
 /// Does some work of unknown length, with a spinner and the time taken.
 pub fn spinning<R>(message: &str, work: impl FnOnce() -> R) -> R {
@@ -19,12 +22,18 @@ pub fn spinning<R>(message: &str, work: impl FnOnce() -> R) -> R {
 
 /// Does some work with a bar. The work calls its argument with the fraction that is done.
 pub fn counting<R>(message: &str, work: impl FnOnce(&Report) -> R) -> R {
-    shown("{msg} [{bar:30}] {percent}%, {eta} left", message, work)
+    shown(BAR, message, |report| work(&|done| report(None, done)))
 }
 
-fn shown<R>(template: &str, message: &str, work: impl FnOnce(&Report) -> R) -> R {
+/// The same for work in stages. The bar starts again whenever it is given the name of one.
+#[cfg(feature = "cli")]
+pub fn in_stages<R>(work: impl FnOnce(&StageReport) -> R) -> R {
+    shown(BAR, "", work)
+}
+
+fn shown<R>(template: &str, message: &str, work: impl FnOnce(&StageReport) -> R) -> R {
     if !std::io::stderr().is_terminal() {
-        return work(&|_| {});
+        return work(&|_, _| {});
     }
     let style =
         ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
@@ -43,6 +52,12 @@ fn shown<R>(template: &str, message: &str, work: impl FnOnce(&Report) -> R) -> R
             }
         });
         let _working = working;
-        work(&|done| bar.set_position((done * LENGTH as f64) as u64))
+        work(&|stage, done| {
+            if let Some(stage) = stage {
+                bar.set_message(stage);
+                bar.reset_eta();
+            }
+            bar.set_position((done * LENGTH as f64) as u64);
+        })
     })
 }

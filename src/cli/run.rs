@@ -1,4 +1,4 @@
-//! `limgen run`: integrates a built-in problem once.
+//! `limgen run`: its arguments, and one run of a built-in problem.
 
 use std::path::PathBuf;
 
@@ -17,26 +17,28 @@ use crate::{Report, SchemeKind};
 /// The times at which a plot records mass and energy.
 const SAMPLES: u64 = 400;
 
-/// Integrate a built-in problem
+/// Solve an equation that you type, or a built-in problem
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  limgen run breather --rtol 1e-6 --plot breather.svg
+  limgen run examples/kdv.pde --plot kdv.svg
+  limgen run -e 'u_t = u_xx; x in [0, 1]; t in [0, 0.1]; u = 0 at x = 0, 1; u = x (1 - x) at t = 0'
   limgen run moving-soliton --preset gauss-order6 --steps 320 --plot soliton.svg
   limgen run heat --preset heat --steps 2560 --start paper --save heat.csv")]
 pub struct Args {
     #[command(flatten)]
-    problem: ProblemArgs,
+    pub problem: ProblemArgs,
     /// Number of steps, up to 10^9
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_STEPS), allow_negative_numbers = true, required_unless_present = "rtol")]
-    steps: Option<u64>,
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_STEPS), allow_negative_numbers = true)]
+    pub steps: Option<u64>,
     /// In place of --steps: the relative error wanted at the end. The method may then be left out
+    /// [default for a typed equation: 1e-4, for its grid too]
     #[arg(
         long,
         value_name = "X",
         allow_hyphen_values = true,
         conflicts_with = "steps"
     )]
-    rtol: Option<f64>,
+    pub rtol: Option<f64>,
     /// With --rtol: an absolute error that is allowed besides [default: 0]
     #[arg(
         long,
@@ -44,27 +46,42 @@ pub struct Args {
         allow_hyphen_values = true,
         conflicts_with = "steps"
     )]
-    atol: Option<f64>,
+    pub atol: Option<f64>,
     /// With --rtol: estimate the error at the end, from a second run
     #[arg(long, conflicts_with = "steps")]
-    estimate_error: bool,
+    pub estimate_error: bool,
     /// With --rtol: collocation, exponential or splitting, in place of limgen's choice
     #[arg(long, value_name = "NAME", conflicts_with = "steps")]
-    scheme: Option<SchemeKind>,
-    /// Write the final state, as .npy or .csv
+    pub scheme: Option<SchemeKind>,
+    /// For a typed equation: the equally spaced times that are saved or drawn, with both ends
+    /// [default: 501 with no axis, 101 with one, else 5]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000), allow_negative_numbers = true)]
+    pub frames: Option<u32>,
+    /// Write a typed equation's frames as .npz or .csv, or a built-in problem's final state as .npy or .csv
     #[arg(long, value_name = "FILE")]
-    save: Option<PathBuf>,
-    /// Draw the solution, and over time the mass, the energy and, with --rtol, the step
+    pub save: Option<PathBuf>,
+    /// Draw the solution; for a built-in problem also the mass, the energy and, with --rtol, the step
     #[arg(long, value_name = "FILE.svg")]
-    plot: Option<PathBuf>,
+    pub plot: Option<PathBuf>,
     #[command(flatten)]
-    method: MethodArgs,
+    pub method: MethodArgs,
 }
 
 pub fn run(args: &Args) -> Result<(), Failure> {
+    let Some(problem) = args.problem.built_in()? else {
+        return super::typed::run::run(args);
+    };
+    if args.frames.is_some() {
+        return Err(Failure::Refused("--frames is for a typed equation".into()));
+    }
+    if args.steps.is_none() && args.rtol.is_none() {
+        return Err(Failure::Refused(format!(
+            "{problem} needs --steps or --rtol"
+        )));
+    }
     let state_file = Destination::optional("--save", args.save.as_ref(), &["npy", "csv"])?;
     let picture = Destination::optional("--plot", args.plot.as_ref(), &["svg"])?;
-    let mut simulation = args.problem.simulation(args.rtol.is_some())?;
+    let mut simulation = args.problem.simulation(problem, args.rtol.is_some())?;
     if picture.is_some() {
         simulation.samples = SAMPLES;
     }
@@ -92,7 +109,11 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     if let Some(file) = state_file {
         let is_complex = matches!(simulation.problem.model(), Model::Schrodinger(_));
         match file.has_extension("npy") {
-            true => file.write(save::npy(&outcome.state, is_complex))?,
+            true => file.write(save::array(
+                &[outcome.state.len()],
+                outcome.state.iter().copied(),
+                is_complex,
+            ))?,
             false => file.write(save::csv(simulation.grid, &outcome.state))?,
         }
     }

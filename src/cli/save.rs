@@ -4,13 +4,15 @@ use num_complex::Complex64;
 
 use crate::problems::grid::Grid;
 
-/// NumPy's format 1.0: a vector of float64 or complex128.
-pub fn npy(state: &[Complex64], is_complex: bool) -> Vec<u8> {
+/// NumPy's format 1.0: float64 or complex128, with the last axis running fastest.
+pub fn array(
+    shape: &[usize],
+    values: impl Iterator<Item = Complex64>,
+    is_complex: bool,
+) -> Vec<u8> {
     let (kind, parts) = if is_complex { ("<c16", 2) } else { ("<f8", 1) };
-    let header = format!(
-        "{{'descr': '{kind}', 'fortran_order': False, 'shape': ({},), }}",
-        state.len()
-    );
+    let shape: String = shape.iter().map(|count| format!("{count},")).collect();
+    let header = format!("{{'descr': '{kind}', 'fortran_order': False, 'shape': ({shape}), }}");
     // The data starts at byte 128: 10 bytes of preamble, and 118 of header.
     let mut bytes = [
         b"\x93NUMPY\x01\x00\x76\x00",
@@ -18,8 +20,7 @@ pub fn npy(state: &[Complex64], is_complex: bool) -> Vec<u8> {
     ]
     .concat();
     bytes.extend(
-        state
-            .iter()
+        values
             .flat_map(|u| [u.re, u.im].into_iter().take(parts))
             .flat_map(f64::to_le_bytes),
     );

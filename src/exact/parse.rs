@@ -6,9 +6,9 @@ use num_traits::ToPrimitive;
 use super::integer::ratio;
 use super::number::{Number, Turn};
 use super::tokens::{MAX_DIGITS, Symbol, Token, tokenize, too_large};
+use crate::text::notation::{MAX_NESTING, check_juxtaposed, too_deep};
 
 const MAX_BITS: u64 = MAX_DIGITS as u64 * 3322 / 1000;
-const MAX_NESTING: usize = 32;
 const MAX_DEGREE: usize = 64;
 /// The most terms in one number, and the highest order of a root of unity.
 pub const MAX_TERMS: usize = 256;
@@ -122,23 +122,11 @@ impl<'a> Parser<'a> {
             }
             let divides = self.eat("/");
             if !divides && !self.eat("*") {
-                match self.tokens.first().filter(|token| token.starts_operand()) {
-                    None => return Ok(product),
-                    Some(Token {
-                        text,
-                        symbol: Symbol::Literal(_),
-                        ..
-                    }) => {
-                        return Err(format!("an operator is missing before `{text}`"));
-                    }
-                    Some(Token { text, .. }) if after_division => {
-                        return Err(format!(
-                            "it is ambiguous whether `{text}` is above or below the fraction \
-                             bar; write `*` before it, or brackets around the denominator"
-                        ));
-                    }
-                    Some(_) => {}
-                }
+                let Some(next) = self.tokens.first().filter(|token| token.starts_operand()) else {
+                    return Ok(product);
+                };
+                let is_literal = matches!(next.symbol, Symbol::Literal(_));
+                check_juxtaposed(&next.text, is_literal, after_division)?;
             }
             let mut factor = self.signed()?;
             if divides {
@@ -182,7 +170,7 @@ impl<'a> Parser<'a> {
 
     fn nested(&mut self, rule: fn(&mut Self) -> Result<Value, String>) -> Result<Value, String> {
         if self.depth == MAX_NESTING {
-            return Err(format!("it nests deeper than the limit of {MAX_NESTING}"));
+            return Err(too_deep());
         }
         self.depth += 1;
         let value = rule(self);

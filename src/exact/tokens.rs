@@ -5,12 +5,11 @@ use num_rational::BigRational;
 use num_traits::{Pow, Zero};
 
 use super::integer::ratio;
+use crate::text::notation::{EXPONENT_LETTERS, literal_length, plain_operator, raised_digit};
 
 /// The most digits in a numerator or a denominator, typed or computed.
 pub const MAX_DIGITS: usize = 1000;
 const MAX_TOKENS: usize = 5000;
-/// Fortran also has `d` and `q`, and Julia has `f`.
-const EXPONENT_LETTERS: [char; 4] = ['e', 'd', 'q', 'f'];
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Symbol {
@@ -104,19 +103,16 @@ pub fn tokenize(text: &str) -> Result<Vec<Token>, String> {
 }
 
 fn in_ascii(text: &str) -> String {
-    const SUPERSCRIPTS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
     let (mut ascii, mut is_raised) = (String::new(), false);
     for c in text.to_lowercase().chars() {
-        let raised = SUPERSCRIPTS.chars().position(|digit| digit == c);
+        let raised = raised_digit(c);
         match (c, raised) {
             (_, Some(digit)) if is_raised => ascii.insert_str(ascii.len() - 1, &digit.to_string()),
             (_, Some(digit)) => ascii += &format!("^({digit})"),
-            ('−' | '–', _) => ascii.push('-'),
-            ('·' | '×', _) => ascii.push('*'),
             ('√', _) => ascii += "sqrt",
             ('π', _) => ascii += "pi",
             ('λ', _) => ascii += "lambda",
-            _ => ascii.push(c),
+            _ => ascii.push(plain_operator(c)),
         }
         is_raised = raised.is_some();
     }
@@ -180,20 +176,6 @@ fn word_at(text: &str) -> Result<(&'static str, usize), String> {
             .collect();
         format!("{shown:?} is not part of a number")
     })
-}
-
-fn literal_length(text: &str) -> usize {
-    let span = |from: usize, extra: u8| {
-        let bytes = text.bytes().skip(from);
-        from + bytes
-            .take_while(|&b| b.is_ascii_digit() || b == extra)
-            .count()
-    };
-    let mantissa = span(0, b'.');
-    let exponent = text[mantissa..].strip_prefix(EXPONENT_LETTERS);
-    let digits = exponent.map(|rest| mantissa + 1 + usize::from(rest.starts_with(['+', '-'])));
-    let exponent_end = digits.and_then(|from| Some(span(from, b'0')).filter(|&end| end > from));
-    exponent_end.unwrap_or(mantissa)
 }
 
 /// An unsigned decimal with an optional exponent, such as `2.5e-1`, exactly.

@@ -32,7 +32,7 @@ pub fn draw(method: &Method, corrections: usize) -> Result<String, Failure> {
         });
     let gain = Panel {
         title,
-        labels: ["angle per step / π", "gain"],
+        labels: ["angle per step / π", "gain"].map(String::from),
         curves: vec![Curve::new("", Mark::Line, 0, curve)],
         ..Panel::default()
     };
@@ -50,7 +50,7 @@ fn noise(curves: [noise::Curve; 2]) -> Panel {
     let named = ["focusing", "defocusing"].into_iter().zip(curves);
     Panel {
         title: "noise grows like exp(σ |N| t)".into(),
-        labels: ["log10 hω", "σ at h |N| = 0.01"],
+        labels: ["log10 hω", "σ at h |N| = 0.01"].map(String::from),
         curves: named.enumerate().map(curve).collect(),
         ..Panel::default()
     }
@@ -70,7 +70,7 @@ fn plane(title: &str, points: &[Complex64], least: f64) -> (Panel, f64) {
             .fold(least, f64::max);
     let panel = Panel {
         title: title.into(),
-        labels: ["real part", "imaginary part"],
+        labels: ["real part", "imaginary part"].map(String::from),
         ranges: Some([-ASPECT * reach..ASPECT * reach, -reach..reach]),
         ..Panel::default()
     };

@@ -5,9 +5,8 @@ use plotters::chart::SeriesLabelPosition;
 use super::{Curve, Mark, Panel, Point, figure};
 use crate::cli::Failure;
 use crate::cli::series::{Measurement, Series};
-use crate::problems::Problem;
 
-pub fn draw(problem: Problem, all: &[Series]) -> Result<String, Failure> {
+pub fn draw(problem: &str, all: &[Series]) -> Result<String, Failure> {
     let curves = |is_named: bool, point: fn(&Measurement) -> Point| {
         let curve = |(colour, series): (usize, &Series)| {
             let points = series
@@ -31,14 +30,14 @@ pub fn draw(problem: Problem, all: &[Series]) -> Result<String, Failure> {
     figure(&[
         Panel {
             title: format!("{problem}: error against step"),
-            labels: ["log10 h", "log10 error"],
+            labels: ["log10 h", "log10 error"].map(String::from),
             curves: curves(true, |run| (run.h.abs(), run.error)),
             legend: Some(SeriesLabelPosition::LowerRight),
             ..Panel::default()
         },
         Panel {
             title: "time against error".into(),
-            labels: ["log10 error", "log10 seconds"],
+            labels: ["log10 error", "log10 seconds"].map(String::from),
             curves: curves(false, |run| (run.error, run.seconds)),
             ..Panel::default()
         },

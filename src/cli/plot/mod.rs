@@ -1,7 +1,9 @@
-//! SVG figures: a row of panels, each described as data and drawn here.
+//! SVG figures: rows of panels, each described as data and drawn here.
 
 pub mod analysis;
 pub mod convergence;
+#[cfg(feature = "cli")]
+pub mod fields;
 pub mod solution;
 
 use std::error::Error;
@@ -13,6 +15,8 @@ use plotters::prelude::*;
 use super::Failure;
 
 const PANEL_SIZE: (u32, u32) = (440, 400);
+#[cfg(feature = "cli")]
+const SCALE_WIDTH: u32 = 90;
 const LARGEST: f64 = 1e300;
 const FONT: &str = "sans-serif";
 
@@ -64,24 +68,41 @@ impl Curve {
 #[derive(Default)]
 struct Panel {
     title: String,
-    labels: [&'static str; 2],
+    labels: [String; 2],
     /// By default, what the curves cover.
     ranges: Option<[Range<f64>; 2]>,
     /// Rectangles under the curves, by opposite corners.
     patches: Vec<([Point; 2], RGBColor)>,
     curves: Vec<Curve>,
+    /// The values at the ends of a colour bar, which stands to its right.
+    #[cfg(feature = "cli")]
+    scale: Option<[f64; 2]>,
     /// By default, at the upper right.
     legend: Option<SeriesLabelPosition>,
 }
 
 fn figure(panels: &[Panel]) -> Result<String, Failure> {
+    rows_of_panels(&[panels])
+}
+
+fn rows_of_panels(rows: &[impl AsRef<[Panel]>]) -> Result<String, Failure> {
     let mut svg = String::new();
     let draw_all = |svg: &mut String| -> Result<(), Box<dyn Error>> {
-        let size = (PANEL_SIZE.0 * panels.len() as u32, PANEL_SIZE.1);
+        let widths = rows
+            .iter()
+            .map(|row| row.as_ref().iter().map(Panel::width).sum());
+        let size = (widths.max().unwrap_or(0), PANEL_SIZE.1 * rows.len() as u32);
         let root = SVGBackend::with_string(svg, size).into_drawing_area();
         root.fill(&WHITE)?;
-        for (panel, area) in panels.iter().zip(root.split_evenly((1, panels.len()))) {
-            panel.draw(&area)?;
+        for (row, mut rest) in rows.iter().zip(root.split_evenly((rows.len(), 1))) {
+            for panel in row.as_ref() {
+                let (area, others) = rest.split_horizontally(PANEL_SIZE.0);
+                panel.draw(&area)?;
+                let (_beside, others) = others.split_horizontally(panel.width() - PANEL_SIZE.0);
+                #[cfg(feature = "cli")]
+                panel.draw_scale(&_beside)?;
+                rest = others;
+            }
         }
         Ok(root.present()?)
     };
@@ -90,7 +111,52 @@ fn figure(panels: &[Panel]) -> Result<String, Failure> {
     Ok(svg)
 }
 
+#[cfg(feature = "cli")]
 impl Panel {
+    /// With room for the legend above the curves.
+    fn with_headroom(mut self) -> Self {
+        let [x, y] = [self.covered(|p| p.0), self.covered(|p| p.1)];
+        let room = (y.end - y.start) * 0.08 * self.curves.len() as f64;
+        self.ranges = Some([x, y.start..y.end + room]);
+        self
+    }
+
+    fn draw_scale(&self, area: &DrawingArea<SVGBackend, Shift>) -> Result<(), Box<dyn Error>> {
+        const BANDS: u32 = 48;
+
+        let Some([low, high]) = self.scale else {
+            return Ok(());
+        };
+        if low.abs() + high.abs() >= LARGEST {
+            return Err(format!("the numbers in \"{}\" are too large", self.title).into());
+        }
+        let mut chart = ChartBuilder::on(area)
+            .margin_top(36)
+            .margin_bottom(54)
+            .right_y_label_area_size(SCALE_WIDTH - 16)
+            .build_cartesian_2d(0.0..1.0, low..high)?;
+        let level = |band: u32| low + (high - low) * f64::from(band) / f64::from(BANDS);
+        let shade = |band: u32| fields::shade((f64::from(band) + 0.5) / f64::from(BANDS)).filled();
+        chart.draw_series((0..BANDS).map(|band| {
+            Rectangle::new([(0.0, level(band)), (1.0, level(band + 1))], shade(band))
+        }))?;
+        let mut mesh = chart.configure_mesh();
+        mesh.disable_mesh().y_labels(6).label_style((FONT, 15));
+        Ok(mesh
+            .y_label_formatter(&|value| tick(*value, &(low..high)))
+            .draw()?)
+    }
+}
+
+impl Panel {
+    fn width(&self) -> u32 {
+        #[cfg(feature = "cli")]
+        if self.scale.is_some() {
+            return PANEL_SIZE.0 + SCALE_WIDTH;
+        }
+        PANEL_SIZE.0
+    }
+
     /// What the curves cover along one axis, with a margin.
     fn covered(&self, coordinate: fn(&Point) -> f64) -> Range<f64> {
         let values = || {
@@ -141,8 +207,8 @@ impl Panel {
             .y_labels(8)
             .x_label_formatter(&|value| tick(*value, &x))
             .y_label_formatter(&|value| tick(*value, &y))
-            .x_desc(self.labels[0])
-            .y_desc(self.labels[1])
+            .x_desc(&self.labels[0])
+            .y_desc(&self.labels[1])
             .label_style((FONT, 15))
             .draw()?;
         for curve in &self.curves {

@@ -25,7 +25,7 @@ pub fn draw(simulation: &Simulation, outcome: &Outcome) -> Result<String, Failur
     let history = &outcome.history;
     let over_time = |title: &str, label, quantity: &dyn Fn(&Sample) -> f64| Panel {
         title: title.into(),
-        labels: ["t", label],
+        labels: ["t", label].map(String::from),
         curves: vec![Curve::new(
             "",
             Mark::Line,
@@ -53,7 +53,7 @@ pub fn draw(simulation: &Simulation, outcome: &Outcome) -> Result<String, Failur
             let end = format!("t = {}", simulation.end);
             Panel {
                 title: problem.to_string(),
-                labels: ["x", name],
+                labels: ["x", name].map(String::from),
                 curves: vec![
                     profile("t = 0", GREY, &problem.initial_state(grid)),
                     profile(&end, 0, &outcome.state),
@@ -92,7 +92,7 @@ fn steps(times: &[f64]) -> Panel {
     let shown = points.step_by(times.len().div_ceil(CURVE_POINTS));
     Panel {
         title: "step".into(),
-        labels: ["t", "log10 h"],
+        labels: ["t", "log10 h"].map(String::from),
         curves: vec![Curve::new("", Mark::Line, 0, shown)],
         ..Panel::default()
     }
@@ -117,7 +117,7 @@ fn map(name: &str, j: usize, values: &[f64]) -> Panel {
     };
     Panel {
         title: format!("{name} at T: {low:.2} (dark) to {high:.2} (light)"),
-        labels: ["x", "y"],
+        labels: ["x", "y"].map(String::from),
         ranges: Some([-0.65..2.65, 0.0..3.0]),
         patches: (0..3 * cells)
             .flat_map(|y| (0..2 * cells).map(move |x| (x, y)))

@@ -79,6 +79,20 @@ impl<'a, T: Scalar> Event<'a, T> {
         self
     }
 
+    /// The same event for one run of another equation, whose states `view` turns into this one's.
+    #[cfg(feature = "pde")]
+    pub(crate) fn through<'b, U: Scalar>(
+        &'b mut self,
+        view: impl Fn(f64, &[U]) -> Vec<T> + Send + 'b,
+    ) -> Event<'b, U> {
+        let (direction, terminal) = (self.direction, self.terminal);
+        Event {
+            direction,
+            terminal,
+            ..Event::new(move |time, u| (self.g)(time, &view(time, u)))
+        }
+    }
+
     fn call(&mut self, time: f64, u: &[T]) -> Result<f64, ErrorKind> {
         let value = (self.g)(time, u).and_then(|value| match value.is_nan() {
             true => Err("its value is not a number".into()),

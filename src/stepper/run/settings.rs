@@ -11,10 +11,10 @@ use crate::table::Table;
 #[must_use]
 pub struct Settings {
     /// `None` if a tolerance chooses the steps.
-    pub(super) steps: Option<u64>,
-    pub(super) rtol: f64,
+    pub(crate) steps: Option<u64>,
+    pub(crate) rtol: f64,
     /// One for all unknowns, or one for each.
-    pub(super) atol: Vec<f64>,
+    pub(crate) atol: Vec<f64>,
     pub(super) scheme: Option<SchemeKind>,
     pub(super) table: Option<Table>,
     pub(super) corrections: Option<usize>,
@@ -22,8 +22,8 @@ pub struct Settings {
     pub(super) max_step: f64,
     pub(super) max_steps: Option<u64>,
     pub(super) solver_tolerance: Option<f64>,
-    pub(super) jumps: Vec<f64>,
-    pub(super) threads: usize,
+    pub(crate) jumps: Vec<f64>,
+    pub(crate) threads: usize,
 }
 
 impl Settings {

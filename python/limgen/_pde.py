@@ -1,0 +1,209 @@
+"""`Pde`: an equation as text."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import Array, Shape, count, numbers, times, warn
+from ._method import Method
+from ._problem import choices
+from ._ranks import Ranks
+from ._solution import DenseSolution, Solution, StepError
+from ._solve import Wanted, progress_bar, solution
+from ._terms import Function, event, forgiving, stopper
+
+DEFAULT_RTOL = 1e-4
+
+
+@dataclass
+class PdeSolution(Solution):
+    """The result of `Pde.solve`. `y` has the grid's shape, then an axis for the unknowns if there
+    are several, and then the times."""
+
+    #: Each unknown under its name, of the grid's shape and then `len(t)`.
+    fields: dict[str, Array] = field(default_factory=dict, repr=False)
+    #: The coordinates along each axis, with those of the walls.
+    grid: dict[str, Array] = field(default_factory=dict, repr=False)
+    #: An estimate of the grid's relative L² error at the end, if limgen chose the grid.
+    #: `error_estimate` is that of the steps.
+    grid_error: float | None = None
+    #: The relative L² error at the end, if the text has a closed form.
+    exact_error: float | None = None
+
+    def __str__(self) -> str:
+        errors = {"grid's error": self.grid_error, "true error": self.exact_error}
+        lines = [f"{name}: {error:.1e}" for name, error in errors.items() if error is not None]
+        return "\n".join([super().__str__(), *lines])
+
+
+class RealDenseSolution(DenseSolution):
+    def __call__(self, t: ArrayLike) -> Array:
+        return super().__call__(t).real.copy()
+
+
+class Pde:
+    """An equation as text, with its ranges, starts and walls. It prints its L, N and source.
+
+    Keywords replace the text's constants. A fault in the text is a `ValueError` that shows its place.
+    """
+
+    def __init__(self, text: str | bytes, /, **constants: complex) -> None:
+        if not isinstance(text, str | bytes):
+            raise TypeError(f"text must be a str, not {type(text).__name__}; Pde.read takes a path")
+        self._text = text.encode(errors="replace") if isinstance(text, str) else text
+        self._constants = {name: constant(name, value) for name, value in constants.items()}
+        values = [(name, z.real, z.imag) for name, z in self._constants.items()]
+        self._native = _native.Pde(self._text, values)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], /, **constants: complex) -> Pde:
+        """From a file, in UTF-8, UTF-16 or UTF-32."""
+        with Path(path).open("rb") as file:
+            # More than a text may have, so that one with no end is refused.
+            text = file.read(1 << 21)
+        try:
+            return cls(text, **constants)
+        except ValueError as error:
+            raise ValueError(f"{path}, {error}") from None
+
+    def __str__(self) -> str:
+        return str(self._native)
+
+    def __getstate__(self) -> tuple[bytes, dict[str, complex]]:
+        return self._text, self._constants
+
+    def __setstate__(self, state: tuple[bytes, dict[str, complex]]) -> None:
+        Pde.__init__(self, state[0], **state[1])
+
+    def solve(
+        self,
+        rtol: float | None = None,
+        grid: int | Sequence[int] | None = None,
+        *,
+        atol: ArrayLike | None = None,
+        t_eval: ArrayLike | None = None,
+        dense_output: bool = False,
+        events: Function | Sequence[Function] | None = None,
+        jumps: ArrayLike = (),
+        max_step: float | None = math.inf,
+        steps: int | None = None,
+        method: Method | str | None = None,
+        corrections: int | None = None,
+        estimate_error: bool = False,
+        threads: int | None = None,
+        progress: bool = False,
+        first_step: float | None = None,
+        max_steps: float | None = None,
+        args: Iterable[Any] | None = (),
+        callback: Callable[[float, Array], Any] | None = None,
+        scheme: str | None = None,
+    ) -> PdeSolution:
+        """Solve it to `rtol`, by default 1e-4, in both the grid and the steps.
+
+        `grid` is the number of points along each axis, or along all, in place of limgen's choice. If
+        a limit stops the refinement first, there is a warning.
+
+        The other keywords are those of `limgen.solve`. `atol` is one number, or one for each unknown.
+        Events and the callback get u in the shape of `y` without its times. Events are watched on
+        each grid that is tried, and the callback sees the last run only.
+        """
+        unknowns, span = self._native.unknowns, self._native.span
+        is_real = not any(is_complex for _, is_complex in unknowns)
+        species: Shape = (len(unknowns),) if len(unknowns) > 1 else ()
+        shape: Shape = ()
+
+        def on_grid(points: list[int]) -> None:
+            nonlocal shape
+            shape = (*points, *species)
+
+        def in_shape(function: Function) -> Function:
+            def call(t: float, u: Array) -> Any:
+                return function(t, (u.real if is_real else u).reshape(shape))
+
+            return call
+
+        settings = choices(
+            (len(unknowns),),
+            rtol=DEFAULT_RTOL if rtol is None and steps is None else rtol,
+            atol=atol,
+            steps=steps,
+            method=method,
+            corrections=corrections,
+            first_step=first_step,
+            max_step=max_step,
+            max_steps=max_steps,
+            jumps=jumps,
+            scheme=scheme,
+            threads=threads,
+        )
+        output_times = None if t_eval is None else times("t_eval", t_eval)
+        given: Any = () if events is None else events
+        functions = [given] if callable(given) or not isinstance(given, Iterable) else given
+        crossings = [event(each, tuple(args or ()), None, Ranks()) for each in functions]
+        with forgiving(), progress_bar(span, bool(progress)) as report:
+            wanted = Wanted(
+                [span[0]] if output_times is None else output_times,
+                bool(dense_output),
+                [each._replace(function=in_shape(each.function)) for each in crossings],
+                bool(estimate_error),
+                None if callback is None else in_shape(stopper(callback, None, Ranks())),
+                report,
+            )
+            found = self._native.solve(settings, wanted, points_of(grid), on_grid)
+
+        on_grid([len(axis) for axis in found["grid"]])
+        result = self._solution(found, shape, output_times, None if events is None else crossings)
+        for warning in found["warnings"]:
+            warn(warning)
+        if not result.success:
+            raise StepError(result)
+        return result
+
+    def _solution(
+        self, found: dict[str, Any], shape: Shape, t_eval: list[float] | None, events: Any
+    ) -> PdeSolution:
+        unknowns = self._native.unknowns
+        if not any(is_complex for _, is_complex in unknowns):
+            found["state"], found["states"] = found["state"].real, found["states"].real.copy()
+            found["crossings"] = [(k, t, state.real) for k, t, state in found["crossings"]]
+        first = self._native.span[0], found["states"][0] if t_eval is None else found["state"]
+        plain = solution(found, first, shape, t_eval, None if events is None else len(events))
+        if plain.sol and not np.iscomplexobj(plain.y):
+            plain.sol = RealDenseSolution(found["dense"], shape)
+        if found["grid"]:
+            size = " × ".join(str(len(axis)) for axis in found["grid"])
+            plain.report = f"grid: {size} points, {found['differences']}\n{plain.report}"
+        each = np.moveaxis(plain.y, -2, 0) if len(unknowns) > 1 else plain.y[None]
+        return PdeSolution(
+            **vars(plain),
+            fields={
+                name: values if is_complex else values.real
+                for (name, is_complex), values in zip(unknowns, each, strict=True)
+            },
+            grid={x: np.array(at) for x, at in zip(self._native.axes, found["grid"], strict=True)},
+            grid_error=found["grid_error"],
+            exact_error=found["exact_error"],
+        )
+
+
+def constant(name: str, value: object) -> complex:
+    number = numbers(name, value)
+    if number.size != 1:
+        raise ValueError(f"{name} must be one number, and has the shape {number.shape}")
+    return complex(number.item())
+
+
+def points_of(grid: object) -> list[int] | None:
+    if grid is None:
+        return None
+    each = grid if isinstance(grid, Iterable) and np.ndim(grid) else [grid]  # type: ignore[arg-type]
+    return [count("grid", points, 1) or 0 for points in each]

@@ -1,0 +1,129 @@
+//! An equation as text.
+
+use std::ops::ControlFlow;
+use std::time::Instant;
+
+use limgen::Complex64;
+use limgen::pde::{Error, Options, Progress};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::errors::{bad_input, message};
+use crate::functions::callback;
+use crate::interpreter::{locked, unlocked};
+use crate::run::{Choices, LOOK_EVERY, Wanted, to_dict};
+
+#[pyclass(frozen, module = "limgen._native")]
+pub struct Pde(limgen::pde::Pde);
+
+#[pymethods]
+impl Pde {
+    #[new]
+    fn new(py: Python, text: &[u8], constants: Vec<(String, f64, f64)>) -> PyResult<Self> {
+        let constants: Vec<_> = (constants.iter())
+            .map(|(name, re, im)| (name.as_str(), Complex64::new(*re, *im)))
+            .collect();
+        unlocked(py, || limgen::pde::Pde::with_constants(text, &constants))?
+            .map(Self)
+            .map_err(bad_input)
+    }
+
+    /// Each with whether it is complex.
+    #[getter]
+    fn unknowns(&self) -> Vec<(&str, bool)> {
+        let names = self.0.unknowns().into_iter().enumerate();
+        names
+            .map(|(k, name)| (name, self.0.is_complex(k)))
+            .collect()
+    }
+
+    #[getter]
+    fn axes(&self) -> Vec<char> {
+        self.0.axes()
+    }
+
+    #[getter]
+    fn span(&self) -> (f64, f64) {
+        self.0.span().into()
+    }
+
+    fn __str__(&self) -> String {
+        self.0.to_string()
+    }
+
+    /// `on_grid` is told the points along each axis before each run.
+    fn solve<'py>(
+        &self,
+        py: Python<'py>,
+        choices: Choices,
+        wanted: Wanted,
+        grid: Option<Vec<usize>>,
+        on_grid: Py<PyAny>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (mut interruption, mut last_look) = (None, Instant::now());
+        let look = |Progress { grid, time, .. }: Progress| {
+            let is_new = time == self.0.span()[0];
+            if is_new || last_look.elapsed() >= LOOK_EVERY {
+                let looked = locked(|py| {
+                    if is_new {
+                        on_grid.call1(py, (grid,))?;
+                    }
+                    wanted
+                        .report
+                        .iter()
+                        .try_for_each(|report| report.call1(py, (time, false)).map(drop))?;
+                    py.check_signals()
+                });
+                (interruption, last_look) = (looked.err(), Instant::now());
+            }
+            interruption
+                .as_ref()
+                .map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
+        };
+        let mut options = Options::new(choices.settings()?)
+            .with_times(&wanted.times)
+            .with_observer(look);
+        options = grid
+            .as_deref()
+            .into_iter()
+            .fold(options, Options::with_grid);
+        options = wanted
+            .events
+            .into_iter()
+            .map(|event| event.build())
+            .fold(options, Options::with_event);
+        options = wanted
+            .callback
+            .map(callback)
+            .into_iter()
+            .fold(options, Options::with_callback);
+        if wanted.dense {
+            options = options.with_dense();
+        }
+        if wanted.estimate_error {
+            options = options.with_error_estimate();
+        }
+        let result = unlocked(py, || self.0.solve(options))?;
+        interruption.map_or(Ok(()), Err)?;
+        let mut solution = match result {
+            Ok(solution) => solution,
+            Err(Error::Run(solution)) => *solution,
+            Err(error) => return Err(bad_input(error)),
+        };
+        let failure = solution
+            .failure
+            .map(|failure| message(py, &failure))
+            .transpose()?;
+        (solution.run.states, solution.run.error_estimate) = (solution.frames, solution.time_error);
+        let dict = to_dict(py, solution.run, 0, failure)?;
+        dict.set_item("grid", solution.grid)?;
+        dict.set_item("grid_error", solution.grid_error)?;
+        dict.set_item(
+            "exact_error",
+            solution.exact_error.map(|error| error.relative),
+        )?;
+        dict.set_item("differences", solution.differences)?;
+        dict.set_item("warnings", solution.warnings)?;
+        Ok(dict)
+    }
+}

@@ -1,0 +1,190 @@
+//! `limgen run` on a typed equation.
+
+use std::time::Instant;
+
+use serde_json::json;
+
+use super::source::{Source, failure};
+use super::{Choices, frames};
+use crate::Settings;
+use crate::cli::output::{self, Destination};
+use crate::cli::run::{Args, aligned};
+use crate::cli::{Failure, plot};
+use crate::pde::{DEFAULT_RTOL, Options, Solution, short, sized};
+
+/// By the dimension, the frames that are saved or drawn unless `--frames` says.
+const FRAMES: [usize; 4] = [501, 101, 5, 5];
+
+pub fn run(args: &Args) -> Result<(), Failure> {
+    let data = Destination::optional("--save", args.save.as_ref(), &["npz", "csv"])?;
+    let picture = Destination::optional("--plot", args.plot.as_ref(), &["svg"])?;
+    let source = Source::read(&args.problem)?;
+    let choices = Choices::new(&args.problem, &args.method, args.steps.is_some())?;
+    let rtol = args.rtol.unwrap_or(DEFAULT_RTOL);
+    let settings = args.steps.map_or(
+        Settings::rtol(rtol).with_atol(&[args.atol.unwrap_or(0.0)]),
+        Settings::steps,
+    );
+    let mut options = Options::new(
+        choices.applied_to(
+            args.scheme
+                .into_iter()
+                .fold(settings, Settings::with_scheme),
+        ),
+    );
+    if !args.problem.grid.is_empty() {
+        options = options.with_grid(&args.problem.grid);
+    }
+    if args.estimate_error {
+        options = options.with_error_estimate();
+    }
+    if data.is_some() || picture.is_some() {
+        let ([start, end], count) = (
+            source.pde.span(),
+            args.frames
+                .map_or(FRAMES[source.pde.axes().len()], |count| count as usize),
+        );
+        let earlier = (0..count - 1).map(|k| start + (end - start) * k as f64 / (count - 1) as f64);
+        options = options.with_times(&earlier.chain([end]).collect::<Vec<_>>());
+    }
+
+    let clock = Instant::now();
+    let solution = source
+        .solve(options)
+        .map_err(|error| failure(&source.name, error))?;
+    let seconds = clock.elapsed().as_secs_f64();
+    output::warn_all(&solution.warnings);
+    let drawn = picture
+        .as_ref()
+        .map(|_| plot::fields::draw(&source.pde, &solution))
+        .transpose()?;
+    if let Some(file) = data {
+        match file.has_extension("npz") {
+            true => file.write(frames::npz(&source.pde, &solution)?)?,
+            false => file.write(frames::csv(&source.pde, &solution))?,
+        }
+    }
+    picture
+        .zip(drawn)
+        .map_or(Ok(()), |(file, drawn)| file.write(drawn))?;
+    match args.problem.json {
+        true => output::print_json(&to_json(
+            &source,
+            &solution,
+            (args.steps.is_none().then_some(rtol), &choices),
+            seconds,
+        )),
+        false => output::print(report(&source, &solution, seconds)),
+    }
+}
+
+fn to_json(
+    source: &Source,
+    solution: &Solution,
+    (rtol, choices): (Option<f64>, &Choices),
+    seconds: f64,
+) -> serde_json::Value {
+    let (run, pde) = (&solution.run, &source.pde);
+    let mut object = json!({
+        "problem": source.name,
+        "names": pde.unknowns(),
+        "split": pde.to_string(),
+        "complex": (0..pde.unknowns().len()).any(|k| pde.is_complex(k)),
+        "grid": solution.grid.iter().map(Vec::len).collect::<Vec<_>>(),
+        "unknowns": run.state.len(),
+        "end": run.time,
+        "corrections": choices.corrections,
+        "steps": run.steps,
+        "rejected": run.rejected,
+        "seconds": seconds,
+        "scheme": run.scheme.name(),
+        "evaluations": run.counters.evaluations,
+        "solves": run.counters.solves,
+        "factorisations": run.counters.factorisations,
+        "iterations": run.counters.iterations,
+        "warnings": solution.warnings,
+    });
+    let optional = [
+        ("rtol", rtol),
+        ("grid_error", solution.grid_error),
+        ("error_estimate", solution.time_error),
+        ("error_l2", solution.exact_error.map(|error| error.l2)),
+        (
+            "error_relative",
+            solution.exact_error.map(|error| error.relative),
+        ),
+        ("error_max", solution.exact_error.map(|error| error.max)),
+    ];
+    for (key, value) in optional
+        .into_iter()
+        .filter_map(|(key, value)| Some((key, value?)))
+    {
+        object[key] = value.into();
+    }
+    if let Some(method) = &choices.method {
+        object["order"] = method.order.into();
+    }
+    object
+}
+
+fn report(source: &Source, solution: &Solution, seconds: f64) -> String {
+    let points: Vec<_> = solution.grid.iter().map(Vec::len).collect();
+    let mut lines = vec![
+        format!(
+            "{} to T = {}, in {seconds:.3} s",
+            source.name,
+            short(solution.run.time)
+        ),
+        source.pde.to_string(),
+    ];
+    let mut line = |label: &str, text: String| lines.push(format!("{label:16}{text}"));
+    let estimate = |error: f64| format!("about {error:.1e} (relative L², at T)");
+    if points.is_empty() {
+        let values = source
+            .pde
+            .unknowns()
+            .into_iter()
+            .zip(&solution.run.state)
+            .enumerate();
+        let value =
+            |(k, (name, z)): (usize, (&str, &crate::Complex64))| match source.pde.is_complex(k) {
+                true => format!(
+                    "{name} = {} {} {}i",
+                    short(z.re),
+                    if z.im < 0.0 { '-' } else { '+' },
+                    short(z.im.abs())
+                ),
+                false => format!("{name} = {}", short(z.re)),
+            };
+        line("at T", values.map(value).collect::<Vec<_>>().join(", "));
+    } else {
+        line(
+            "grid",
+            format!("{} points, {}", sized(&points), solution.differences),
+        );
+    }
+    lines.extend(aligned(&solution.run.report));
+    let mut line = |label: &str, text: String| lines.push(format!("{label:16}{text}"));
+    if !points.is_empty() {
+        line(
+            "grid's error",
+            solution
+                .grid_error
+                .map_or("not estimated; without --grid it is".into(), estimate),
+        );
+    }
+    line(
+        "steps' error",
+        solution.time_error.map_or("not estimated".into(), estimate),
+    );
+    if let Some(error) = solution.exact_error {
+        line(
+            "true error",
+            format!(
+                "{:.1e} (relative L²), {:.1e} (max), against the closed form",
+                error.relative, error.max
+            ),
+        );
+    }
+    lines.join("\n") + "\n"
+}

@@ -1,0 +1,19 @@
+//! What stands in for typed equations in a build without the feature `cli`.
+
+const CAUSE: &str = "a typed equation needs limgen's feature `cli`, which this build lacks";
+
+pub mod run {
+    use crate::cli::{Failure, run::Args};
+
+    pub fn run(args: &Args) -> Result<(), Failure> {
+        Err(args.problem.no_such_problem(super::CAUSE))
+    }
+}
+
+pub mod converge {
+    use crate::cli::{Failure, converge::Args, output::Destination};
+
+    pub fn run(args: &Args, _: Option<Destination>) -> Result<(), Failure> {
+        Err(args.problem.no_such_problem(super::CAUSE))
+    }
+}

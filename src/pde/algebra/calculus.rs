@@ -1,0 +1,223 @@
+//! Exact derivatives: in space, in time, and with respect to an unknown.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::function::{Binary, Function};
+use super::{Algebra, Id, Node, ONE, Orders, Trouble, ZERO, holds};
+
+/// An unknown, and one of its derivatives.
+pub type Jet = (usize, Orders);
+
+impl Algebra {
+    /// It is worked out unless it holds an unknown. So (a u_x)_x stays a flux, and a may jump.
+    pub fn derivative(&mut self, id: Id, orders: Orders) -> Id {
+        let (number, factors) = self.factors(id);
+        match self[id].clone() {
+            _ if orders == [0; 3] => id,
+            _ if !self.holds(id, holds::UNKNOWN) => {
+                let steps = (0..3).flat_map(|axis| std::iter::repeat_n(axis, orders[axis]));
+                steps.fold(id, |id, axis| self.along(id, &Node::Coordinate(axis)))
+            }
+            Node::Sum(terms) => {
+                let terms: Vec<_> = terms.iter().map(|&x| self.derivative(x, orders)).collect();
+                self.sum(terms)
+            }
+            Node::Product(_) if number != 1.0.into() => {
+                let rest = self.monomial(1.0.into(), factors);
+                let rest = self.derivative(rest, orders);
+                self.scaled(number, rest)
+            }
+            Node::Derivative(x, own) => self.stored(Node::Derivative(x, added(own, orders))),
+            _ => self.stored(Node::Derivative(id, orders)),
+        }
+    }
+
+    /// By the chain rule, with respect to t or a coordinate.
+    pub fn along(&mut self, root: Id, variable: &Node) -> Id {
+        let mut slopes = HashMap::new();
+        for id in self.within(&[root]) {
+            let node = self[id].clone();
+            let moves = node.parts().iter().any(|part| slopes[part] != ZERO);
+            let slope = match node {
+                _ if node == *variable => ONE,
+                Node::Unknown(k) => self.stored(Node::Rate(k)),
+                Node::Derivative(x, orders) => self.derivative(slopes[&x], orders),
+                Node::Rate(_) => {
+                    self.trouble = Some(Trouble::SecondRate);
+                    ZERO
+                }
+                Node::Pair(Binary::Less | Binary::AtMost, ..) | Node::Call(Function::Sign, _)
+                    if moves =>
+                {
+                    self.trouble.get_or_insert(Trouble::DerivativeOfJump);
+                    ZERO
+                }
+                _ => self.chain_rule(id, |part| slopes[&part]),
+            };
+            slopes.insert(id, slope);
+        }
+        slopes[&root]
+    }
+
+    /// The derivatives of unknowns that it depends on, if the outer derivatives were carried out
+    /// with all coefficients held constant. The highest are among them.
+    pub fn jets(&self, root: Id) -> BTreeSet<Jet> {
+        let mut jets: HashMap<Id, BTreeSet<Jet>> = HashMap::new();
+        for id in self.within(&[root]) {
+            let own = match self[id] {
+                Node::Unknown(k) => [(k, [0; 3])].into(),
+                Node::Derivative(x, orders) => jets[&x]
+                    .iter()
+                    .map(|&(k, own)| (k, added(own, orders)))
+                    .collect(),
+                ref node => node
+                    .parts()
+                    .iter()
+                    .flat_map(|part| &jets[part])
+                    .copied()
+                    .collect(),
+            };
+            jets.insert(id, own);
+        }
+        jets.remove(&root).unwrap_or_default()
+    }
+
+    /// What multiplies a small real change in one of those.
+    pub fn partial(&mut self, root: Id, jet: Jet) -> Id {
+        self.partial_of(root, jet, &mut HashMap::new())
+    }
+
+    fn partial_of(
+        &mut self,
+        id: Id,
+        (k, orders): Jet,
+        known: &mut HashMap<(Id, Orders), Id>,
+    ) -> Id {
+        if let Some(&found) = known.get(&(id, orders)) {
+            return found;
+        }
+        let found = match self[id].clone() {
+            _ if !self.holds(id, holds::UNKNOWN) => ZERO,
+            Node::Unknown(own) if (own, orders) == (k, [0; 3]) => ONE,
+            Node::Derivative(x, own) if (0..3).all(|axis| own[axis] <= orders[axis]) => self
+                .partial_of(
+                    x,
+                    (k, [0, 1, 2].map(|axis| orders[axis] - own[axis])),
+                    known,
+                ),
+            Node::Derivative(..) => ZERO,
+            node => {
+                let of_part = |part| (part, self.partial_of(part, (k, orders), known));
+                let slopes: HashMap<_, _> = node.parts().into_iter().map(of_part).collect();
+                self.chain_rule(id, |part| slopes[&part])
+            }
+        };
+        known.insert((id, orders), found);
+        found
+    }
+
+    /// From the slopes of its parts. That of a jump is zero.
+    fn chain_rule(&mut self, id: Id, slope: impl Fn(Id) -> Id) -> Id {
+        let node = self[id].clone();
+        if node.parts().into_iter().all(|part| slope(part) == ZERO)
+            || self.trouble == Some(Trouble::TooLarge)
+        {
+            return ZERO;
+        }
+        match node {
+            Node::Sum(terms) => self.sum(terms.into_iter().map(slope)),
+            Node::Product(factors) => {
+                let term = |&(x, n): &(Id, i32)| {
+                    let n = self.number(f64::from(n));
+                    self.product([(id, 1), (x, -1), (n, 1), (slope(x), 1)])
+                };
+                let terms: Vec<_> = factors
+                    .iter()
+                    .filter(|factor| slope(factor.0) != ZERO)
+                    .map(term)
+                    .collect();
+                self.sum(terms)
+            }
+            Node::Call(linear @ (Function::Conj | Function::Re | Function::Im), x) => {
+                self.call(linear, slope(x))
+            }
+            Node::Call(Function::Abs, x) => {
+                let sign = self.call(Function::Sign, x);
+                let sign = self.call(Function::Conj, sign);
+                let turned = self.times(sign, slope(x));
+                self.call(Function::Re, turned)
+            }
+            Node::Call(function, x) => {
+                let outer = self.slope_of(function, x);
+                self.times(outer, slope(x))
+            }
+            Node::Pair(Binary::Power, x, y) => {
+                let lower = self.difference(y, ONE);
+                let lower = self.pair(Binary::Power, x, lower);
+                let by_base = self.product([(y, 1), (lower, 1), (slope(x), 1)]);
+                let log = self.call(Function::Log, x);
+                let by_exponent = self.product([(id, 1), (log, 1), (slope(y), 1)]);
+                self.sum([by_base, by_exponent])
+            }
+            Node::Pair(extreme @ (Binary::Min | Binary::Max), x, y) => {
+                let [below, above] = if extreme == Binary::Min {
+                    [x, y]
+                } else {
+                    [y, x]
+                }
+                .map(&slope);
+                let (is_below, is_above) = (
+                    self.pair(Binary::Less, x, y),
+                    self.pair(Binary::AtMost, y, x),
+                );
+                let terms = [self.times(is_below, below), self.times(is_above, above)];
+                self.sum(terms)
+            }
+            _ => ZERO,
+        }
+    }
+
+    /// f'(x).
+    fn slope_of(&mut self, function: Function, x: Id) -> Id {
+        use Function::*;
+
+        // a + b x², its root, and its exponential.
+        let mut quadratic = |a: f64, b: f64, outer: Option<Function>| {
+            let square = self.times(x, x);
+            let terms = [self.number(a), self.scaled(b, square)];
+            let sum = self.sum(terms);
+            outer.map_or(sum, |outer| self.call(outer, sum))
+        };
+        let bell = std::f64::consts::FRAC_2_SQRT_PI;
+        let (number, factor, power) = match function {
+            Asin => (1.0, quadratic(1.0, -1.0, Some(Sqrt)), -1),
+            Acos => (-1.0, quadratic(1.0, -1.0, Some(Sqrt)), -1),
+            Atan => (1.0, quadratic(1.0, 1.0, None), -1),
+            Asinh => (1.0, quadratic(1.0, 1.0, Some(Sqrt)), -1),
+            Acosh => (1.0, quadratic(-1.0, 1.0, Some(Sqrt)), -1),
+            Atanh => (1.0, quadratic(1.0, -1.0, None), -1),
+            Erf => (bell, quadratic(0.0, -1.0, Some(Exp)), 1),
+            Erfc => (-bell, quadratic(0.0, -1.0, Some(Exp)), 1),
+            Sqrt => (0.5, self.call(Sqrt, x), -1),
+            Exp => (1.0, self.call(Exp, x), 1),
+            Log => (1.0, x, -1),
+            Sin => (1.0, self.call(Cos, x), 1),
+            Cos => (-1.0, self.call(Sin, x), 1),
+            Tan => (1.0, self.call(Cos, x), -2),
+            Sinh => (1.0, self.call(Cosh, x), 1),
+            Cosh => (1.0, self.call(Sinh, x), 1),
+            Tanh => (1.0, self.call(Sech, x), 2),
+            Sech => {
+                let [sech, tanh] = [Sech, Tanh].map(|function| self.call(function, x));
+                (-1.0, self.times(sech, tanh), 1)
+            }
+            Sign | Abs | Conj | Re | Im => return ZERO,
+        };
+        let number = self.number(number);
+        self.product([(number, 1), (factor, power)])
+    }
+}
+
+fn added(x: Orders, y: Orders) -> Orders {
+    [0, 1, 2].map(|axis| x[axis] + y[axis])
+}

@@ -1,0 +1,180 @@
+//! The functions of the language, and their values.
+
+use num_complex::Complex64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Function {
+    Abs,
+    Sign,
+    Conj,
+    Re,
+    Im,
+    Sqrt,
+    Exp,
+    Log,
+    Sin,
+    Cos,
+    Tan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Sech,
+    Asin,
+    Acos,
+    Atan,
+    Asinh,
+    Acosh,
+    Atanh,
+    Erf,
+    Erfc,
+}
+
+use Function::*;
+
+/// The first name of each is the one that is printed.
+pub const NAMES: [(&str, Function); 30] = [
+    ("abs", Abs),
+    ("sign", Sign),
+    ("conj", Conj),
+    ("re", Re),
+    ("im", Im),
+    ("sqrt", Sqrt),
+    ("exp", Exp),
+    ("log", Log),
+    ("sin", Sin),
+    ("cos", Cos),
+    ("tan", Tan),
+    ("sinh", Sinh),
+    ("cosh", Cosh),
+    ("tanh", Tanh),
+    ("sech", Sech),
+    ("asin", Asin),
+    ("acos", Acos),
+    ("atan", Atan),
+    ("asinh", Asinh),
+    ("acosh", Acosh),
+    ("atanh", Atanh),
+    ("erf", Erf),
+    ("erfc", Erfc),
+    ("ln", Log),
+    ("arcsin", Asin),
+    ("arccos", Acos),
+    ("arctan", Atan),
+    ("arcsinh", Asinh),
+    ("arccosh", Acosh),
+    ("arctanh", Atanh),
+];
+/// Each is 1 over its function.
+pub const RECIPROCALS: [(&str, Function); 5] = [
+    ("sec", Cos),
+    ("csc", Sin),
+    ("cot", Tan),
+    ("csch", Sinh),
+    ("coth", Tanh),
+];
+
+impl Function {
+    pub fn name(self) -> &'static str {
+        NAMES
+            .iter()
+            .find(|row| row.1 == self)
+            .map_or("", |row| row.0)
+    }
+
+    pub fn takes_complex(self) -> bool {
+        !matches!(self, Sign | Erf | Erfc)
+    }
+
+    pub fn gives_real(self) -> bool {
+        matches!(self, Abs | Re | Im) || !self.takes_complex()
+    }
+
+    /// NaN where it is not real.
+    pub fn on_reals(self) -> fn(f64) -> f64 {
+        match self {
+            Abs => f64::abs,
+            Sign => |x| if x == 0.0 { 0.0 } else { x.signum() },
+            Conj | Re => |x| x,
+            Im => |_| 0.0,
+            Sqrt => f64::sqrt,
+            Exp => f64::exp,
+            Log => f64::ln,
+            Sin => f64::sin,
+            Cos => f64::cos,
+            Tan => f64::tan,
+            Sinh => f64::sinh,
+            Cosh => f64::cosh,
+            Tanh => f64::tanh,
+            Sech => |x| x.cosh().recip(),
+            Asin => f64::asin,
+            Acos => f64::acos,
+            Atan => f64::atan,
+            Asinh => f64::asinh,
+            Acosh => f64::acosh,
+            Atanh => f64::atanh,
+            Erf => libm::erf,
+            Erfc => libm::erfc,
+        }
+    }
+
+    /// The principal value.
+    pub fn of(self, z: Complex64) -> Complex64 {
+        // Through exp(-|Re z|), which cannot overflow.
+        let decaying = |z: Complex64| (-z * z.re.signum()).exp();
+        match self {
+            Abs => z.norm().into(),
+            Sign => z / z.norm().max(f64::MIN_POSITIVE),
+            Conj => z.conj(),
+            Re => z.re.into(),
+            Im => z.im.into(),
+            Sqrt => z.sqrt(),
+            Exp => z.exp(),
+            Log => z.ln(),
+            Sin => z.sin(),
+            Cos => z.cos(),
+            Tan => -Complex64::I * Tanh.of(Complex64::I * z),
+            Sinh => z.sinh(),
+            Cosh => z.cosh(),
+            Tanh if z.re.abs() > 20.0 => z.re.signum().into(),
+            Tanh => z.tanh(),
+            Sech => 2.0 * decaying(z) / (1.0 + decaying(2.0 * z)),
+            Asin => z.asin(),
+            Acos => z.acos(),
+            Atan => z.atan(),
+            Asinh => z.asinh(),
+            Acosh => z.acosh(),
+            Atanh => z.atanh(),
+            Erf | Erfc => f64::NAN.into(),
+        }
+    }
+}
+
+/// A function of two arguments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    /// With an exponent that is no small integer.
+    Power,
+    Min,
+    Max,
+    Less,
+    AtMost,
+}
+
+impl Binary {
+    pub fn compares(self) -> bool {
+        matches!(self, Self::Less | Self::AtMost)
+    }
+
+    /// A NaN is passed on.
+    #[inline(always)]
+    pub fn of(self, x: f64, y: f64) -> f64 {
+        match self {
+            _ if x.is_nan() || y.is_nan() => f64::NAN,
+            Self::Power => x.powf(y),
+            Self::Min => x.min(y),
+            Self::Max => x.max(y),
+            Self::Less => f64::from(x < y),
+            Self::AtMost => f64::from(x <= y),
+        }
+    }
+}

@@ -1,0 +1,342 @@
+//! Expressions in a normal form. Equal ones are stored once, each after its parts, so a name that
+//! is used many times costs nothing.
+
+mod calculus;
+pub mod function;
+pub mod print;
+mod terms;
+
+use std::collections::{BTreeMap, HashMap};
+
+use num_complex::Complex64;
+
+use function::{Binary, Function};
+
+/// The most parts that all expressions may have together, and the most levels of one.
+pub const MAX_PARTS: usize = 200_000;
+pub const MAX_DEPTH: usize = 128;
+/// A higher power is not multiplied out.
+const MAX_POWER: f64 = 64.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Id(u32);
+
+pub const ZERO: Id = Id(0);
+pub const ONE: Id = Id(1);
+
+/// Of a derivative, along each axis.
+pub type Orders = [usize; 3];
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    /// The bits of its parts.
+    Number([u64; 2]),
+    Time,
+    Coordinate(usize),
+    Unknown(usize),
+    /// An unknown's derivative in t.
+    Rate(usize),
+    Sum(Vec<Id>),
+    /// Factors with their powers. A number comes first.
+    Product(Vec<(Id, i32)>),
+    Call(Function, Id),
+    Pair(Binary, Id, Id),
+    /// Of something that holds an unknown. Any other is worked out.
+    Derivative(Id, Orders),
+}
+
+impl Node {
+    pub fn parts(&self) -> Vec<Id> {
+        match self {
+            Self::Sum(terms) => terms.clone(),
+            Self::Product(factors) => factors.iter().map(|factor| factor.0).collect(),
+            Self::Call(_, x) | Self::Derivative(x, _) => vec![*x],
+            Self::Pair(_, x, y) => vec![*x, *y],
+            _ => Vec::new(),
+        }
+    }
+}
+
+/// What an expression holds somewhere, as a set of bits.
+pub mod holds {
+    pub const TIME: u8 = 1;
+    pub const SPACE: u8 = 2;
+    pub const UNKNOWN: u8 = 4;
+    pub const RATE: u8 = 8;
+    pub const DERIVATIVE: u8 = 16;
+    /// A comparison or a sign of something that varies in space, and has no unknown.
+    pub const EDGE: u8 = 32;
+    /// A function of an unknown that has no complex derivative.
+    pub const CONJUGATE: u8 = 64;
+    pub const INFINITY: u8 = 128;
+}
+
+/// What could not be done. The result is then 0, so whoever builds must ask.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trouble {
+    TooLarge,
+    SecondRate,
+    DerivativeOfJump,
+}
+
+#[derive(Clone, Debug)]
+pub struct Algebra {
+    /// Each with what it holds, and its depth.
+    nodes: Vec<(Node, u8, usize)>,
+    ids: HashMap<Node, Id>,
+    parts: usize,
+    pub trouble: Option<Trouble>,
+}
+
+impl std::ops::Index<Id> for Algebra {
+    type Output = Node;
+
+    fn index(&self, id: Id) -> &Node {
+        &self.nodes[id.0 as usize].0
+    }
+}
+
+impl Algebra {
+    pub fn new() -> Self {
+        let mut algebra = Self {
+            nodes: Vec::new(),
+            ids: HashMap::new(),
+            parts: 0,
+            trouble: None,
+        };
+        [0.0, 1.0].into_iter().for_each(|x| _ = algebra.number(x));
+        algebra
+    }
+
+    /// Whether it holds any of these.
+    pub fn holds(&self, id: Id, bits: u8) -> bool {
+        self.nodes[id.0 as usize].1 & bits != 0
+    }
+
+    pub fn value(&self, id: Id) -> Option<Complex64> {
+        match self[id] {
+            Node::Number([re, im]) => Some(Complex64::new(f64::from_bits(re), f64::from_bits(im))),
+            _ => None,
+        }
+    }
+
+    pub fn real_value(&self, id: Id) -> Option<f64> {
+        self.value(id).filter(|z| z.im == 0.0).map(|z| z.re)
+    }
+
+    /// These expressions and all their parts, each after its own parts.
+    pub fn within(&self, roots: &[Id]) -> Vec<Id> {
+        let (mut found, mut open) = (std::collections::BTreeSet::new(), roots.to_vec());
+        while let Some(id) = open.pop() {
+            if found.insert(id) {
+                open.extend(self[id].parts());
+            }
+        }
+        found.into_iter().collect()
+    }
+
+    /// Tells which expressions are complex, if these unknowns are.
+    pub fn complex_if(&self, unknowns: &[bool]) -> impl Fn(Id) -> bool + use<> {
+        let mut all: Vec<bool> = Vec::new();
+        for (node, ..) in &self.nodes {
+            all.push(match *node {
+                Node::Number([_, im]) => im != 0,
+                Node::Unknown(k) | Node::Rate(k) => unknowns[k],
+                Node::Call(function, _) if function.gives_real() => false,
+                Node::Pair(binary, ..) if binary != Binary::Power => false,
+                _ => node.parts().iter().any(|part| all[part.0 as usize]),
+            });
+        }
+        move |id| all[id.0 as usize]
+    }
+
+    /// A node that is in normal form already.
+    pub fn stored(&mut self, node: Node) -> Id {
+        if let Some(&id) = self.ids.get(&node) {
+            return id;
+        }
+        let parts = node.parts();
+        let of_parts = parts.iter().map(|part| &self.nodes[part.0 as usize]);
+        let (held, depth) = of_parts.fold((0, 0), |(held, depth), part| {
+            (held | part.1, part.2.max(depth))
+        });
+        self.parts += 1 + parts.len();
+        if self.parts > MAX_PARTS || depth >= MAX_DEPTH {
+            self.trouble = Some(Trouble::TooLarge);
+            return ZERO;
+        }
+        let is_edge = held & (holds::SPACE | holds::UNKNOWN) == holds::SPACE;
+        let own = match node {
+            Node::Number(bits) if !bits.iter().all(|&x| f64::from_bits(x).is_finite()) => {
+                holds::INFINITY
+            }
+            Node::Time => holds::TIME,
+            Node::Coordinate(_) => holds::SPACE,
+            Node::Unknown(_) => holds::UNKNOWN,
+            Node::Rate(_) => holds::UNKNOWN | holds::RATE,
+            Node::Derivative(..) => holds::DERIVATIVE,
+            Node::Pair(Binary::Less | Binary::AtMost, ..) | Node::Call(Function::Sign, _)
+                if is_edge =>
+            {
+                holds::EDGE
+            }
+            Node::Call(Function::Abs | Function::Conj | Function::Re | Function::Im, _)
+                if held & holds::UNKNOWN != 0 =>
+            {
+                holds::CONJUGATE
+            }
+            _ => 0,
+        };
+        let id = Id(self.nodes.len() as u32);
+        self.nodes.push((node.clone(), held | own, depth + 1));
+        self.ids.insert(node, id);
+        id
+    }
+
+    pub fn number(&mut self, value: impl Into<Complex64>) -> Id {
+        let Complex64 { re, im } = value.into();
+        // Adding zero takes the sign from a zero.
+        self.stored(Node::Number([re + 0.0, im + 0.0].map(f64::to_bits)))
+    }
+
+    /// Its number, and its other factors.
+    pub fn factors(&self, id: Id) -> (Complex64, Vec<(Id, i32)>) {
+        match (&self[id], self.value(id)) {
+            (_, Some(value)) => (value, Vec::new()),
+            (Node::Product(factors), _) => match self.value(factors[0].0) {
+                Some(value) => (value, factors[1..].into()),
+                None => (Complex64::ONE, factors.clone()),
+            },
+            _ => (Complex64::ONE, vec![(id, 1)]),
+        }
+    }
+
+    /// Its terms, as it stands.
+    pub fn summands(&self, id: Id) -> Vec<Id> {
+        match &self[id] {
+            Node::Sum(terms) => terms.clone(),
+            _ if id == ZERO => Vec::new(),
+            _ => vec![id],
+        }
+    }
+
+    pub fn sum(&mut self, terms: impl IntoIterator<Item = Id>) -> Id {
+        let mut like = BTreeMap::<_, Complex64>::new();
+        for term in terms.into_iter().flat_map(|term| self.summands(term)) {
+            let (number, factors) = self.factors(term);
+            *like.entry(factors).or_default() += number;
+        }
+        like.retain(|_, number| *number != Complex64::ZERO);
+        let terms = like
+            .into_iter()
+            .map(|(factors, number)| self.monomial(number, factors));
+        match terms.collect::<Vec<_>>()[..] {
+            [] => ZERO,
+            [term] => term,
+            ref terms => self.stored(Node::Sum(terms.into())),
+        }
+    }
+
+    /// Of factors in normal form.
+    pub fn monomial(&mut self, number: Complex64, mut factors: Vec<(Id, i32)>) -> Id {
+        if factors.is_empty() || number == Complex64::ZERO {
+            return self.number(number);
+        }
+        if number != Complex64::ONE {
+            factors.insert(0, (self.number(number), 1));
+        }
+        match factors[..] {
+            [(only, 1)] => only,
+            _ => self.stored(Node::Product(factors)),
+        }
+    }
+
+    pub fn product(&mut self, factors: impl IntoIterator<Item = (Id, i32)>) -> Id {
+        let (mut number, mut like) = (Complex64::ONE, BTreeMap::<_, i32>::new());
+        for (factor, power) in factors {
+            let (own, parts) = self.factors(factor);
+            let raised = own.powi(power.abs());
+            number = match (power < 0, raised.im == 0.0) {
+                (true, true) => number / raised.re,
+                (true, false) => number.fdiv(raised),
+                (false, _) => number * raised,
+            };
+            for (part, own) in parts {
+                let total = like.entry(part).or_default();
+                match own
+                    .checked_mul(power)
+                    .and_then(|more| more.checked_add(*total))
+                {
+                    Some(sum) if sum.unsigned_abs() < 1 << 20 => *total = sum,
+                    _ => self.trouble = Some(Trouble::TooLarge),
+                }
+            }
+        }
+        self.monomial(
+            number,
+            like.into_iter().filter(|factor| factor.1 != 0).collect(),
+        )
+    }
+
+    pub fn times(&mut self, x: Id, y: Id) -> Id {
+        self.product([(x, 1), (y, 1)])
+    }
+
+    pub fn scaled(&mut self, number: impl Into<Complex64>, x: Id) -> Id {
+        let number = self.number(number);
+        self.times(number, x)
+    }
+
+    pub fn difference(&mut self, x: Id, y: Id) -> Id {
+        let negated = self.scaled(-1.0, y);
+        self.sum([x, negated])
+    }
+
+    /// Of a number it is the principal value, which may be complex.
+    pub fn call(&mut self, function: Function, x: Id) -> Id {
+        let real = self.real_value(x).map(function.on_reals());
+        match (real.filter(|y| !y.is_nan()), self.value(x)) {
+            (Some(y), _) => self.number(y),
+            (None, Some(z)) => self.number(function.of(z)),
+            (None, None) => self.stored(Node::Call(function, x)),
+        }
+    }
+
+    pub fn pair(&mut self, binary: Binary, x: Id, y: Id) -> Id {
+        let reals = (self.real_value(x), self.real_value(y));
+        match (binary, reals) {
+            (_, (Some(x), Some(y))) if !binary.of(x, y).is_nan() => self.number(binary.of(x, y)),
+            (Binary::Power, (_, Some(n))) if n.fract() == 0.0 && n.abs() <= MAX_POWER => {
+                self.product([(x, n as i32)])
+            }
+            (Binary::Power, (_, Some(0.5))) => self.call(Function::Sqrt, x),
+            (Binary::Power, (Some(std::f64::consts::E), _)) => self.call(Function::Exp, y),
+            (Binary::Power, _) => match self.value(x).zip(self.value(y)) {
+                Some((x, y)) => self.number(x.powc(y)),
+                None => self.stored(Node::Pair(binary, x, y)),
+            },
+            _ => self.stored(Node::Pair(binary, x, y)),
+        }
+    }
+
+    /// With each part that `replace` names put in its place.
+    pub fn substituted(&mut self, root: Id, replace: impl Fn(Id, &Node) -> Option<Id>) -> Id {
+        let mut new: HashMap<Id, Id> = HashMap::new();
+        for id in self.within(&[root]) {
+            let node = self[id].clone();
+            let made = match (replace(id, &node), node) {
+                (Some(other), _) => other,
+                (_, Node::Sum(terms)) => self.sum(terms.iter().map(|term| new[term])),
+                (_, Node::Product(factors)) => {
+                    self.product(factors.iter().map(|(x, n)| (new[x], *n)))
+                }
+                (_, Node::Call(function, x)) => self.call(function, new[&x]),
+                (_, Node::Pair(binary, x, y)) => self.pair(binary, new[&x], new[&y]),
+                (_, Node::Derivative(x, orders)) => self.derivative(new[&x], orders),
+                _ => id,
+            };
+            new.insert(id, made);
+        }
+        new[&root]
+    }
+}

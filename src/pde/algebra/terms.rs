@@ -1,0 +1,88 @@
+//! Multiplies an expression out, as far as that may uncover a linear term.
+
+use std::collections::HashMap;
+
+use super::{Algebra, Id, Node, holds};
+
+/// A product that would have more terms stays whole.
+const MAX_TERMS: usize = 64;
+
+impl Algebra {
+    pub fn terms(&mut self, id: Id) -> Vec<Id> {
+        let sum = self.expanded(id, false, &mut HashMap::new());
+        self.summands(sum)
+    }
+
+    fn expanded(&mut self, id: Id, is_flux: bool, known: &mut HashMap<(Id, bool), Id>) -> Id {
+        if let Some(&found) = known.get(&(id, is_flux)) {
+            return found;
+        }
+        let found = match self[id].clone() {
+            _ if !self.holds(id, holds::UNKNOWN) => id,
+            Node::Sum(terms) => {
+                let terms: Vec<_> = terms
+                    .iter()
+                    .map(|&term| self.expanded(term, is_flux, known))
+                    .collect();
+                self.sum(terms)
+            }
+            Node::Derivative(x, orders) => {
+                let x = self.expanded(x, true, known);
+                self.derivative(x, orders)
+            }
+            // The pieces of a diffusivity would get unlike stencils, whose sum might not diffuse.
+            Node::Product(factors)
+                if is_flux && self.holds(id, holds::DERIVATIVE) && self.varying(&factors) > 1 =>
+            {
+                id
+            }
+            Node::Product(factors) => self.multiplied_out(&factors, is_flux, known).unwrap_or(id),
+            _ => id,
+        };
+        known.insert((id, is_flux), found);
+        found
+    }
+
+    /// How many factors change in time.
+    fn varying(&self, factors: &[(Id, i32)]) -> usize {
+        factors
+            .iter()
+            .filter(|factor| self.holds(factor.0, holds::UNKNOWN | holds::TIME))
+            .count()
+    }
+
+    fn multiplied_out(
+        &mut self,
+        factors: &[(Id, i32)],
+        is_flux: bool,
+        known: &mut HashMap<(Id, bool), Id>,
+    ) -> Option<Id> {
+        let mut terms = vec![super::ONE];
+        for &(factor, power) in factors {
+            let pieces = match power {
+                1 if self.holds(factor, holds::UNKNOWN) => {
+                    let sum = self.expanded(factor, is_flux, known);
+                    self.summands(sum)
+                }
+                1 => {
+                    let (changing, steady): (Vec<_>, Vec<_>) = (self.summands(factor).into_iter())
+                        .partition(|&term| self.holds(term, holds::TIME));
+                    [steady, changing]
+                        .into_iter()
+                        .filter(|terms| !terms.is_empty())
+                        .map(|terms| self.sum(terms))
+                        .collect()
+                }
+                _ => vec![factor],
+            };
+            if terms.len() > 1 && terms.len() * pieces.len() > MAX_TERMS {
+                return None;
+            }
+            let pairs = terms
+                .iter()
+                .flat_map(|&term| pieces.iter().map(move |&piece| [(term, 1), (piece, power)]));
+            terms = pairs.map(|pair| self.product(pair)).collect();
+        }
+        Some(self.sum(terms))
+    }
+}

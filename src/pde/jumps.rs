@@ -1,0 +1,129 @@
+//! The times at which a text switches something, so that a step can end there.
+
+use super::algebra::function::Function;
+use super::algebra::{Algebra, Id, Node, holds};
+use super::model::Model;
+use super::program::{Column, Program};
+use crate::stepper::packed::team::Team;
+
+/// A function of t is looked at this many times, and at each zero of its parts.
+const LOOKS: usize = 1 << 14;
+/// Beyond this many, the run is left to find them.
+const MAX_JUMPS: usize = 1 << 13;
+
+#[derive(Clone, Debug, Default)]
+pub struct Jumps {
+    /// Of a comparison, or a kink.
+    pub sharp: Vec<f64>,
+    /// The middles of what may be narrow pulses, such as exp(-((t - 5)/0.001)²).
+    pub pulses: Vec<f64>,
+}
+
+/// In the equations and the walls.
+pub fn find(model: &Model) -> Jumps {
+    let slopes = model.unknowns.iter().map(|unknown| unknown.slope.value);
+    let roots: Vec<_> = slopes
+        .chain(model.walls.iter().map(|wall| wall.value.value))
+        .collect();
+    let mut algebra = model.algebra.clone();
+    let is_of_time = |algebra: &Algebra, id| {
+        algebra.holds(id, holds::TIME) && !algebra.holds(id, holds::SPACE | holds::UNKNOWN)
+    };
+    let (low, high) = (
+        model.span[0].min(model.span[1]),
+        model.span[0].max(model.span[1]),
+    );
+    let (mut looks, mut jumps): (Vec<f64>, _) = (Vec::new(), Jumps::default());
+    for id in algebra.within(&roots) {
+        let (sign, is_sharp) = match algebra[id] {
+            Node::Pair(binary, x, y) if binary != super::algebra::function::Binary::Power => {
+                (algebra.difference(x, y), true)
+            }
+            Node::Call(Function::Abs | Function::Sign, x) => (x, true),
+            Node::Sum(_) if is_of_time(&algebra, id) => {
+                let slope = algebra.along(id, &Node::Time);
+                (
+                    if algebra.value(slope).is_some() {
+                        id
+                    } else {
+                        continue;
+                    },
+                    false,
+                )
+            }
+            _ => continue,
+        };
+        if !is_of_time(&algebra, sign) || jumps.sharp.len() > MAX_JUMPS {
+            continue;
+        }
+        if looks.is_empty() {
+            looks.extend(
+                (0..LOOKS)
+                    .map(|k| low + (high - low) * k as f64 / LOOKS as f64)
+                    .chain([high]),
+            );
+        }
+        let found = changes_of_sign(
+            &algebra,
+            sign,
+            if is_sharp {
+                looks.clone()
+            } else {
+                vec![low, high]
+            },
+        );
+        looks.extend(&found);
+        looks.sort_by(f64::total_cmp);
+        if is_sharp {
+            &mut jumps.sharp
+        } else {
+            &mut jumps.pulses
+        }
+        .extend(found);
+    }
+    // A pulse may have its middle at an end, and a switch may be there.
+    jumps
+        .pulses
+        .retain(|time| low < *time && *time < high && !jumps.sharp.contains(time));
+    for times in [&mut jumps.sharp, &mut jumps.pulses] {
+        times.sort_by(f64::total_cmp);
+        times.dedup_by(|a, b| (*a - *b).abs() <= 4.0 * f64::EPSILON * b.abs());
+    }
+    jumps
+}
+
+/// Each to the last bit, or at a zero.
+fn changes_of_sign(algebra: &Algebra, id: Id, times: Vec<f64>) -> Vec<f64> {
+    let column = Column {
+        array: 0,
+        offset: 0,
+        stride: 1,
+    };
+    let mut program = Program::new(algebra, &[id], Some(1), &mut |id| {
+        (algebra[id] == Node::Time).then_some([Some(column), None])
+    });
+    let mut signs = |times: &[f64]| {
+        let mut values = vec![0.0; times.len()];
+        program.run(&mut Team::new(1), 0.0, &[times], &mut values);
+        values
+            .into_iter()
+            .map(|value| value.partial_cmp(&0.0))
+            .collect::<Vec<_>>()
+    };
+    let (all, zero) = (signs(&times), Some(std::cmp::Ordering::Equal));
+    let mut found = Vec::new();
+    for k in (1..times.len())
+        .filter(|&k| all[k - 1] != all[k])
+        .take(MAX_JUMPS)
+    {
+        let mut ends = [times[k - 1], times[k]];
+        while let middle = ends[0].midpoint(ends[1])
+            && ends[0] < middle
+            && middle < ends[1]
+        {
+            ends[usize::from(signs(&[middle])[0] != all[k - 1])] = middle;
+        }
+        found.push(ends[usize::from(all[k - 1] != zero)]);
+    }
+    found
+}

@@ -1,0 +1,501 @@
+//! Reads an expression. A name's definition is read when the name is first met.
+
+use std::collections::BTreeMap;
+use std::f64::consts::{E, PI};
+
+use num_complex::Complex64;
+
+use super::tokens::{Symbol, Token};
+use crate::pde::algebra::function::{Binary, Function, NAMES, RECIPROCALS};
+use crate::pde::algebra::{Algebra, Id, MAX_DEPTH, MAX_PARTS, Node, ONE, Trouble, holds};
+use crate::pde::error::{Fault, Place, nearest};
+use crate::text::notation::{MAX_NESTING, check_juxtaposed, too_deep};
+
+pub const MAX_ORDER: usize = 8;
+const OTHER_FUNCTIONS: [&str; 3] = ["lap", "min", "max"];
+
+pub enum Meaning<'a> {
+    Unread(&'a [Token]),
+    BeingRead,
+    Known(Id),
+}
+
+/// The names of a text, and the expressions made of them.
+pub struct Scope<'a> {
+    pub text: &'a str,
+    pub algebra: Algebra,
+    pub names: BTreeMap<&'a str, Meaning<'a>>,
+    pub axes: Vec<char>,
+    /// What may not be complex, with its place.
+    pub reals: Vec<(Id, Place)>,
+    /// The nesting, through all the definitions that are being read.
+    depth: usize,
+}
+
+impl<'a> Scope<'a> {
+    pub fn new(text: &'a str) -> Self {
+        Self {
+            text,
+            algebra: Algebra::new(),
+            names: BTreeMap::new(),
+            axes: Vec::new(),
+            reals: Vec::new(),
+            depth: 0,
+        }
+    }
+
+    /// `before` is what stands to the left of the tokens, for the case that there are none.
+    pub fn read(&mut self, tokens: &'a [Token], before: Place) -> Result<Id, Fault> {
+        let mut reader = Reader {
+            scope: self,
+            tokens,
+            last: before,
+            depth: 0,
+            is_within_bars: false,
+        };
+        let value = reader.comparison()?;
+        reader
+            .tokens
+            .first()
+            .map_or(Ok(value), |token| Err(reader.out_of_place(token)))
+    }
+
+    pub fn meaning(&mut self, name: &'a str, place: Place) -> Result<Id, Fault> {
+        let value = match (self.names.get(name), name) {
+            (Some(&Meaning::Known(value)), _) => return Ok(value),
+            (Some(Meaning::BeingRead), _) => {
+                return Err(place.fault(format!("`{name}` is defined in terms of itself")));
+            }
+            (Some(_), _) if self.depth > MAX_DEPTH => return Err(too_large(place)),
+            (Some(&Meaning::Unread(tokens)), _) => {
+                self.names.insert(name, Meaning::BeingRead);
+                self.depth += 1;
+                let value = self.read(tokens, place)?;
+                self.depth -= 1;
+                value
+            }
+            (None, "pi" | "π") => return Ok(self.algebra.number(PI)),
+            (None, "e") => return Ok(self.algebra.number(E)),
+            (None, "i") => return Ok(self.algebra.number(Complex64::I)),
+            (None, _) => return Err(place.fault(self.unknown(name))),
+        };
+        self.names.insert(name, Meaning::Known(value));
+        Ok(value)
+    }
+
+    fn unknown(&self, name: &str) -> String {
+        let is_known = |name: &str| {
+            self.names.contains_key(name) || ["pi", "i"].contains(&name) || self.is_function(name)
+        };
+        let cuts = || name.char_indices().skip(1).map(|(at, _)| name.split_at(at));
+        let is_unknown = |name| matches!(self.names.get(name), Some(&Meaning::Known(id)) if self.algebra.holds(id, holds::UNKNOWN));
+        let derivative = cuts()
+            .find(|(base, rest)| is_unknown(*base) && rest.chars().all(|c| "txyz".contains(c)));
+        let product = cuts().find(|(x, y)| is_known(x) && is_known(y));
+        let known = self
+            .names
+            .keys()
+            .copied()
+            .chain(["pi", "i"])
+            .chain(function_names());
+        let mut cause = format!("unknown name `{name}`");
+        cause.extend(nearest(name, known).map(|other| format!("; the nearest is `{other}`")));
+        cause.extend(match (derivative, product) {
+            _ if ["x", "y", "z"].contains(&name) => {
+                Some(format!(". An axis needs a range, as in `{name} in [0, 1]`"))
+            }
+            _ if name
+                .strip_prefix('d')
+                .is_some_and(|rest| is_unknown(rest) || rest == "t") =>
+            {
+                Some(". Write a derivative as `u_t`".into())
+            }
+            (Some((base, letters)), _) => Some(format!(
+                ". Write a derivative as `{base}_{letters}`, and a product with a space"
+            )),
+            (_, Some((x, y))) => Some(format!(". Write a product as `{x} {y}`")),
+            _ => None,
+        });
+        cause
+    }
+
+    fn is_function(&self, name: &str) -> bool {
+        !self.names.contains_key(name) && function_names().any(|own| own == name)
+    }
+
+    /// Fails if making `value` has gone wrong.
+    pub fn checked(&self, value: Id, place: Place) -> Result<Id, Fault> {
+        let cause = match self.algebra.trouble {
+            Some(Trouble::TooLarge) => return Err(too_large(place)),
+            Some(Trouble::SecondRate) => {
+                "an equation must be of first order in t. Write `u_tt = f` as two equations, \
+                 `u_t = v` and `v_t = f`, and give each a start"
+            }
+            Some(Trouble::DerivativeOfJump) => {
+                "this is the derivative of a jump, which is no function"
+            }
+            None if self.algebra.holds(value, holds::INFINITY) => {
+                "this is not finite: it divides by zero, or overflows"
+            }
+            None => return Ok(value),
+        };
+        Err(place.fault(cause))
+    }
+}
+
+fn function_names<'a>() -> impl Iterator<Item = &'a str> {
+    NAMES
+        .iter()
+        .chain(&RECIPROCALS)
+        .map(|row| row.0)
+        .chain(OTHER_FUNCTIONS)
+}
+
+pub fn too_large(place: Place) -> Fault {
+    place.fault(format!("with their names and derivatives written out, the expressions pass the limit of {MAX_PARTS} parts or of {MAX_DEPTH} levels"))
+}
+
+struct Reader<'s, 'a> {
+    scope: &'s mut Scope<'a>,
+    tokens: &'a [Token],
+    /// Of the last token taken.
+    last: Place,
+    depth: usize,
+    is_within_bars: bool,
+}
+
+type Value = Result<Id, Fault>;
+
+impl<'a> Reader<'_, 'a> {
+    fn algebra(&mut self) -> &mut Algebra {
+        &mut self.scope.algebra
+    }
+
+    fn text(&self, place: Place) -> &'a str {
+        &self.scope.text[place.start..place.end]
+    }
+
+    fn here(&self) -> Place {
+        self.tokens.first().map_or(self.last, |token| token.place)
+    }
+
+    fn take_if(&mut self, is_wanted: impl FnOnce(&Token) -> bool) -> Option<&'a Token> {
+        let (token, rest) = self
+            .tokens
+            .split_first()
+            .filter(|(token, _)| is_wanted(token))?;
+        (self.tokens, self.last) = (rest, token.place);
+        Some(token)
+    }
+
+    fn eat(&mut self, marks: &str) -> bool {
+        self.take_if(|token| token.is(marks)).is_some()
+    }
+
+    fn out_of_place(&self, token: &Token) -> Fault {
+        let advice = if token.is(",") {
+            "; a decimal takes a point, and statements are parted by `;`"
+        } else {
+            ""
+        };
+        token.place.fault(format!(
+            "`{}` is out of place{advice}",
+            self.text(token.place)
+        ))
+    }
+
+    fn ambiguous(&self, start: Place, what: &str) -> Fault {
+        start
+            .to(self.here())
+            .fault(format!("it is ambiguous {what}; add brackets"))
+    }
+
+    /// Every recursion passes through here.
+    fn nested(&mut self, rule: fn(&mut Self) -> Value) -> Value {
+        if self.depth == MAX_NESTING {
+            return Err(self.last.fault(too_deep()));
+        }
+        (self.depth, self.scope.depth) = (self.depth + 1, self.scope.depth + 1);
+        let value = rule(self);
+        (self.depth, self.scope.depth) = (self.depth - 1, self.scope.depth - 1);
+        value
+    }
+
+    /// `a < b < c` holds if both parts do.
+    fn comparison(&mut self) -> Value {
+        let (start, mut left, mut all) = (self.here(), self.sum()?, None);
+        while let Some(mark) = self.take_if(|token| token.is("<>≤≥")) {
+            let right = self.sum()?;
+            let binary = if mark.is("<>") {
+                Binary::Less
+            } else {
+                Binary::AtMost
+            };
+            let [x, y] = if mark.is("<≤") {
+                [left, right]
+            } else {
+                [right, left]
+            };
+            let holds = self.of_reals(binary, [x, y], start);
+            (left, all) = (right, Some(self.algebra().times(all.unwrap_or(ONE), holds)));
+        }
+        Ok(all.unwrap_or(left))
+    }
+
+    fn of_reals(&mut self, binary: Binary, [x, y]: [Id; 2], start: Place) -> Id {
+        self.scope
+            .reals
+            .extend([x, y].map(|id| (id, start.to(self.last))));
+        self.algebra().pair(binary, x, y)
+    }
+
+    fn sum(&mut self) -> Value {
+        let (start, mut terms) = (self.here(), vec![self.product()?]);
+        while self.tokens.first().is_some_and(|token| token.is("+-")) {
+            terms.push(self.product()?);
+        }
+        let sum = self.algebra().sum(terms);
+        self.scope.checked(sum, start.to(self.last))
+    }
+
+    /// The next token, if a factor starts with it.
+    fn next_factor(&self) -> Option<&'a Token> {
+        self.tokens.first().filter(|token| match token.symbol {
+            Symbol::Number(_) | Symbol::Name(_) => true,
+            _ => token.is("([√Δ") || token.is("|") && !self.is_within_bars,
+        })
+    }
+
+    fn product(&mut self) -> Value {
+        let (start, mut factors) = (self.here(), vec![(self.signed()?, 1)]);
+        loop {
+            let divides = self.eat("/");
+            if !divides && !self.eat("*") {
+                let Some(next) = self.next_factor() else {
+                    break;
+                };
+                let is_literal = matches!(next.symbol, Symbol::Number(_));
+                check_juxtaposed(
+                    self.text(next.place),
+                    is_literal,
+                    factors[factors.len() - 1].1 < 0,
+                )
+                .map_err(|cause| next.place.fault(cause))?;
+            }
+            factors.push((self.signed()?, if divides { -1 } else { 1 }));
+        }
+        let product = self.algebra().product(factors);
+        self.scope.checked(product, start.to(self.last))
+    }
+
+    fn signed(&mut self) -> Value {
+        if let Some(sign) = self.take_if(|token| token.is("+-")) {
+            let value = self.nested(Self::signed)?;
+            return Ok(self
+                .algebra()
+                .scaled(if sign.is("-") { -1.0 } else { 1.0 }, value));
+        }
+        let (start, base) = (self.here(), self.differentiated()?);
+        let Some(exponent) = self.exponent()? else {
+            return Ok(base);
+        };
+        // u^2v is u² v to everybody, but e^2t is not e² t.
+        let is_glued = self
+            .next_factor()
+            .is_some_and(|next| next.place.start == self.last.end);
+        let is_bare = self
+            .text(self.last)
+            .starts_with(|c: char| c.is_ascii_alphanumeric());
+        if is_glued && is_bare && self.scope.algebra.value(base).is_some() {
+            return Err(self.ambiguous(start, "where this exponent ends"));
+        }
+        let power = self.algebra().pair(Binary::Power, base, exponent);
+        self.scope.checked(power, start.to(self.last))
+    }
+
+    fn exponent(&mut self) -> Result<Option<Id>, Fault> {
+        match self.take_if(|token| token.is("^") || matches!(token.symbol, Symbol::Raised(_))) {
+            None => Ok(None),
+            Some(&Token {
+                symbol: Symbol::Raised(n),
+                ..
+            }) => match self.next_subscript() {
+                Some(_) => Err(self.ambiguous(self.last, "what is differentiated")),
+                None => Ok(Some(self.algebra().number(n))),
+            },
+            Some(_) => self.nested(Self::signed).map(Some),
+        }
+    }
+
+    fn next_subscript(&self) -> Option<&'a str> {
+        match &self.tokens.first()?.symbol {
+            Symbol::Subscript(letters) => Some(letters),
+            _ => None,
+        }
+    }
+
+    /// An atom, with its subscripts.
+    fn differentiated(&mut self) -> Value {
+        let (start, mut value) = (self.here(), self.atom()?);
+        while let Some(letters) = self.next_subscript() {
+            if self.scope.algebra.value(value).is_some() && self.last == start {
+                return Err(start.to(self.here()).fault("this differentiates a constant; put brackets around all that is meant, or define this name"));
+            }
+            self.take_if(|_| true);
+            let (place, mut orders) = (start.to(self.last), [0; 3]);
+            for letter in letters.chars() {
+                match self.scope.axes.iter().position(|&axis| axis == letter) {
+                    Some(axis) => orders[axis] += 1,
+                    None if "t'".contains(letter) => {
+                        value = self.algebra().along(value, &Node::Time)
+                    }
+                    None => {
+                        return Err(place.fault(format!(
+                            "`{letter}` has no range; give one, as in `{letter} in [0, 1]`"
+                        )));
+                    }
+                }
+                self.check_order(letters.len(), place)?;
+            }
+            value = self.algebra().derivative(value, orders);
+            self.scope.checked(value, place)?;
+        }
+        Ok(value)
+    }
+
+    fn check_order(&self, order: usize, place: Place) -> Result<(), Fault> {
+        (order <= MAX_ORDER)
+            .then_some(())
+            .ok_or_else(|| place.fault(format!("a derivative's order may be up to {MAX_ORDER}")))
+    }
+
+    fn atom(&mut self) -> Value {
+        let token = self
+            .take_if(|_| true)
+            .ok_or_else(|| self.last.fault("an expression is missing here"))?;
+        match &token.symbol {
+            &Symbol::Number(value) => Ok(self.algebra().number(value)),
+            Symbol::Name(name) if self.scope.is_function(name) => self.call(name, token.place),
+            Symbol::Name(name) => {
+                let value = self.scope.meaning(name, token.place)?;
+                match self.tokens {
+                    [open, only, next, ..] if open.is("(") && open.place.start == token.place.end && only.name().is_some() && next.is("),") => {
+                        Err(token.place.to(next.place).fault(format!("`{name}` is no function; leave out its arguments, or write `*` for a product")))
+                    }
+                    _ => Ok(value),
+                }
+            }
+            Symbol::Mark('Δ') => self.call("lap", token.place),
+            Symbol::Mark('√') => {
+                let radicand = self.nested(Self::differentiated)?;
+                Ok(self.algebra().call(Function::Sqrt, radicand))
+            }
+            Symbol::Mark('(') => Ok(self.enclosed(token, ")", 1)?[0]),
+            Symbol::Mark('[') => Ok(self.enclosed(token, "]", 1)?[0]),
+            Symbol::Mark('|') => {
+                let inner = self.enclosed(token, "|", 1)?[0];
+                Ok(self.algebra().call(Function::Abs, inner))
+            }
+            _ => Err(self.out_of_place(token)),
+        }
+    }
+
+    /// Up to `most` expressions, and the mark that closes them.
+    fn enclosed(&mut self, open: &Token, close: &str, most: usize) -> Result<Vec<Id>, Fault> {
+        let outer = std::mem::replace(&mut self.is_within_bars, close == "|");
+        let mut values = vec![self.nested(Self::comparison)?];
+        while values.len() < most && self.eat(",") {
+            values.push(self.nested(Self::comparison)?);
+        }
+        self.is_within_bars = outer;
+        match self.tokens.first() {
+            _ if self.eat(close) => Ok(values),
+            Some(token) => Err(self.out_of_place(token)),
+            None => Err(open.place.fault(format!("a `{close}` is missing for this"))),
+        }
+    }
+
+    /// `f(x)`, `f^2(x)` or `f x`.
+    fn call(&mut self, name: &str, start: Place) -> Value {
+        let is_power = self.tokens.first().is_some_and(|token| token.is("^"));
+        let power = match self
+            .tokens
+            .get(usize::from(is_power))
+            .map(|token| &token.symbol)
+        {
+            Some(&Symbol::Number(n)) if is_power => Some(n),
+            Some(&Symbol::Raised(n)) => Some(n),
+            _ => is_power.then_some(0.0),
+        };
+        if power.is_some_and(|n| !(1.0..=MAX_ORDER as f64).contains(&n) || n.fract() != 0.0) {
+            return Err(self.ambiguous(start, "what this power of a function means"));
+        }
+        (0..usize::from(is_power) + usize::from(power.is_some()))
+            .for_each(|_| _ = self.take_if(|_| true));
+        let power = power.unwrap_or(1.0) as i32;
+
+        let extreme = [("min", Binary::Min), ("max", Binary::Max)]
+            .into_iter()
+            .find(|row| row.0 == name);
+        let open = self.take_if(|token| token.is("("));
+        let arguments = match open {
+            Some(open) => {
+                self.enclosed(open, ")", if extreme.is_some() { usize::MAX } else { 1 })?
+            }
+            None => vec![self.nested(Self::differentiated)?],
+        };
+        let is_raised = self
+            .tokens
+            .first()
+            .is_some_and(|token| token.is("^") || matches!(token.symbol, Symbol::Raised(_)));
+        let is_followed = self
+            .next_factor()
+            .is_some_and(|next| !next.name().is_some_and(|name| self.scope.is_function(name)));
+        let is_divided = self.tokens.first().is_some_and(|token| token.is("/"));
+        if is_raised && (open.is_none() || name == "lap")
+            || (is_followed || is_divided) && open.is_none() && name != "lap"
+        {
+            return Err(self.ambiguous(
+                start,
+                &format!("where the argument of `{}` ends", self.text(start)),
+            ));
+        }
+
+        let (x, place) = (arguments[0], start.to(self.last));
+        let find =
+            |table: &[(&str, Function)]| table.iter().find(|row| row.0 == name).map(|row| row.1);
+        let (value, sign) = match (extreme, find(&NAMES), find(&RECIPROCALS)) {
+            (Some(_), ..) if arguments.len() < 2 => {
+                return Err(place.fault(format!("`{name}` takes two or more arguments")));
+            }
+            (Some((_, binary)), ..) => (
+                arguments[1..]
+                    .iter()
+                    .fold(x, |x, &y| self.of_reals(binary, [x, y], start)),
+                1,
+            ),
+            (_, Some(function), _) => {
+                self.scope
+                    .reals
+                    .extend((!function.takes_complex()).then_some((x, place)));
+                (self.algebra().call(function, x), 1)
+            }
+            (.., Some(function)) => (self.algebra().call(function, x), -1),
+            _ => return (0..power).try_fold(x, |x, _| self.laplacian(x, place)),
+        };
+        let value = self.algebra().product([(value, sign * power)]);
+        self.scope.checked(value, place)
+    }
+
+    fn laplacian(&mut self, x: Id, place: Place) -> Value {
+        if self.scope.axes.is_empty() {
+            return Err(place.fault("there is no axis; give one a range, as in `x in [0, 1]`"));
+        }
+        let second = |axis| [0, 1, 2].map(|other| 2 * usize::from(other == axis));
+        let terms: Vec<_> = (0..self.scope.axes.len())
+            .map(|axis| self.algebra().derivative(x, second(axis)))
+            .collect();
+        let sum = self.algebra().sum(terms);
+        self.scope.checked(sum, place)
+    }
+}

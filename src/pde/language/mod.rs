@@ -1,0 +1,455 @@
+//! From a text to its [`Model`]. Nothing in a text is ever executed.
+
+mod conditions;
+mod expression;
+mod statement;
+mod tokens;
+
+use num_complex::Complex64;
+
+use super::algebra::{Id, Node, ZERO, holds};
+use super::error::{Error, Fault, Place, nearest};
+use super::model::{Axis, Given, Model, Unknown, Wall};
+pub use expression::too_large;
+use expression::{MAX_ORDER, Meaning, Scope};
+use statement::{Phrase, Statement};
+pub use tokens::MAX_BYTES;
+use tokens::{Symbol, Token};
+
+const MAX_UNKNOWNS: usize = 48;
+const KEYWORDS: [&str; 7] = ["t", "pi", "π", "in", "at", "exact", "periodic"];
+
+/// `constants` take the place of those with the same names.
+pub fn read(text: &str, constants: &[(&str, Complex64)]) -> Result<Model, Error> {
+    let in_text = |fault: Fault| Error::from(fault.in_text(text));
+    let lines = tokens::statements(text).map_err(in_text)?;
+    let statements = lines
+        .iter()
+        .map(|tokens| Statement::of(Phrase::new(tokens, Place::default())));
+    let statements: Vec<_> = statements.collect::<Result<_, _>>().map_err(in_text)?;
+    let mut draft = Draft::declare(text, &statements).map_err(in_text)?;
+    for &(name, value) in constants {
+        draft
+            .replace(name, value, &statements)
+            .map_err(Error::Option)?;
+    }
+    draft.complete(&statements).map_err(in_text)
+}
+
+/// The value of an expression that has no names of its own.
+#[cfg(feature = "program")]
+pub fn constant(text: &str) -> Result<Complex64, String> {
+    let read = || {
+        let (lines, mut scope) = (tokens::statements(text)?, Scope::new(text));
+        let [tokens] = &lines[..] else {
+            return Ok(None);
+        };
+        let value = scope.read(tokens, Place::default())?;
+        Ok(scope.algebra.value(value))
+    };
+    read()
+        .map_err(|fault: Fault| fault.in_text(text).cause)?
+        .ok_or("a number is needed".into())
+}
+
+/// A model, while its statements are being read.
+struct Draft<'a> {
+    scope: Scope<'a>,
+    /// The unknowns, where they are first named.
+    names: Vec<(&'a str, Place)>,
+    span: [f64; 2],
+    axes: Vec<Axis>,
+    /// For each unknown.
+    slopes: Vec<Option<Given>>,
+    starts: Vec<Option<Given>>,
+    exact: Vec<Option<Given>>,
+    walls: Vec<Wall>,
+}
+
+fn name_of(token: &Token) -> &str {
+    token.name().unwrap_or_default()
+}
+
+impl<'a> Draft<'a> {
+    /// Learns all names, so that the statements may come in any order.
+    fn declare(text: &'a str, statements: &[Statement<'a>]) -> Result<Self, Fault> {
+        let mut scope = Scope::new(text);
+        let mut ranged: Vec<&Token> = Vec::new();
+        for statement in statements {
+            if let Statement::Range { names, .. } = statement {
+                ranged.extend(names);
+            }
+        }
+        scope.axes = ["x", "y", "z"]
+            .into_iter()
+            .filter(|&axis| ranged.iter().any(|token| name_of(token) == axis))
+            .flat_map(str::chars)
+            .collect();
+        let time = scope.algebra.stored(Node::Time);
+        scope.names.insert("t", Meaning::Known(time));
+        for token in ranged {
+            if let Some(axis) = scope
+                .axes
+                .iter()
+                .position(|&axis| name_of(token).starts_with(axis))
+            {
+                let coordinate = scope.algebra.stored(Node::Coordinate(axis));
+                scope
+                    .names
+                    .insert(name_of(token), Meaning::Known(coordinate));
+            }
+        }
+
+        let (mut rated, mut started, mut defined) = (Vec::new(), Vec::new(), Vec::new());
+        for statement in statements {
+            match statement {
+                Statement::Equation(sides) => {
+                    let pairs = sides.iter().flat_map(|side| side.tokens.windows(2));
+                    rated.extend(
+                        pairs
+                            .filter(|pair| pair[0].name().is_some() && pair[1].is_rate())
+                            .map(|pair| &pair[0]),
+                    );
+                }
+                Statement::Condition {
+                    sides, variables, ..
+                } if name_of(variables[0]) == "t" => {
+                    started.extend(
+                        sides[..sides.len() - 1]
+                            .iter()
+                            .filter_map(|side| side.name()),
+                    );
+                }
+                Statement::Definition(name, value) => defined.push((*name, *value)),
+                _ => {}
+            }
+        }
+        let mut names: Vec<(&str, Place)> = Vec::new();
+        let is_defined = |token: &&Token| {
+            defined.iter().any(|own| own.0.name() == token.name())
+                && !started.iter().any(|own| own.name() == token.name())
+        };
+        // A name such as `f` in `u_t = f_t` is no unknown, but that of a lone `u_t = ...` is.
+        let has_own = rated.iter().any(|token| !is_defined(token));
+        for token in rated
+            .iter()
+            .filter(|token| !has_own || !is_defined(token))
+            .chain(&started)
+        {
+            if !names.iter().any(|own| own.0 == name_of(token)) {
+                let unknown = scope.algebra.stored(Node::Unknown(names.len()));
+                define(&mut scope, token, Meaning::Known(unknown))?;
+                names.push((name_of(token), token.place));
+            }
+            if names.len() > MAX_UNKNOWNS {
+                return Err(token
+                    .place
+                    .fault(format!("there may be up to {MAX_UNKNOWNS} unknowns")));
+            }
+        }
+        for (token, value) in defined {
+            let name = name_of(token);
+            let base = name
+                .rsplit_once('_')
+                .filter(|(_, letters)| letters.chars().all(|c| "xyz".contains(c)));
+            if names
+                .iter()
+                .any(|own| own.0 == base.map_or(name, |base| base.0))
+            {
+                return Err(token.place.fault(
+                    "this needs an `at`: `at t = 0` for a start, or `at x = 0` for a wall",
+                ));
+            }
+            if value.tokens.is_empty() {
+                return Err(value.place.fault("an expression is missing here"));
+            }
+            define(&mut scope, token, Meaning::Unread(value.tokens))?;
+        }
+        Ok(Self {
+            slopes: vec![None; names.len()],
+            starts: vec![None; names.len()],
+            exact: vec![None; names.len()],
+            span: [0.0; 2],
+            axes: Vec::new(),
+            walls: Vec::new(),
+            scope,
+            names,
+        })
+    }
+
+    fn replace(
+        &mut self,
+        name: &str,
+        value: Complex64,
+        statements: &[Statement<'a>],
+    ) -> Result<(), String> {
+        let defined = statements.iter().filter_map(|statement| match statement {
+            Statement::Definition(token, _) => token.name(),
+            _ => None,
+        });
+        let Some(own) = defined.clone().find(|&own| own == name) else {
+            let advice = nearest(name, defined)
+                .map_or(String::new(), |other| format!("; the nearest is `{other}`"));
+            return Err(format!(
+                "the text has no constant `{}`{advice}",
+                name.escape_debug()
+            ));
+        };
+        if !value.is_finite() {
+            return Err(format!("the value of `{name}` is not finite"));
+        }
+        let value = self.scope.algebra.number(value);
+        self.scope.names.insert(own, Meaning::Known(value));
+        Ok(())
+    }
+
+    fn read(&mut self, phrase: Phrase<'a>) -> Result<Id, Fault> {
+        self.scope.read(phrase.tokens, phrase.place)
+    }
+
+    fn real_number(&mut self, phrase: Phrase<'a>) -> Result<f64, Fault> {
+        let value = self.read(phrase)?;
+        self.scope
+            .algebra
+            .real_value(value)
+            .ok_or_else(|| phrase.place.fault("this must be a real constant"))
+    }
+
+    fn complete(mut self, statements: &[Statement<'a>]) -> Result<Model, Fault> {
+        let Some(&(_, first)) = self.names.first() else {
+            return Err(Place::default().fault("there is no equation, such as `u_t = u_xx`"));
+        };
+        for statement in statements {
+            match *statement {
+                Statement::Definition(token, _) => {
+                    _ = self.scope.meaning(name_of(token), token.place)?
+                }
+                Statement::Equation(sides) => self.equation(sides)?,
+                _ => {}
+            }
+        }
+        self.ranges(statements, first)?;
+        for statement in statements {
+            match statement {
+                Statement::Exact(token, value) => self.closed_form(token, *value)?,
+                Statement::Condition {
+                    sides,
+                    variables,
+                    values,
+                } => self.condition(sides, variables, values)?,
+                _ => {}
+            }
+        }
+
+        let mut unknowns = Vec::new();
+        for (k, (name, place)) in self.names.clone().into_iter().enumerate() {
+            let slope = self.slopes[k].ok_or_else(|| {
+                place.fault(format!(
+                    "`{name}` has no equation, such as `{name}_t = ...`"
+                ))
+            })?;
+            unknowns.push(Unknown {
+                name: name.into(),
+                is_complex: false,
+                slope,
+                start: self.start(k)?,
+                exact: self.exact[k],
+            });
+        }
+        let mut model = Model {
+            algebra: self.scope.algebra,
+            span: self.span,
+            axes: self.axes,
+            unknowns,
+            walls: self.walls,
+        };
+        find_complex(&mut model, &self.scope.reals).map(|()| model)
+    }
+
+    fn ranges(&mut self, statements: &[Statement<'a>], equation: Place) -> Result<(), Fault> {
+        let mut ranges: Vec<Axis> = Vec::new();
+        for statement in statements {
+            let Statement::Range {
+                names,
+                ends,
+                is_periodic,
+            } = statement
+            else {
+                continue;
+            };
+            let (values, place) = (
+                [self.real_number(ends[0])?, self.real_number(ends[1])?],
+                ends[0].place.to(ends[1].place),
+            );
+            let length = values[1] - values[0];
+            for (name, token) in names
+                .iter()
+                .flat_map(|token| name_of(token).chars().zip([token]))
+            {
+                let cause = match name {
+                    _ if ranges.iter().any(|own| own.name == name) => {
+                        Some(token.place.fault(format!("`{name}` has a range already")))
+                    }
+                    't' if *is_periodic => Some(token.place.fault("t cannot be periodic")),
+                    _ if length == 0.0 => Some(place.fault("this range is empty")),
+                    't' => (!(1e-100..=1e100).contains(&length.abs())).then(|| {
+                        place.fault("the length of this range must be from 1e-100 to 1e100")
+                    }),
+                    _ if length < 0.0 => Some(place.fault("the lower end comes first")),
+                    _ if !(1e-30..=1e30).contains(&length) => {
+                        Some(place.fault("the length of this range must be from 1e-30 to 1e30"))
+                    }
+                    _ => (length < 1e-8 * values[1].abs()).then(|| {
+                        place.fault("round-off would blur a grid in so short a range; move it to 0")
+                    }),
+                };
+                cause.map_or(Ok(()), Err)?;
+                ranges.push(Axis {
+                    name,
+                    ends: values,
+                    is_periodic: *is_periodic,
+                    place: token.place.to(place),
+                });
+            }
+        }
+        ranges.sort_by_key(|range| range.name);
+        let time = ranges.first().filter(|range| range.name == 't');
+        self.span = time
+            .ok_or_else(|| equation.fault("t has no range; give one, as in `t in [0, 1]`"))?
+            .ends;
+        self.axes = ranges.split_off(1);
+        Ok(())
+    }
+
+    /// Solves it for its one derivative in t.
+    fn equation(&mut self, [left, right]: [Phrase<'a>; 2]) -> Result<(), Fault> {
+        let place = left.place.to(right.place);
+        let subscripts = || {
+            left.tokens
+                .iter()
+                .chain(right.tokens)
+                .filter(|token| token.is_rate())
+        };
+        let is_prime = |token: &&Token| matches!(&token.symbol, Symbol::Subscript(letters) if letters.contains('\''));
+        if let Some(prime) = subscripts()
+            .find(is_prime)
+            .filter(|_| !subscripts().all(|token| is_prime(&token)))
+        {
+            return Err(prime
+                .place
+                .fault("a prime is a derivative in t; write one in x as `u_x`"));
+        }
+        let sides = [self.read(left)?, self.read(right)?];
+        let algebra = &mut self.scope.algebra;
+        let zero = algebra.difference(sides[0], sides[1]);
+        let (rates, others): (Vec<_>, Vec<_>) = algebra
+            .terms(zero)
+            .into_iter()
+            .partition(|&term| algebra.holds(term, holds::RATE));
+        let all_rates = algebra
+            .within(&rates)
+            .into_iter()
+            .filter_map(|id| match algebra[id] {
+                Node::Rate(k) => Some((k, id)),
+                _ => None,
+            });
+        let (k, rate) = match all_rates.collect::<Vec<_>>()[..] {
+            [only] => only,
+            [] => {
+                return self.scope.checked(ZERO, place).and(Err(
+                    place.fault("no unknown's derivative in t is left in this equation")
+                ));
+            }
+            _ => {
+                return Err(
+                    place.fault("an equation may hold the derivative in t of one unknown only")
+                );
+            }
+        };
+        let weights: Vec<_> = rates
+            .iter()
+            .map(|&term| algebra.product([(term, 1), (rate, -1)]))
+            .collect();
+        let (weight, rest) = (algebra.sum(weights), algebra.sum(others));
+        let name = self.names[k].0;
+        if algebra.holds(weight, holds::RATE) {
+            return Err(place.fault(format!("`{name}_t` may only be multiplied; it cannot stand in a power, a function or another derivative")));
+        }
+        let slope = algebra.product([(rest, 1), (weight, -1)]);
+        let slope = algebra.scaled(-1.0, slope);
+        if algebra
+            .jets(slope)
+            .iter()
+            .any(|(_, orders)| orders.iter().sum::<usize>() > MAX_ORDER)
+        {
+            return Err(place.fault(format!("a derivative's order may be up to {MAX_ORDER}")));
+        }
+        let value = self.scope.checked(slope, place)?;
+        match self.slopes[k].replace(Given { value, place }) {
+            Some(_) => Err(place.fault(format!("`{name}` has an equation already"))),
+            None => Ok(()),
+        }
+    }
+
+    fn unknown(&mut self, token: &'a Token) -> Result<usize, Fault> {
+        let meaning = self.scope.meaning(name_of(token), token.place)?;
+        match self.scope.algebra[meaning] {
+            Node::Unknown(k) => Ok(k),
+            _ => Err(token
+                .place
+                .fault(format!("`{}` is not one of the unknowns", name_of(token)))),
+        }
+    }
+
+    fn closed_form(&mut self, token: &'a Token, phrase: Phrase<'a>) -> Result<(), Fault> {
+        let (k, value, place) = (self.unknown(token)?, self.read(phrase)?, phrase.place);
+        if self.scope.algebra.holds(value, holds::UNKNOWN) {
+            return Err(place.fault("a closed form cannot hold an unknown"));
+        }
+        match self.exact[k].replace(Given { value, place }) {
+            Some(_) => Err(token.place.fault("this unknown has a closed form already")),
+            None => Ok(()),
+        }
+    }
+}
+
+fn define<'a>(scope: &mut Scope<'a>, token: &'a Token, meaning: Meaning<'a>) -> Result<(), Fault> {
+    let name = name_of(token);
+    match KEYWORDS.contains(&name) || scope.names.insert(name, meaning).is_some() {
+        true => Err(token.place.fault(format!("`{name}` has a meaning already"))),
+        false => Ok(()),
+    }
+}
+
+/// An unknown is complex if anything that it is made of is. `reals` must then stay real.
+fn find_complex(model: &mut Model, reals: &[(Id, Place)]) -> Result<(), Fault> {
+    loop {
+        let before: Vec<_> = model
+            .unknowns
+            .iter()
+            .map(|unknown| unknown.is_complex)
+            .collect();
+        let is_complex = model.algebra.complex_if(&before);
+        for unknown in &mut model.unknowns {
+            unknown.is_complex |=
+                is_complex(unknown.slope.value) || is_complex(unknown.start.value);
+        }
+        for wall in &model.walls {
+            model.unknowns[wall.unknown].is_complex |=
+                is_complex(wall.value.value) || wall.weights.iter().any(|weight| weight.im != 0.0);
+        }
+        if model
+            .unknowns
+            .iter()
+            .map(|unknown| unknown.is_complex)
+            .eq(before)
+        {
+            let complex = reals.iter().find(|real| is_complex(real.0));
+            return complex.map_or(Ok(()), |real| {
+                Err(real
+                    .1
+                    .fault("this needs real numbers; take `re`, `im` or `abs` of a complex one"))
+            });
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Tells the kinds of statement apart, and cuts each into its expressions.
+
+use super::tokens::Token;
+use crate::pde::error::{Fault, Place};
+
+/// The tokens of an expression, and where it stands even if it has none.
+#[derive(Clone, Copy)]
+pub struct Phrase<'a> {
+    pub tokens: &'a [Token],
+    pub place: Place,
+}
+
+pub enum Statement<'a> {
+    Equation([Phrase<'a>; 2]),
+    Definition(&'a Token, Phrase<'a>),
+    Exact(&'a Token, Phrase<'a>),
+    Range {
+        names: Vec<&'a Token>,
+        ends: [Phrase<'a>; 2],
+        is_periodic: bool,
+    },
+    /// A start or a wall. All `sides` are equal wherever one of the `variables` has one of the `values`.
+    Condition {
+        sides: Vec<Phrase<'a>>,
+        variables: Vec<&'a Token>,
+        values: Vec<Phrase<'a>>,
+    },
+}
+
+impl<'a> Phrase<'a> {
+    /// `fallback` is its place if it is empty.
+    pub fn new(tokens: &'a [Token], fallback: Place) -> Self {
+        let ends = tokens.first().zip(tokens.last());
+        let place = ends.map_or(fallback, |(first, last)| first.place.to(last.place));
+        Self { tokens, place }
+    }
+
+    /// At each such token outside all brackets.
+    fn split(self, parts: impl Fn(&Token) -> bool) -> Vec<Self> {
+        let (mut pieces, mut start, mut depth, mut last) = (Vec::new(), 0, 0, self.place);
+        for (at, token) in self.tokens.iter().enumerate() {
+            depth += i32::from(token.is("([")) - i32::from(token.is(")]"));
+            // Only a comma can belong within brackets.
+            if parts(token) && (depth == 0 || !token.is(",")) {
+                pieces.push(Self::new(&self.tokens[start..at], token.place));
+                (start, last, depth) = (at + 1, token.place, 0);
+            }
+        }
+        pieces.push(Self::new(&self.tokens[start..], last));
+        pieces
+    }
+
+    fn at_marks(self, mark: &str) -> Vec<Self> {
+        self.split(|token| token.is(mark))
+    }
+
+    fn at_word(self, word: &str) -> Vec<Self> {
+        self.split(|token| token.name() == Some(word))
+    }
+
+    pub fn name(self) -> Option<&'a Token> {
+        self.tokens
+            .first()
+            .filter(|token| self.tokens.len() == 1 && token.name().is_some())
+    }
+
+    /// A list of variables.
+    fn variables(self) -> Result<Vec<&'a Token>, Fault> {
+        let variable = |item: Self| {
+            let name = item
+                .name()
+                .filter(|token| matches!(token.name(), Some("t" | "x" | "y" | "z")));
+            name.ok_or_else(|| item.place.fault("one of t, x, y and z must stand here"))
+        };
+        self.at_marks(",").into_iter().map(variable).collect()
+    }
+}
+
+impl<'a> Statement<'a> {
+    pub fn of(whole: Phrase<'a>) -> Result<Self, Fault> {
+        if let [names, rest] = whole.at_word("in")[..] {
+            return Self::range(names, rest);
+        }
+        if let [equal, at] = whole.at_word("at")[..] {
+            let (sides, [variables, values]) = (
+                equal.at_marks("="),
+                match at.at_marks("=")[..] {
+                    [variables, values] => [variables, values],
+                    _ => {
+                        return Err(at
+                            .place
+                            .fault("say where as in `at t = 0`, `at x = 0, 1` or `at x, y = 0`"));
+                    }
+                },
+            );
+            if sides.len() < 2 {
+                return Err(equal.place.fault("an `=` is missing"));
+            }
+            return Ok(Self::Condition {
+                sides,
+                variables: variables.variables()?,
+                values: values.at_marks(","),
+            });
+        }
+        let [left, right] =
+            match whole.at_marks("=")[..] {
+                [left, right] => [left, right],
+                [_, _, third, ..] => {
+                    return Err(third
+                        .place
+                        .fault("a statement has one `=`; part statements by `;`"));
+                }
+                _ => return Err(whole.place.fault(
+                    "this is no statement: it has no `=` and no `in`; a comment starts with `#`",
+                )),
+            };
+        match left.tokens {
+            [word, name] if word.name() == Some("exact") && name.name().is_some() => Ok(Self::Exact(name, right)),
+            _ if left.tokens.iter().any(Token::is_rate) => Ok(Self::Equation([left, right])),
+            [name] if name.name().is_some() => Ok(Self::Definition(name, right)),
+            _ if right.tokens.iter().any(Token::is_rate) => Ok(Self::Equation([left, right])),
+            [name, open, .., close] if name.name().is_some() && open.is("(") && close.is(")") => Err(left.place.fault(
+                "a name takes no arguments. Write a start as `u = ... at t = 0`, a wall as `u = ... at x = 0`, and a definition as `f = ...`",
+            )),
+            _ => Err(left.place.fault("this equation has no derivative in t, and no `at` that would make it a wall")),
+        }
+    }
+
+    fn range(names: Phrase<'a>, rest: Phrase<'a>) -> Result<Self, Fault> {
+        let (is_periodic, tokens) = match rest.tokens {
+            [tokens @ .., comma, word] if comma.is(",") && word.name() == Some("periodic") => {
+                (true, tokens)
+            }
+            [tokens @ .., word] if word.name() == Some("periodic") => (true, tokens),
+            tokens => (false, tokens),
+        };
+        let ends = match tokens {
+            [open, inner @ .., close] if open.is("([") && close.is(")]") => {
+                Phrase::new(inner, open.place).at_marks(",")
+            }
+            _ => Vec::new(),
+        };
+        match ends[..] {
+            [first, last] => Ok(Self::Range {
+                names: names.variables()?,
+                ends: [first, last],
+                is_periodic,
+            }),
+            _ => Err(rest
+                .place
+                .fault("write a range as `[0, 1]` or `[0, 1], periodic`")),
+        }
+    }
+}

@@ -1,0 +1,281 @@
+//! Text as statements, each a row of symbols with their places.
+
+use std::collections::HashSet;
+
+use crate::pde::error::{Fault, Place};
+use crate::text::notation::{EXPONENT_LETTERS, literal_length, plain_operator, raised_digit};
+
+pub const MAX_BYTES: usize = 1 << 20;
+const MAX_TOKENS: usize = 20_000;
+const MAX_NAME: usize = 64;
+const PRIMES: [char; 4] = ['\'', '′', '’', '´'];
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Symbol {
+    Number(f64),
+    Name(String),
+    /// The variables of a derivative. A prime is `'`.
+    Subscript(String),
+    /// An exponent in raised digits.
+    Raised(f64),
+    /// One of `+-*/^()[],=|<>≤≥√Δ`.
+    Mark(char),
+}
+
+#[derive(Clone, Debug)]
+pub struct Token {
+    pub symbol: Symbol,
+    pub place: Place,
+}
+
+impl Token {
+    pub fn is(&self, marks: &str) -> bool {
+        matches!(self.symbol, Symbol::Mark(mark) if marks.contains(mark))
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        match &self.symbol {
+            Symbol::Name(name) => Some(name),
+            _ => None,
+        }
+    }
+
+    pub fn is_rate(&self) -> bool {
+        matches!(&self.symbol, Symbol::Subscript(letters) if letters.contains(['t', '\'']))
+    }
+}
+
+/// Comments are dropped, and a line that only goes on with the one before is joined to it.
+pub fn statements(text: &str) -> Result<Vec<Vec<Token>>, Fault> {
+    let (mut pieces, mut start) = (Vec::new(), 0);
+    for line in text.split('\n') {
+        let mut at = start;
+        for piece in line.split('#').next().unwrap_or_default().split(';') {
+            pieces.push((at, piece));
+            at += piece.len() + 1;
+        }
+        start += line.len() + 1;
+    }
+    let defined = pieces
+        .iter()
+        .filter_map(|(_, piece)| defined_name(piece))
+        .collect();
+    let (mut statements, mut count): (Vec<Vec<Token>>, _) = (Vec::new(), 0);
+    for (start, piece) in pieces {
+        let tokens = tokenize(start, piece, &defined, MAX_TOKENS - count)?;
+        count += tokens.len();
+        let Some(first) = tokens.first() else {
+            continue;
+        };
+        let is_whole = tokens
+            .iter()
+            .any(|token| token.is("=") || token.name() == Some("in"));
+        let goes_on = |last: &&mut Vec<Token>| {
+            !is_whole && (first.is("+-*/)") || last.last().is_some_and(|end| end.is("+-*/(,=")))
+        };
+        match statements.last_mut().filter(goes_on) {
+            Some(last) => last.extend(tokens),
+            None => statements.push(tokens),
+        }
+    }
+    Ok(statements)
+}
+
+/// The name that a statement defines. It stays whole, even if it looks like a derivative or a product.
+fn defined_name(statement: &str) -> Option<&str> {
+    let (name, value) = statement.split_once('=')?;
+    let (name, is_plain) = (
+        name.trim(),
+        !value.split(|c| !is_of_name(c)).any(|word| word == "at"),
+    );
+    match name.rsplit_once('_') {
+        Some((base, letters)) if are_variables(letters) && letters.contains('t') => Some(base),
+        _ => is_plain.then_some(name.trim_end_matches(PRIMES)),
+    }
+}
+
+fn are_variables(letters: &str) -> bool {
+    !letters.is_empty() && letters.chars().all(|c| "txyz".contains(c))
+}
+
+fn lowered(c: char) -> Option<char> {
+    ['ₜ', 'ₓ', 'ᵧ']
+        .into_iter()
+        .zip("txy".chars())
+        .find(|pair| pair.0 == c)
+        .map(|pair| pair.1)
+}
+
+fn is_of_name(c: char) -> bool {
+    (c.is_alphanumeric() || c == '_') && raised_digit(c).is_none() && lowered(c).is_none()
+}
+
+fn is_greek(c: char) -> bool {
+    matches!(c, 'Α'..='Ͽ' | 'µ' | 'ħ' | 'ℏ')
+}
+
+/// Of the characters with which a text starts.
+fn run(text: &str, belongs: impl Fn(char) -> bool) -> &str {
+    &text[..text.find(|c| !belongs(c)).unwrap_or(text.len())]
+}
+
+fn tokenize(
+    start: usize,
+    text: &str,
+    defined: &HashSet<&str>,
+    room: usize,
+) -> Result<Vec<Token>, Fault> {
+    let is_blank = |c: char| c.is_whitespace() || "\u{200B}\u{FEFF}\u{2060}\u{1A}".contains(c);
+    let (mut rest, mut tokens) = (text.trim_start_matches(is_blank), Vec::new());
+    while let Some(first) = rest.chars().next() {
+        let start = start + text.len() - rest.len();
+        let place = |length| Place {
+            start,
+            end: start + length,
+        };
+        let (symbol, length) = symbol_at(first, rest, defined)
+            .map_err(|cause| place(first.len_utf8()).fault(cause))?;
+        if tokens.len() == room {
+            return Err(place(length).fault(format!("the text has more than {MAX_TOKENS} symbols")));
+        }
+        tokens.push(Token {
+            symbol,
+            place: place(length),
+        });
+        rest = rest[length..].trim_start_matches(is_blank);
+    }
+    Ok(tokens)
+}
+
+/// The first symbol, and its length.
+fn symbol_at(first: char, text: &str, defined: &HashSet<&str>) -> Result<(Symbol, usize), String> {
+    let pairs = [
+        ("**", '^'),
+        ("<=", '≤'),
+        (">=", '≥'),
+        ("∇²", 'Δ'),
+        ("∇^2", 'Δ'),
+        ("∆", 'Δ'),
+        (":=", '='),
+    ];
+    if let Some((pair, mark)) = pairs.into_iter().find(|row| text.starts_with(row.0)) {
+        return Ok((Symbol::Mark(mark), pair.len()));
+    }
+    let symbol = match plain_operator(first) {
+        '0'..='9' | '.' => return number_at(text, defined),
+        '_' => return subscript_at(text),
+        _ if lowered(first).is_some() => {
+            let letters = run(text, |c| lowered(c).is_some());
+            return Ok((
+                Symbol::Subscript(letters.chars().filter_map(lowered).collect()),
+                letters.len(),
+            ));
+        }
+        _ if first == '⁻' || raised_digit(first).is_some() => {
+            let unsigned = text.strip_prefix('⁻').unwrap_or(text);
+            let digits = run(unsigned, |c| raised_digit(c).is_some());
+            let size = digits
+                .chars()
+                .filter_map(raised_digit)
+                .fold(0.0, |size, digit| 10.0 * size + digit as f64);
+            let exponent = if first == '⁻' { -size } else { size };
+            let found = (
+                Symbol::Raised(exponent),
+                text.len() - unsigned.len() + digits.len(),
+            );
+            return (!digits.is_empty())
+                .then_some(found)
+                .ok_or("an exponent is missing".into());
+        }
+        _ if first.is_alphabetic() => return name_at(first, text, defined),
+        _ if PRIMES.contains(&first) => Symbol::Subscript("'".into()),
+        '″' => Symbol::Subscript("''".into()),
+        '∈' => Symbol::Name("in".into()),
+        mark if "+-*/^()[],=|<>≤≥√".contains(mark) => Symbol::Mark(mark),
+        '{' => Symbol::Mark('('),
+        '}' => Symbol::Mark(')'),
+        '∂' | '∇' => {
+            return Err("write derivatives as `u_t`, `u_x`, `(a u_x)_x` or `Δu`".into());
+        }
+        '%' | '!' => {
+            return Err(format!(
+                "`{first}` is no operator here; a comment starts with `#`"
+            ));
+        }
+        '\u{FFFD}' => return Err("this character is not in UTF-8; save the file as UTF-8".into()),
+        _ => {
+            return Err(format!(
+                "`{first}` (U+{:04X}) is no part of the language",
+                u32::from(first)
+            ));
+        }
+    };
+    Ok((symbol, first.len_utf8()))
+}
+
+fn number_at(text: &str, defined: &HashSet<&str>) -> Result<(Symbol, usize), String> {
+    // A typeset minus may stand in the exponent too.
+    let start: String = text.chars().take(400).map(plain_operator).collect();
+    let literal = &start[..literal_length(&start)];
+    let exponent = literal.trim_start_matches(|c: char| !c.is_alphabetic());
+    let name = run(exponent, is_of_name);
+    if !name.starts_with('e') && !name.is_empty() && defined.contains(name) {
+        return Err(format!(
+            "it is ambiguous whether `{name}` in `{literal}` is the name or an exponent; write a space, or `e`"
+        ));
+    }
+    let value = literal.replace(EXPONENT_LETTERS, "e").parse::<f64>();
+    let value = value.map_err(|_| format!("`{literal}` is not a number"))?;
+    let length = text.chars().take(literal.len()).map(char::len_utf8).sum();
+    Ok((Symbol::Number(value), length))
+}
+
+/// `_xx` or `_{xx}`.
+fn subscript_at(text: &str) -> Result<(Symbol, usize), String> {
+    let braced = text[1..]
+        .strip_prefix('{')
+        .and_then(|rest| rest.split_once('}'));
+    let letters = braced.map_or(run(&text[1..], |c| c.is_ascii_alphanumeric()), |pair| {
+        pair.0
+    });
+    let length = 1 + letters.len() + 2 * usize::from(braced.is_some());
+    match are_variables(letters) {
+        true => Ok((Symbol::Subscript(letters.into()), length)),
+        false => Err("a derivative takes the letters t, x, y and z, as in `u_xx`".into()),
+    }
+}
+
+/// A Greek letter stands for itself, as in `2πx`, unless it is part of a name that is defined.
+fn name_at(first: char, text: &str, defined: &HashSet<&str>) -> Result<(Symbol, usize), String> {
+    let word = &text[..text
+        .char_indices()
+        .take(4 * MAX_NAME)
+        .find(|(_, c)| !is_of_name(*c))
+        .map_or(text.len(), |found| found.0)];
+    if word.chars().nth(MAX_NAME).is_some() {
+        return Err(format!("a name may have up to {MAX_NAME} characters"));
+    }
+    let without_derivatives = |mut name: &'_ str| {
+        while let Some((base, letters)) = name.rsplit_once('_').filter(|_| !defined.contains(name))
+        {
+            if !letters.is_empty() && !are_variables(letters) {
+                break;
+            }
+            name = base;
+        }
+        name.len()
+    };
+    let mut name = &word[..without_derivatives(word)];
+    if !defined.contains(name) {
+        let (stem, after) = (name.split('_').next().unwrap_or(name), first.len_utf8());
+        let starts_another = |c: char| is_greek(c) || is_greek(first) && c.is_alphabetic();
+        let end = stem[after..]
+            .find(starts_another)
+            .map_or(name.len(), |at| after + at);
+        if first == 'Δ' {
+            return Ok((Symbol::Mark('Δ'), after));
+        }
+        name = &name[..end];
+    }
+    Ok((Symbol::Name(name.into()), name.len()))
+}

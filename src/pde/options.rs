@@ -1,0 +1,112 @@
+//! What a caller may say about the solution of a typed equation.
+
+use std::ops::ControlFlow;
+
+use num_complex::Complex64;
+
+use crate::{BoxError, Event, Settings};
+
+/// The tolerance of [`Options::default`].
+pub const DEFAULT_RTOL: f64 = 1e-4;
+
+type Callback<'a> = Box<dyn FnMut(f64, &[Complex64]) -> Result<bool, BoxError> + Send + 'a>;
+type Observer<'a> = Box<dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a>;
+
+/// Where one of the runs of a solution has got to.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// The points along each axis of its grid.
+    pub grid: &'a [usize],
+    /// Its time.
+    pub time: f64,
+}
+
+/// How [`Pde::solve`](super::Pde::solve) runs, and what it gathers.
+///
+/// Events, the callback and the results all see the unknowns at all points of the grid, as
+/// [`Solution::frames`](super::Solution::frames) has them.
+#[must_use]
+pub struct Options<'a> {
+    pub(super) settings: Settings,
+    pub(super) grid: Option<Vec<usize>>,
+    pub(super) times: Option<Vec<f64>>,
+    pub(super) is_dense: bool,
+    pub(super) estimates_error: bool,
+    pub(super) events: Vec<Event<'a, Complex64>>,
+    pub(super) callback: Option<Callback<'a>>,
+    pub(super) observer: Option<Observer<'a>>,
+}
+
+impl Default for Options<'_> {
+    /// To a tolerance of 1e-4.
+    fn default() -> Self {
+        Self::new(Settings::rtol(DEFAULT_RTOL))
+    }
+}
+
+impl<'a> Options<'a> {
+    /// Its `rtol` holds for the grid too; with equal steps, the grid is found for 1e-4. Its `atol` is
+    /// one number, or one for each of the text's unknowns.
+    pub fn new(settings: Settings) -> Self {
+        Self {
+            settings,
+            grid: None,
+            times: None,
+            is_dense: false,
+            estimates_error: false,
+            events: Vec::new(),
+            callback: None,
+            observer: None,
+        }
+    }
+
+    /// The points along each axis, or along all, with those on the walls. No error is then estimated.
+    pub fn with_grid(mut self, points: &[usize]) -> Self {
+        self.grid = Some(points.into());
+        self
+    }
+
+    /// The times of the frames, in place of the two ends.
+    pub fn with_times(mut self, times: &[f64]) -> Self {
+        self.times = Some(times.into());
+        self
+    }
+
+    /// As [`Outputs::with_dense`](crate::Outputs::with_dense).
+    pub fn with_dense(mut self) -> Self {
+        self.is_dense = true;
+        self
+    }
+
+    /// An estimate of the steps' error on the final grid, from a second run.
+    pub fn with_error_estimate(mut self) -> Self {
+        self.estimates_error = true;
+        self
+    }
+
+    /// One more event. It is watched on every grid that is tried.
+    pub fn with_event(mut self, event: Event<'a, Complex64>) -> Self {
+        self.events.push(event);
+        self
+    }
+
+    /// As [`Outputs::with_callback`](crate::Outputs::with_callback). It sees one run, after the grid
+    /// has been found without it.
+    pub fn with_callback(
+        mut self,
+        callback: impl FnMut(f64, &[Complex64]) -> Result<bool, BoxError> + Send + 'a,
+    ) -> Self {
+        self.callback = Some(Box::new(callback));
+        self
+    }
+
+    /// Calls `observer` before each run and after each step. It may stop all the work.
+    pub fn with_observer(
+        mut self,
+        observer: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        self.observer = Some(Box::new(observer));
+        self
+    }
+}

@@ -1,0 +1,207 @@
+//! Expressions as a row of operations on floats, each of which runs over a block of points.
+
+mod compile;
+
+use super::algebra::function::{Binary, Function};
+use crate::stepper::packed::lanes::in_lanes;
+use crate::stepper::packed::team::Team;
+
+/// Points in a block: enough to hide the cost of an instruction, and few enough for the registers
+/// to stay in the first-level cache.
+const BLOCK: usize = 192;
+/// With fewer operations than this for each thread, sharing costs more than it saves.
+const OPERATIONS_PER_THREAD: usize = 20_000;
+
+/// One float of each point, in one of the arrays that a program is given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Column {
+    pub array: usize,
+    pub offset: usize,
+    pub stride: usize,
+}
+
+/// A value at each point. A real one has no second part.
+pub type Columns = [Option<Column>; 2];
+
+/// Its result is the register with its own number, and its arguments are earlier ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Instruction {
+    /// The bits of a float.
+    Constant(u64),
+    Time,
+    Load(Column),
+    Add(usize, usize),
+    Subtract(usize, usize),
+    Multiply(usize, usize),
+    /// xy + z.
+    MultiplyAdd(usize, usize, usize),
+    Divide(usize, usize),
+    /// The second if the first is not zero, and otherwise zero, even if the second is not finite.
+    Mask(usize, usize),
+    Hypot(usize, usize),
+    Real(Function, usize),
+    /// The real or the imaginary part of a function of x + iy.
+    Complex(Function, usize, usize, usize),
+    Pair(Binary, usize, usize),
+}
+
+pub struct Program {
+    instructions: Vec<Instruction>,
+    /// The instructions that are the same at all points, and the others. The rest are not needed.
+    uniform: Vec<usize>,
+    varying: Vec<usize>,
+    /// The register for each float of a point's result. `None` for zero.
+    results: Vec<Option<usize>>,
+    /// For each thread.
+    registers: Vec<Vec<f64>>,
+}
+
+impl Program {
+    /// The floats of a point's result.
+    pub fn width(&self) -> usize {
+        self.results.len()
+    }
+
+    /// Fills in the results of all points, side by side.
+    pub fn run(&mut self, team: &mut Team, time: f64, arrays: &[&[f64]], out: &mut [f64]) {
+        let (width, mut registers) = (self.width(), std::mem::take(&mut self.registers));
+        let points = out.len() / width;
+        let block = BLOCK.min(points).max(1);
+        let threads =
+            (points * (self.varying.len() + width) / OPERATIONS_PER_THREAD).clamp(1, team.size());
+        let share = points.div_ceil(threads).next_multiple_of(block).max(1);
+        registers.resize(registers.len().max(threads), Vec::new());
+        let work = |(piece, (out, registers)): (usize, (&mut [f64], &mut Vec<f64>))| {
+            registers.resize(self.instructions.len() * block, 0.0);
+            in_lanes(
+                #[inline(always)]
+                || {
+                    for &own in &self.uniform {
+                        self.execute(own, (registers, block), (time, arrays), 0..1);
+                        let register = &mut registers[own * block..][..block];
+                        register.fill(register[0]);
+                    }
+                    for (k, out) in out.chunks_mut(block * width).enumerate() {
+                        let first = piece * share + k * block;
+                        for &own in &self.varying {
+                            self.execute(
+                                own,
+                                (registers, block),
+                                (time, arrays),
+                                first..first + out.len() / width,
+                            );
+                        }
+                        self.store((registers, block), out);
+                    }
+                },
+            );
+        };
+        let pieces = out
+            .chunks_mut(share * width)
+            .zip(&mut registers)
+            .enumerate();
+        match threads {
+            1 => pieces.for_each(work),
+            _ => team.each(pieces, work),
+        }
+        self.registers = registers;
+    }
+
+    #[inline(always)]
+    fn execute(
+        &self,
+        own: usize,
+        (registers, block): (&mut [f64], usize),
+        (time, arrays): (f64, &[&[f64]]),
+        points: std::ops::Range<usize>,
+    ) {
+        use Instruction::*;
+
+        let (earlier, rest) = registers.split_at_mut(own * block);
+        let out = &mut rest[..points.len()];
+        let at = |register: usize| &earlier[register * block..][..points.len()];
+        match self.instructions[own] {
+            Constant(bits) => out.fill(f64::from_bits(bits)),
+            Time => out.fill(time),
+            Load(Column {
+                array,
+                offset,
+                stride,
+            }) => {
+                let values = &arrays[array][points.start * stride..points.end * stride];
+                match stride {
+                    1 => out.copy_from_slice(values),
+                    2 => load::<2>(out, values, offset),
+                    _ => (out.iter_mut().zip(values.chunks_exact(stride)))
+                        .for_each(|(out, point)| *out = point[offset]),
+                }
+            }
+            Add(x, y) => each(out, at(x), at(y), |x, y| x + y),
+            Subtract(x, y) => each(out, at(x), at(y), |x, y| x - y),
+            Multiply(x, y) => each(out, at(x), at(y), |x, y| x * y),
+            MultiplyAdd(x, y, z) => {
+                for (out, ((x, y), z)) in out.iter_mut().zip(at(x).iter().zip(at(y)).zip(at(z))) {
+                    *out = x * y + z;
+                }
+            }
+            Divide(x, y) => each(out, at(x), at(y), |x, y| x / y),
+            Mask(x, y) => each(out, at(x), at(y), |x, y| if x == 0.0 { 0.0 } else { x * y }),
+            Hypot(x, y) => each(out, at(x), at(y), f64::hypot),
+            Real(Function::Abs, x) => each(out, at(x), at(x), |x, _| x.abs()),
+            Real(Function::Sqrt, x) => each(out, at(x), at(x), |x, _| x.sqrt()),
+            Real(function, x) => {
+                let function = function.on_reals();
+                each(out, at(x), at(x), |x, _| function(x));
+            }
+            Complex(function, x, y, part) => each(out, at(x), at(y), |x, y| {
+                let value = function.of(num_complex::Complex64::new(x, y));
+                [value.re, value.im][part]
+            }),
+            Pair(binary, x, y) => each(out, at(x), at(y), |x, y| binary.of(x, y)),
+        }
+    }
+
+    #[inline(always)]
+    fn store(&self, (registers, block): (&[f64], usize), out: &mut [f64]) {
+        let at = |register: usize| &registers[register * block..][..block];
+        match self.results[..] {
+            [Some(x)] => out.copy_from_slice(&at(x)[..out.len()]),
+            [x, Some(y)] => {
+                let points = out.as_chunks_mut().0.iter_mut().zip(at(y));
+                match x {
+                    Some(x) => points.zip(at(x)).for_each(|((out, &y), &x)| *out = [x, y]),
+                    None => points.for_each(|(out, &y)| *out = [0.0, y]),
+                }
+            }
+            _ => {
+                for (offset, result) in self.results.iter().enumerate() {
+                    let column = out
+                        .chunks_exact_mut(self.results.len())
+                        .map(|point| &mut point[offset]);
+                    match *result {
+                        Some(x) => column.zip(at(x)).for_each(|(out, &x)| *out = x),
+                        None => column.for_each(|out| *out = 0.0),
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn each(out: &mut [f64], x: &[f64], y: &[f64], f: impl Fn(f64, f64) -> f64) {
+    for (out, (&x, &y)) in out.iter_mut().zip(x.iter().zip(y)) {
+        *out = f(x, y);
+    }
+}
+
+#[inline(always)]
+fn load<const STRIDE: usize>(out: &mut [f64], values: &[f64], offset: usize) {
+    for (out, point) in out.iter_mut().zip(values.as_chunks::<STRIDE>().0) {
+        *out = if offset == 0 {
+            point[0]
+        } else {
+            point[STRIDE - 1]
+        };
+    }
+}

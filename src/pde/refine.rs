@@ -1,0 +1,428 @@
+//! Finds a grid and a tolerance for the steps at which both errors are within `rtol`.
+//!
+//! The grid's error follows from the distances between the ends of runs on finer and finer grids. That
+//! of the steps is the distance from a much tighter run, on the last grid but one, where that is cheap.
+
+use super::attempt::{Attempt, DEPTH, Purpose, Trial};
+use super::error::Error;
+use super::options::{DEFAULT_RTOL, Options};
+use super::space::grid::{ALL, Grid};
+use super::space::resolution::{first_cells, is_rough};
+use super::{Pde, Split};
+use crate::{ErrorKind, Settings};
+
+/// By the dimension, the most values of all unknowns on a grid that limgen chooses.
+const MAX_VALUES: [usize; 4] = [usize::MAX, 140_000, 1_100_000, 2_200_000];
+/// Nor does it go on with a run whose [work](Attempt::work) is more than this: some tens of seconds.
+const MAX_WORK: f64 = 1.5e9;
+/// A run is checked by one with this much less tolerance, down to the least.
+const TIGHTER: f64 = 30.0;
+const LEAST_RTOL: f64 = 1e-13;
+/// An unknown gets its own unit if it is this much smaller than another.
+const SMALL: f64 = 0.1;
+/// A failure is the equation's own once two grids agree on its time to this, or after so many.
+const SAME_TIME: f64 = 0.02;
+const MAX_FAILURES: usize = 5;
+
+pub struct Search<'a, 'o> {
+    pub pde: &'a Pde,
+    pub split: &'a Split,
+    options: &'a mut Options<'o>,
+    /// For the next run. Its `rtol` may have become tighter than the one `wanted`.
+    settings: Settings,
+    wanted: f64,
+    /// The caller's `atol` over `rtol`.
+    floors: Vec<f64>,
+    /// The unknowns' sizes, if they are so unlike that the stepper must be told.
+    units: Option<Vec<f64>>,
+    pub grid_error: Option<f64>,
+    pub time_error: Option<f64>,
+    pub warnings: Vec<String>,
+}
+
+/// The error of the finest grid, from the distances between successive ones and the ratios of their
+/// spacings. Its order of convergence is taken as no more than `most`, and no more than has been seen twice.
+fn grid_error(distances: &[[f64; 2]], most: f64) -> f64 {
+    let order =
+        |pair: &[[f64; 2]]| (pair[0][0] / pair[1][0].max(f64::MIN_POSITIVE)).ln() / pair[0][1].ln();
+    let mut orders = distances.windows(2).rev().map(order);
+    let (last, before) = (orders.next().unwrap_or(1.0), orders.next().unwrap_or(2.0));
+    let ([distance, ratio], order) = (
+        distances[distances.len() - 1],
+        last.min(before.max(2.0)).min(most),
+    );
+    // Where a jump falls between the points is a matter of luck, which a single distance may have.
+    let unlucky = distances
+        .iter()
+        .rev()
+        .nth(1)
+        .filter(|_| most <= 1.0)
+        .map_or(0.0, |[distance, ratio]| distance / ratio);
+    distance.max(unlucky) / (ratio.powf(order.max(0.5)) - 1.0)
+}
+
+pub fn sized(points: &[usize]) -> String {
+    points
+        .iter()
+        .map(usize::to_string)
+        .collect::<Vec<_>>()
+        .join(" × ")
+}
+
+impl<'a, 'o> Search<'a, 'o> {
+    pub fn new(pde: &'a Pde, options: &'a mut Options<'o>) -> Self {
+        let settings = options.settings.clone();
+        let wanted = if settings.steps.is_some() {
+            DEFAULT_RTOL
+        } else {
+            settings.rtol
+        };
+        Self {
+            floors: settings
+                .atol
+                .iter()
+                .map(|atol| if *atol > 0.0 { atol / wanted } else { 0.0 })
+                .collect(),
+            split: &pde.split,
+            units: None,
+            grid_error: None,
+            time_error: None,
+            warnings: Vec::new(),
+            pde,
+            options,
+            settings,
+            wanted,
+        }
+    }
+
+    pub fn solve(&mut self) -> Result<Attempt, Error> {
+        let Options {
+            is_dense,
+            estimates_error,
+            ref callback,
+            ref grid,
+            ..
+        } = *self.options;
+        let (has_steps, axes) = (self.settings.steps.is_some(), &self.pde.model.axes);
+        let needs_last_run = has_steps || is_dense || estimates_error || callback.is_some();
+        let grid = match grid {
+            _ if axes.is_empty() && (has_steps || callback.is_some()) => Grid::new(axes, &[]),
+            Some(points) => Grid::new(axes, points),
+            _ if !needs_last_run => return self.refine(Purpose::Candidate),
+            _ => {
+                if has_steps {
+                    self.settings = Settings::rtol(DEFAULT_RTOL)
+                        .with_threads(self.settings.threads)
+                        .with_jumps(&self.settings.jumps);
+                }
+                let found = self.refine(Purpose::Check)?;
+                if has_steps {
+                    (self.settings, self.time_error) = (self.options.settings.clone(), None);
+                }
+                if found.is_abandoned {
+                    return Ok(found);
+                }
+                found.grid
+            }
+        };
+        self.attempt(&grid, Purpose::Last, f64::INFINITY)
+    }
+
+    /// It is made again if it is the first to show that some unknown is small.
+    fn attempt(&mut self, grid: &Grid, purpose: Purpose, most_work: f64) -> Result<Attempt, Error> {
+        let may_learn =
+            self.settings.steps.is_none() && self.floors.iter().all(|&floor| floor == 0.0);
+        let attempt = self.run(grid, purpose, most_work)?;
+        let largest = attempt.sizes.iter().copied().fold(0.0, f64::max);
+        if !may_learn
+            || !attempt.has_ended_well()
+            || attempt.sizes.iter().all(|&size| size >= SMALL * largest)
+        {
+            return Ok(attempt);
+        }
+        let earlier = self.units.replace(attempt.sizes.clone());
+        let was_near = earlier.is_some_and(|units| {
+            units
+                .iter()
+                .zip(&attempt.sizes)
+                .all(|(unit, size)| SMALL * unit <= *size)
+        });
+        // A callback is to see one run only.
+        if was_near || purpose == Purpose::Last && self.options.callback.is_some() {
+            Ok(attempt)
+        } else {
+            self.run(grid, purpose, most_work)
+        }
+    }
+
+    fn run(&mut self, grid: &Grid, purpose: Purpose, most_work: f64) -> Result<Attempt, Error> {
+        let (mut settings, Pde { jumps, model, .. }) = (self.settings.clone(), self.pde);
+        match settings.steps {
+            None => {
+                settings
+                    .jumps
+                    .extend(jumps.sharp.iter().chain(&jumps.pulses));
+                settings.atol = match &self.units {
+                    Some(units) => units
+                        .iter()
+                        .map(|unit| DEPTH * settings.rtol * unit)
+                        .collect(),
+                    None if settings.rtol < self.wanted => self
+                        .floors
+                        .iter()
+                        .map(|floor| floor * settings.rtol)
+                        .collect(),
+                    None => settings.atol,
+                };
+            }
+            Some(steps) => {
+                let is_at_a_step = |time: &f64| {
+                    let count =
+                        (time - model.span[0]) / (model.span[1] - model.span[0]) * steps as f64;
+                    (count - count.round()).abs() <= 16.0 * f64::EPSILON * steps as f64
+                };
+                let (met, missed): (Vec<f64>, Vec<f64>) =
+                    jumps.sharp.iter().partition(|time| is_at_a_step(time));
+                settings.jumps.extend(met);
+                let warning = |time| {
+                    format!(
+                        "the jump or kink at t = {time} falls within one of the {steps} steps, which spoils their order"
+                    )
+                };
+                self.warnings.extend(missed.first().map(warning));
+            }
+        }
+        Trial {
+            pde: self.pde,
+            split: self.split,
+            grid: grid.clone(),
+            settings,
+            purpose,
+            most_work,
+        }
+        .run(self.options)
+    }
+
+    fn grid_of(&self, cells: &[usize]) -> Grid {
+        let axes = &self.pde.model.axes;
+        let points: Vec<_> = axes
+            .iter()
+            .zip(cells)
+            .map(|(axis, cells)| cells + usize::from(!axis.is_periodic))
+            .collect();
+        Grid::new(axes, &points)
+    }
+
+    /// Differences double their cells. A spectral grid goes from 2^k to 3·2^(k-1) and on.
+    fn finer(&self, grid: &Grid) -> Grid {
+        let finer = |cells: usize| match (self.split.is_spectral, cells.is_power_of_two()) {
+            (false, _) => 2 * cells,
+            (true, true) => 3 * cells / 2,
+            (true, false) => 4 * cells / 3,
+        };
+        self.grid_of(
+            &(0..grid.axes.len())
+                .map(|axis| finer(grid.cells(axis)))
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    fn fits(&self, grid: &Grid) -> bool {
+        grid.size(ALL) * self.pde.model.unknowns.len() <= MAX_VALUES[grid.axes.len()]
+    }
+
+    /// It leaves room for a finer one.
+    fn first_grid(&self) -> Grid {
+        let mut cells = first_cells(&self.pde.model, self.wanted);
+        (0..cells.len()).for_each(|axis| {
+            cells[axis] = cells[axis].max(self.pde.fewest_points(axis).next_power_of_two())
+        });
+        while !self.fits(&self.finer(&self.grid_of(&cells)))
+            && let Some(most) = cells.iter_mut().max().filter(|most| **most > 16)
+        {
+            *most /= 2;
+        }
+        self.grid_of(&cells)
+    }
+
+    fn distance(&self, fine: &Attempt, coarse: &Attempt) -> f64 {
+        fine.distance(coarse, self.split.is_spectral, &self.floors)
+    }
+
+    /// Tightens the steps until their error on the grid of `attempt` is within the `goal`, and replaces
+    /// that run if it was not. Returns whether it has.
+    fn settle_steps(
+        &mut self,
+        attempt: &mut Attempt,
+        goal: f64,
+        purpose: Purpose,
+    ) -> Result<bool, Error> {
+        let first = self.settings.rtol;
+        while self.settings.rtol > 2.0 * LEAST_RTOL {
+            let rtol = self.settings.rtol;
+            self.settings.rtol = (rtol / TIGHTER).max(LEAST_RTOL);
+            let tight = self.attempt(&attempt.grid.clone(), purpose, MAX_WORK)?;
+            if tight.has_ended_well() {
+                self.time_error = Some(self.distance(&tight, attempt));
+            }
+            if !tight.has_ended_well() || self.time_error <= Some(goal) {
+                self.settings.rtol = rtol;
+                break;
+            }
+            *attempt = tight;
+        }
+        Ok(self.settings.rtol < first)
+    }
+
+    fn refine(&mut self, purpose: Purpose) -> Result<Attempt, Error> {
+        if self.wanted <= 0.0 {
+            return Err(Error::Option(
+                "rtol must be positive, unless a grid is given".into(),
+            ));
+        }
+        let found = match self.pde.model.axes.is_empty() {
+            false => self.refine_grid(purpose)?,
+            true => {
+                let mut found = self.attempt(&self.grid_of(&[]), purpose, f64::INFINITY)?;
+                if found.has_ended_well() {
+                    self.settle_steps(&mut found, self.wanted, purpose)?;
+                    self.grid_error = Some(0.0);
+                }
+                found
+            }
+        };
+        if let Some(error) = self
+            .time_error
+            .filter(|&error| error > self.wanted && found.has_ended_well())
+        {
+            self.warnings.push(format!(
+                "the error of the steps is about {error:.1e}, above rtol, though their tolerance was tightened to {:.0e}: the solution is sensitive to small errors, as a chaotic one is",
+                self.settings.rtol
+            ));
+        }
+        Ok(found)
+    }
+
+    fn refine_grid(&mut self, purpose: Purpose) -> Result<Attempt, Error> {
+        let mut grid = self.first_grid();
+        let (mut last, mut distances, mut failures): (Option<Attempt>, Vec<[f64; 2]>, Vec<f64>) =
+            (None, Vec::new(), Vec::new());
+        let limit = loop {
+            let fine = self.attempt(
+                &grid,
+                purpose,
+                if last.is_some() {
+                    MAX_WORK
+                } else {
+                    f64::INFINITY
+                },
+            )?;
+            if let Some(failure) = &fine.failure {
+                if let (ErrorKind::Stiff { .. }, Some(differences)) = (
+                    &failure.kind,
+                    self.pde
+                        .fallback
+                        .as_ref()
+                        .filter(|_| self.split.is_spectral),
+                ) {
+                    self.split = differences;
+                    return self.refine_grid(purpose);
+                }
+                failures.push(fine.run.time - self.pde.model.span[0]);
+                (last, distances, grid, self.grid_error) =
+                    (None, Vec::new(), self.finer(&grid), None);
+                match is_final(&failure.kind, &failures)
+                    || !self.fits(&grid)
+                    || fine.work > MAX_WORK / 4.0
+                {
+                    true => return Ok(fine),
+                    false => continue,
+                }
+            }
+            if fine.is_abandoned {
+                match last.is_some() && fine.work > MAX_WORK {
+                    true => break "work",
+                    false => return Ok(fine),
+                }
+            }
+
+            let mut growth = 1.0;
+            if let Some(coarse) = &mut last {
+                let distance = self.distance(&fine, coarse);
+                let has_stalled = distances
+                    .last()
+                    .is_some_and(|before| distance > before[0] / 1.2)
+                    && distance > fine.roughness(&self.floors);
+                distances.push([distance, grid.cells(0) as f64 / coarse.grid.cells(0) as f64]);
+                let error = grid_error(&distances, self.highest_order());
+                if error <= self.wanted || has_stalled {
+                    let goal = if error <= self.wanted {
+                        self.wanted
+                    } else {
+                        distance / 4.0
+                    };
+                    if self.settle_steps(coarse, goal, purpose)? {
+                        distances.clear();
+                        continue;
+                    }
+                }
+                // A finer grid cannot mend what the tightest steps get wrong.
+                let is_sensitive = has_stalled && self.time_error > Some(distance / 4.0);
+                self.grid_error = Some(error);
+                if error <= self.wanted || is_sensitive {
+                    self.time_error = self
+                        .time_error
+                        .map(|own| if is_sensitive { own.max(distance) } else { own });
+                    return Ok(fine);
+                }
+                growth = fine.work / coarse.work.max(1.0);
+            }
+            let is_too_dear = fine.work * growth > 1.5 * MAX_WORK;
+            (grid, last) = (self.finer(&grid), Some(fine));
+            match (self.fits(&grid), is_too_dear) {
+                (false, _) => break "size",
+                (_, true) => break "work",
+                _ => {}
+            }
+        };
+        let found = last.expect("the loop ends only after a run has");
+        let reached = self.grid_error.map_or("not known".into(), |error| {
+            format!("about {error:.1e}, above rtol")
+        });
+        self.warnings.push(format!(
+            "the grid's error is {reached}: the limit on the {limit} stopped the refinement at {} points. Rough data or a shock converge slowly, if at all. A grid that you give may be finer",
+            sized(&found.grid.points)
+        ));
+        Ok(found)
+    }
+
+    fn highest_order(&self) -> f64 {
+        let accuracies = self
+            .pde
+            .model
+            .axes
+            .iter()
+            .map(|axis| self.split.accuracy(axis));
+        match (is_rough(&self.pde.model), self.split.is_spectral) {
+            (true, _) => 1.0,
+            (_, true) => 8.0,
+            _ => accuracies.min().unwrap_or(1) as f64,
+        }
+    }
+}
+
+/// Whether a finer grid would fail too. `times` are those of the failures so far, from the start.
+fn is_final(kind: &ErrorKind, times: &[f64]) -> bool {
+    use ErrorKind::*;
+
+    matches!(
+        kind,
+        Function { .. }
+            | Unfit { .. }
+            | OutputTime { .. }
+            | ToleranceTooSmall { .. }
+            | TooManySteps { .. }
+            | Stiff { .. }
+    ) || times.len() >= MAX_FAILURES
+        || matches!(times, [.., before, last] if (last - before).abs() <= SAME_TIME * last.abs())
+}

@@ -1,0 +1,97 @@
+//! The solution of a typed equation, with its errors.
+
+use num_complex::Complex64;
+
+use super::model::Model;
+use super::space::grid::{ALL, Grid, indices_of};
+
+/// What [`Pde::solve`](super::Pde::solve) found.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The coordinates along each axis, with those of the walls.
+    pub grid: Vec<Vec<f64>>,
+    /// The times of the frames.
+    pub times: Vec<f64>,
+    /// At each of those times, the unknowns side by side at each point. The last axis runs fastest.
+    pub frames: Vec<Vec<Complex64>>,
+    /// The run on that grid. Its states are laid out as frames, and its `states` have moved to `frames`.
+    pub run: crate::Solution<Complex64>,
+    /// An estimate of the grid's relative L² error at the end, if limgen chose the grid. With no axis it is 0.
+    pub grid_error: Option<f64>,
+    /// The same for the error of the steps.
+    pub time_error: Option<f64>,
+    /// At the end, if the text has a closed form.
+    pub exact_error: Option<Distance>,
+    /// What the caller should know, above all if an error is not within the tolerance.
+    pub warnings: Vec<String>,
+    /// Why the run failed, in an [`Error::Run`](super::Error::Run).
+    pub failure: Option<crate::Error>,
+    /// How derivatives were taken, to be printed.
+    pub differences: String,
+}
+
+/// How far a solution is from another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Distance {
+    /// In L², by the trapezoidal rule.
+    pub l2: f64,
+    /// The same over the norm of the other.
+    pub relative: f64,
+    /// At the worst point.
+    pub max: f64,
+}
+
+impl Distance {
+    /// Of pairs of values, each with its point.
+    pub(crate) fn of(grid: &Grid, pairs: impl Iterator<Item = (usize, [Complex64; 2])>) -> Self {
+        let (shape, pairs) = (grid.shape(ALL), pairs.collect::<Vec<_>>());
+        let weight = |point| -> f64 {
+            let is_wall = |axis: usize| {
+                !grid.axes[axis].is_periodic
+                    && [0, shape[axis] - 1].contains(&indices_of(point, shape)[axis])
+            };
+            (0..grid.axes.len())
+                .map(|axis| grid.spacing(axis) * if is_wall(axis) { 0.5 } else { 1.0 })
+                .product()
+        };
+        let norm = |size: fn([Complex64; 2]) -> f64| {
+            pairs.iter().fold(0.0, |norm: f64, &(point, pair)| {
+                norm.hypot(weight(point).sqrt() * size(pair))
+            })
+        };
+        let l2 = norm(|[own, other]| (own - other).norm());
+        Self {
+            l2,
+            relative: l2 / norm(|[_, other]| other.norm()).max(f64::MIN_POSITIVE),
+            max: pairs.iter().fold(0.0, |most, (_, [own, other])| {
+                (own - other).norm().max(most)
+            }),
+        }
+    }
+
+    /// From the closed forms, wherever those are finite.
+    pub(super) fn from_exact(
+        model: &Model,
+        grid: &Grid,
+        time: f64,
+        frame: &[Complex64],
+    ) -> Option<Self> {
+        let (species, mut pairs) = (model.unknowns.len(), Vec::new());
+        for (k, exact) in model
+            .unknowns
+            .iter()
+            .enumerate()
+            .filter_map(|(k, unknown)| Some((k, unknown.exact?)))
+        {
+            let values = grid.sample(&model.algebra, exact.value, ALL, time);
+            let finite = values
+                .values()
+                .enumerate()
+                .filter(|value| value.1.is_finite());
+            pairs.extend(finite.map(|(point, exact)| (point, [frame[point * species + k], exact])));
+        }
+        (!pairs.is_empty()).then(|| Self::of(grid, pairs.into_iter()))
+    }
+}

@@ -1,0 +1,306 @@
+//! The stepper's equation for a model on a grid, and the way from its state to values at all points.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use bytemuck::Pod;
+use num_complex::Complex64;
+
+use super::differences::{Entry, face_of};
+use super::evaluator::{Builder, Evaluator};
+use super::grid::{ALL, Grid, INNER, indices_of};
+use super::spectral::{multiplier, waves};
+use crate::pde::algebra::{Id, Node, ZERO, holds};
+use crate::pde::error::Fault;
+use crate::pde::model::{Given, Model};
+use crate::pde::split::Split;
+use crate::stepper::packed::team::Team;
+use crate::{BoxError, Equation, Operator, Scalar};
+
+pub struct Discrete<'a> {
+    pub model: &'a Model,
+    pub split: &'a Split,
+    pub grid: &'a Grid,
+}
+
+/// From a state at a time to the unknowns at all points, side by side.
+pub struct Readout {
+    /// `None` if the state has all points.
+    evaluator: Option<Mutex<Evaluator>>,
+    size: usize,
+}
+
+impl Readout {
+    pub fn values<T: Scalar + Pod>(&self, time: f64, state: &[T]) -> Vec<Complex64> {
+        let Some(evaluator) = &self.evaluator else {
+            return state.iter().map(|value| value.widened()).collect();
+        };
+        let mut values = vec![T::zero(); self.size];
+        let mut evaluator = evaluator.lock().unwrap_or_else(PoisonError::into_inner);
+        evaluator.run(
+            &mut Team::new(1),
+            time,
+            bytemuck::cast_slice(state),
+            bytemuck::cast_slice_mut(&mut values),
+        );
+        values.into_iter().map(T::widened).collect()
+    }
+}
+
+impl Discrete<'_> {
+    fn builder(&self) -> Builder<'_> {
+        Builder::new(self.model, self.split, self.grid)
+    }
+
+    /// The starts on a site, side by side.
+    pub fn start(&self, site: super::grid::Site) -> Vec<Complex64> {
+        let unknowns = self.model.unknowns.iter();
+        let starts: Vec<_> = unknowns
+            .map(|unknown| {
+                self.grid
+                    .sample(&self.model.algebra, unknown.start.value, site, 0.0)
+            })
+            .collect();
+        (0..self.grid.size(site))
+            .flat_map(|point| starts.iter().map(move |start| start.at(point)))
+            .collect()
+    }
+
+    /// The starts at all points. Where one is not finite on a wall, the wall's value stands in.
+    pub fn first_frame(&self) -> Vec<Complex64> {
+        let mut frame = self.start(ALL);
+        if !frame.iter().all(|value| value.is_finite()) {
+            let (inner, time) = (self.start(INNER), self.model.span[0]);
+            let walls = match self.model.is_complex() {
+                true => self.readout().values(time, &inner),
+                false => self.readout().values(
+                    time,
+                    &inner.iter().map(|value| value.re).collect::<Vec<_>>(),
+                ),
+            };
+            frame
+                .iter_mut()
+                .zip(walls)
+                .filter(|pair| !pair.0.is_finite())
+                .for_each(|(value, wall)| *value = wall);
+        }
+        frame
+    }
+
+    /// Fails if the text gives what is not finite at a point where it is needed.
+    pub fn check(&self) -> Result<(), Fault> {
+        let Model {
+            algebra,
+            unknowns,
+            walls,
+            span,
+            ..
+        } = self.model;
+        let starts = unknowns.iter().map(|unknown| (unknown.start, INNER));
+        let faces = (0..walls.len()).map(|k| {
+            (
+                walls[k].value,
+                face_of(self.model, k).map(|row| if row == ALL[0] { INNER[0] } else { row }),
+            )
+        });
+        let coefficients = unknowns.iter().flat_map(|unknown| {
+            let factors = algebra
+                .summands(unknown.slope.value)
+                .into_iter()
+                .map(|term| algebra.factors(term).1);
+            let is_known = |id: &Id| {
+                algebra.holds(*id, holds::SPACE)
+                    && !algebra.holds(*id, holds::UNKNOWN | holds::TIME)
+            };
+            // A comparison hides what it multiplies.
+            let plain = factors.filter(|factors| {
+                !factors
+                    .iter()
+                    .any(|factor| matches!(algebra[factor.0], Node::Pair(..)))
+            });
+            plain
+                .flatten()
+                .map(|factor| factor.0)
+                .filter(is_known)
+                .map(|value| {
+                    (
+                        Given {
+                            value,
+                            ..unknown.slope
+                        },
+                        INNER,
+                    )
+                })
+                .collect::<Vec<_>>()
+        });
+        for (given, site) in starts.chain(faces).chain(coefficients) {
+            if let Some(point) = self
+                .grid
+                .sample(algebra, given.value, site, span[0])
+                .values()
+                .position(|value| !value.is_finite())
+            {
+                return Err(given.place.fault(format!(
+                    "`{}` is not finite at {}",
+                    self.model.text(given.value),
+                    self.grid.name_of_point(site, point)
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn readout(&self) -> Readout {
+        let (species, mut builder) = (self.model.unknowns.len(), self.builder());
+        let has_walls = self.grid.size(ALL) > self.grid.size(INNER);
+        let entries = builder
+            .differences
+            .as_mut()
+            .filter(|_| has_walls)
+            .map(|differences| {
+                let maps: Vec<_> = (0..species)
+                    .map(|k| differences.of_unknown(k, [0; 3], ALL))
+                    .collect();
+                differences.entries(&maps, ALL).collect::<Vec<_>>()
+            });
+        let evaluator = entries.map(|entries| {
+            builder.add(&entries);
+            Mutex::new(builder.finish(&vec![ZERO; species], ALL))
+        });
+        Readout {
+            evaluator,
+            size: self.grid.size(ALL) * species,
+        }
+    }
+
+    /// `threads` is a limit, or 0 for all.
+    pub fn equation<T: Scalar + Pod>(&self, threads: usize) -> Result<Equation<T>, crate::Error> {
+        let (
+            Split {
+                linear,
+                n,
+                source,
+                jacobian,
+                ..
+            },
+            algebra,
+        ) = (self.split, &self.model.algebra);
+        let (species, mut builder) = (linear.len(), self.builder());
+        let mut is_forced = false;
+        let operator = match &mut builder.differences {
+            None => self.symbol()?,
+            Some(differences) => {
+                let maps: Vec<_> = linear
+                    .iter()
+                    .map(|&id| differences.of_linear(id, INNER))
+                    .collect();
+                let mut forcing = Vec::new();
+                let triplets =
+                    differences
+                        .entries(&maps, INNER)
+                        .filter_map(|(row, entry, weight)| {
+                            match entry {
+                                Entry::State(column) => {
+                                    return Some((row, column, T::narrowed(weight)));
+                                }
+                                Entry::Wall(wall, _)
+                                    if self.model.walls[wall].value.value == ZERO => {}
+                                Entry::Wall(..) => forcing.push((row, entry, weight)),
+                            }
+                            None
+                        });
+                let operator = Operator::sparse(self.grid.size(INNER) * species, triplets)?;
+                is_forced = !forcing.is_empty();
+                builder.add(&forcing);
+                operator
+            }
+        };
+
+        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get());
+        let team = Arc::new(Mutex::new(Team::new(if self.grid.size(INNER) < 6000 {
+            1
+        } else if threads == 0 {
+            cores()
+        } else {
+            threads
+        })));
+        let function = |mut evaluator: Evaluator| {
+            let team = team.clone();
+            move |time: f64, u: &[T], out: &mut [T]| -> Result<(), BoxError> {
+                let team = &mut team.lock().unwrap_or_else(PoisonError::into_inner);
+                evaluator.run(
+                    team,
+                    time,
+                    bytemuck::cast_slice(u),
+                    bytemuck::cast_slice_mut(out),
+                );
+                Ok(())
+            }
+        };
+        let is_zero = |terms: &[Id]| terms.iter().all(|&term| term == ZERO);
+        let mut equation = Equation::new(operator);
+        if !is_zero(n) {
+            equation = equation.with_n(function(self.builder().finish(n, INNER)));
+        }
+        if is_forced || !is_zero(source) {
+            let mut f = function(builder.finish(source, INNER));
+            equation = match source
+                .iter()
+                .any(|&term| algebra.holds(term, holds::UNKNOWN))
+            {
+                true => equation.with_source(f),
+                false => equation.with_forcing(move |time, out| f(time, &[], out)),
+            };
+        }
+        let Some(blocks) = jacobian else {
+            return Ok(equation);
+        };
+        let mut exact = function(self.builder().finish(blocks, INNER));
+        equation.with_jacobian(species, move |time, u, out| {
+            exact(time, u, out)?;
+            // As for √u at 0. The iteration makes up for a Jacobian that is only near.
+            out.iter_mut()
+                .filter(|entry| !entry.widened().is_finite())
+                .for_each(|entry| *entry = T::zero());
+            Ok(())
+        })
+    }
+
+    /// Each term of L is a number times a derivative of its own unknown.
+    fn symbol<T: Scalar>(&self) -> Result<Operator<T>, crate::Error> {
+        let (algebra, shape) = (&self.model.algebra, self.grid.shape(ALL));
+        let term = |term| match algebra.factors(term) {
+            (number, factors) => match algebra[factors[0].0] {
+                Node::Derivative(_, orders) => (number, orders),
+                _ => (number, [0; 3]),
+            },
+        };
+        let terms: Vec<Vec<_>> = self
+            .split
+            .linear
+            .iter()
+            .map(|&id| algebra.summands(id).into_iter().map(term).collect())
+            .collect();
+        let mut values = Vec::new();
+        for indices in (0..self.grid.size(ALL)).map(|point| indices_of(point, shape)) {
+            let mode = [0, 1, 2].map(|axis| waves(indices[axis], shape[axis]));
+            values.extend(terms.iter().map(|terms| {
+                terms
+                    .iter()
+                    .map(|&(number, orders)| number * multiplier(self.grid, mode, orders))
+                    .sum::<Complex64>()
+            }));
+        }
+        let shape: Vec<_> = self
+            .grid
+            .points
+            .iter()
+            .copied()
+            .chain([terms.len()])
+            .collect();
+        Operator::fourier(
+            &shape,
+            &(0..self.grid.axes.len()).collect::<Vec<_>>(),
+            &values,
+        )
+    }
+}

@@ -1,0 +1,180 @@
+//! Equally spaced points, and the values of expressions on them.
+
+use num_complex::Complex64;
+
+use crate::pde::algebra::{Algebra, Id, Node};
+use crate::pde::model::Axis;
+use crate::pde::program::{Column, Program};
+use crate::stepper::packed::team::Team;
+
+/// Which points of an axis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Row {
+    /// All but those on the walls. These hold the run's unknowns.
+    Inner,
+    All,
+    Midpoints,
+    /// Half as many again as all, so that a product of two has no aliases among the modes kept.
+    Padded,
+    End(usize),
+}
+
+/// A row for each axis.
+pub type Site = [Row; 3];
+
+pub const INNER: Site = [Row::Inner; 3];
+pub const ALL: Site = [Row::All; 3];
+
+#[derive(Clone, Debug)]
+pub struct Grid {
+    pub axes: Vec<Axis>,
+    /// Along each axis, with those on the walls.
+    pub points: Vec<usize>,
+}
+
+impl Grid {
+    pub fn new(axes: &[Axis], points: &[usize]) -> Self {
+        Self {
+            axes: axes.into(),
+            points: points.into(),
+        }
+    }
+
+    pub fn cells(&self, axis: usize) -> usize {
+        self.points[axis] - usize::from(!self.axes[axis].is_periodic)
+    }
+
+    pub fn spacing(&self, axis: usize) -> f64 {
+        self.axes[axis].length() / self.cells(axis) as f64
+    }
+
+    /// 1 along an axis that there is not.
+    pub fn shape(&self, site: Site) -> [usize; 3] {
+        [0, 1, 2].map(|axis| match site[axis] {
+            _ if axis >= self.axes.len() => 1,
+            Row::Inner if !self.axes[axis].is_periodic => self.points[axis] - 2,
+            Row::Inner | Row::All => self.points[axis],
+            Row::Midpoints => self.cells(axis),
+            Row::Padded => (3 * self.points[axis]).div_ceil(2),
+            Row::End(_) => 1,
+        })
+    }
+
+    pub fn size(&self, site: Site) -> usize {
+        self.shape(site).iter().product()
+    }
+
+    /// Of a row's point, in halves of a cell from the lower end.
+    pub fn position(&self, axis: usize, row: Row, index: usize) -> usize {
+        match row {
+            Row::Inner if !self.axes[axis].is_periodic => 2 * index + 2,
+            Row::Midpoints => 2 * index + 1,
+            Row::End(end) => 2 * end * self.cells(axis),
+            _ => 2 * index,
+        }
+    }
+
+    /// For each axis.
+    pub fn coordinates(&self, site: Site) -> Vec<Vec<f64>> {
+        let shape = self.shape(site);
+        let along = |(axis, own): (usize, &Axis)| {
+            let halves = 2 * if site[axis] == Row::Padded {
+                shape[axis]
+            } else {
+                self.cells(axis)
+            };
+            let at = |index| match self.position(axis, site[axis], index) {
+                position if position == halves => own.ends[1],
+                position => own.ends[0] + own.length() * position as f64 / halves as f64,
+            };
+            (0..shape[axis]).map(at).collect()
+        };
+        self.axes.iter().enumerate().map(along).collect()
+    }
+
+    pub fn sample(&self, algebra: &Algebra, id: Id, site: Site, time: f64) -> Samples {
+        sample(algebra, id, &self.coordinates(site), time)
+    }
+
+    /// Such as `x = 0, y = 0.5`.
+    pub fn name_of_point(&self, site: Site, point: usize) -> String {
+        let (indices, coordinates) = (indices_of(point, self.shape(site)), self.coordinates(site));
+        let name = |(axis, own): (usize, &Axis)| {
+            format!(
+                "{} = {}",
+                own.name,
+                crate::pde::algebra::print::short(coordinates[axis][indices[axis]])
+            )
+        };
+        self.axes
+            .iter()
+            .enumerate()
+            .map(name)
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+}
+
+/// The last axis runs fastest.
+pub fn point_at([i, j, k]: [usize; 3], shape: [usize; 3]) -> usize {
+    (i * shape[1] + j) * shape[2] + k
+}
+
+pub fn indices_of(point: usize, shape: [usize; 3]) -> [usize; 3] {
+    [
+        point / (shape[1] * shape[2]),
+        point / shape[2] % shape[1],
+        point % shape[2],
+    ]
+}
+
+/// Real values, or complex ones with their parts side by side.
+#[derive(Clone)]
+pub struct Samples {
+    pub floats: Vec<f64>,
+    pub parts: usize,
+}
+
+impl Samples {
+    pub fn at(&self, point: usize) -> Complex64 {
+        match self.parts {
+            1 => self.floats[point].into(),
+            _ => Complex64::new(self.floats[2 * point], self.floats[2 * point + 1]),
+        }
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = Complex64> {
+        (0..self.floats.len() / self.parts).map(|point| self.at(point))
+    }
+}
+
+/// An expression without unknowns, at all combinations of these coordinates.
+pub fn sample(algebra: &Algebra, id: Id, coordinates: &[Vec<f64>], time: f64) -> Samples {
+    let size: usize = coordinates.iter().map(Vec::len).product();
+    let mut arrays: Vec<Vec<f64>> = Vec::new();
+    let mut program = Program::new(algebra, &[id], None, &mut |id| {
+        let Node::Coordinate(axis) = algebra[id] else {
+            return None;
+        };
+        let stride = coordinates[axis + 1..].iter().map(Vec::len).product();
+        let repeated = coordinates[axis]
+            .iter()
+            .flat_map(|&x| std::iter::repeat_n(x, stride));
+        arrays.push(repeated.cycle().take(size).collect());
+        Some([
+            Some(Column {
+                array: arrays.len() - 1,
+                offset: 0,
+                stride: 1,
+            }),
+            None,
+        ])
+    });
+    let (parts, arrays) = (
+        program.width(),
+        arrays.iter().map(Vec::as_slice).collect::<Vec<_>>(),
+    );
+    let mut floats = vec![0.0; size * parts];
+    program.run(&mut Team::new(1), time, &arrays, &mut floats);
+    Samples { floats, parts }
+}

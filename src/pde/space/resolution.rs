@@ -1,0 +1,180 @@
+//! What the text alone says about the grid: the coarsest that sees all of its data, and whether a
+//! start is periodic.
+//!
+//! Two grids that both miss a narrow feature would agree, and both be wrong.
+
+use num_complex::Complex64;
+
+use super::grid::{ALL, Grid, Row, indices_of, point_at};
+use crate::pde::algebra::print::short;
+use crate::pde::algebra::{Id, Node, holds};
+use crate::pde::model::Model;
+
+/// By the dimension: the cells along an axis of the coarsest grid, and of the one that looks for features.
+const FEWEST_CELLS: [usize; 4] = [1, 16, 16, 8];
+const PROBED_CELLS: [usize; 4] = [1, 1 << 13, 1 << 9, 1 << 6];
+/// Halving the cells of a grid that sees a feature leaves at most this of what it misses; of a jump, 2^-½.
+const SEEN: f64 = 0.8;
+
+/// The starts, the walls' values, and all that the equations hold of space without an unknown.
+fn data(model: &Model) -> Vec<Id> {
+    let algebra = &model.algebra;
+    let slopes: Vec<_> = model
+        .unknowns
+        .iter()
+        .map(|unknown| unknown.slope.value)
+        .collect();
+    let holders = algebra
+        .within(&slopes)
+        .into_iter()
+        .filter(|&id| algebra.holds(id, holds::UNKNOWN));
+    let mut data: Vec<_> = holders
+        .flat_map(|id| algebra[id].parts())
+        .chain(slopes.iter().copied())
+        .collect();
+    data.extend(model.unknowns.iter().map(|unknown| unknown.start.value));
+    data.extend(model.walls.iter().map(|wall| wall.value.value));
+    data.retain(|&id| {
+        algebra.holds(id, holds::SPACE)
+            && !algebra.holds(id, holds::UNKNOWN)
+            && !matches!(algebra[id], Node::Coordinate(_))
+    });
+    data.sort();
+    data.dedup();
+    data
+}
+
+/// Whether any of them jumps in space.
+pub fn is_rough(model: &Model) -> bool {
+    data(model)
+        .into_iter()
+        .any(|id| model.algebra.holds(id, holds::EDGE))
+}
+
+/// The cells along each axis, each a power of 2.
+pub fn first_cells(model: &Model, rtol: f64) -> Vec<usize> {
+    let dimensions = model.axes.len();
+    let (mut cells, probed) = (
+        vec![FEWEST_CELLS[dimensions]; dimensions],
+        PROBED_CELLS[dimensions],
+    );
+    let points: Vec<_> = model
+        .axes
+        .iter()
+        .map(|axis| probed + usize::from(!axis.is_periodic))
+        .collect();
+    let grid = Grid::new(&model.axes, &points);
+    for id in data(model) {
+        let moments: &[f64] = if model.algebra.holds(id, holds::TIME) {
+            &[0.0, 0.382, 1.0]
+        } else {
+            &[0.0]
+        };
+        for moment in moments {
+            let samples = grid.sample(
+                &model.algebra,
+                id,
+                ALL,
+                model.span[0] + moment * (model.span[1] - model.span[0]),
+            );
+            let values: Vec<_> = samples
+                .values()
+                .map(|value| {
+                    if value.is_finite() {
+                        value
+                    } else {
+                        Complex64::ZERO
+                    }
+                })
+                .collect();
+            let norm =
+                (values.iter().map(Complex64::norm_sqr).sum::<f64>() / values.len() as f64).sqrt();
+            for (axis, cells) in cells.iter_mut().enumerate() {
+                let levels = (cells.ilog2() - 1..probed.ilog2()).map(|level| {
+                    (
+                        1 << level,
+                        missed(&values, grid.shape(ALL), axis, probed >> level),
+                    )
+                });
+                let levels: Vec<(usize, f64)> = levels.collect();
+                let unseen = levels
+                    .windows(2)
+                    .rfind(|pair| pair[1].1 > SEEN * pair[0].1 && pair[1].1 > rtol * norm / 10.0);
+                *cells = unseen.map_or(*cells, |pair| 2 * pair[1].0);
+            }
+        }
+    }
+    cells
+}
+
+/// The norm of what cubics through every `stride`-th value along an axis miss half-way between them.
+pub fn missed(values: &[Complex64], shape: [usize; 3], axis: usize, stride: usize) -> f64 {
+    let (half, step) = (
+        stride / 2,
+        point_at([0, 1, 2].map(|other| usize::from(other == axis)), shape),
+    );
+    let face = [0, 1, 2].map(|other| if other == axis { 1 } else { shape[other] });
+    let mut sum = 0.0;
+    for first in (0..face.iter().product()).map(|line| point_at(indices_of(line, face), shape)) {
+        let at = |index: usize| values[first + index * step];
+        for start in (0..shape[axis].saturating_sub(3 * stride)).step_by(stride) {
+            let [a, b, c, d] = [0, 1, 2, 3].map(|k| at(start + k * stride));
+            sum += (at(start + 3 * half) - (9.0 * (b + c) - (a + d)) / 16.0).norm_sqr();
+        }
+    }
+    (sum * stride as f64 / values.len() as f64).sqrt()
+}
+
+/// For each start that differs between the ends of a periodic axis, in its value or its slope, by
+/// more than the tolerance.
+pub fn periodicity_warnings(model: &Model, rtol: f64) -> Vec<String> {
+    let grid = Grid::new(
+        &model.axes,
+        &vec![
+            PROBED_CELLS[model.axes.len()].min(32 << (3 - model.axes.len().min(3)));
+            model.axes.len()
+        ],
+    );
+    let (mut algebra, mut warnings) = (model.algebra.clone(), Vec::new());
+    for unknown in &model.unknowns {
+        for (axis, own) in model
+            .axes
+            .iter()
+            .enumerate()
+            .filter(|axis| axis.1.is_periodic)
+        {
+            let slope = algebra.along(unknown.start.value, &Node::Coordinate(axis));
+            let mismatch = |(id, what): (Id, &str)| {
+                let [first, last] = [0, 1].map(|end| {
+                    grid.sample(
+                        &algebra,
+                        id,
+                        [0, 1, 2].map(|other| {
+                            if other == axis {
+                                Row::End(end)
+                            } else {
+                                Row::All
+                            }
+                        }),
+                        0.0,
+                    )
+                });
+                let gap = first
+                    .values()
+                    .zip(last.values())
+                    .fold(0.0, |most, (a, b)| (a - b).norm().max(most));
+                let size = grid
+                    .sample(&algebra, id, ALL, 0.0)
+                    .values()
+                    .fold(0.0, |most, value| value.norm().max(most));
+                (gap > rtol.max(1e-12) * size).then(|| format!("the start of {} is not periodic in {}: its {what} at the two ends differ by {}", unknown.name, own.name, short(gap)))
+            };
+            warnings.extend(
+                [(unknown.start.value, "values"), (slope, "slopes")]
+                    .into_iter()
+                    .find_map(mismatch),
+            );
+        }
+    }
+    warnings
+}

@@ -1,0 +1,126 @@
+//! Derivatives on a periodic box, and the way between two grids of it.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+
+use super::grid::{Grid, Site, indices_of, point_at};
+use crate::pde::algebra::Orders;
+use crate::stepper::linear::solvers::fourier::transform::{Room, Transform};
+use crate::stepper::linear::symbol::Axis;
+use crate::stepper::packed::team::Team;
+
+/// Of the mode with this index among `count`, in whole waves.
+pub fn waves(index: usize, count: usize) -> isize {
+    index as isize
+        - if 2 * index >= count {
+            count as isize
+        } else {
+            0
+        }
+}
+
+/// What these derivatives multiply a mode by.
+pub fn multiplier(grid: &Grid, waves: [isize; 3], orders: Orders) -> Complex64 {
+    let along = |(axis, own): (usize, &crate::pde::model::Axis)| {
+        Complex64::new(0.0, TAU * waves[axis] as f64 / own.length()).powi(orders[axis] as i32)
+    };
+    grid.axes.iter().enumerate().map(along).product()
+}
+
+/// The modes that a grid keeps. That of two points to a wave is not one, as it has no direction.
+pub fn kept_modes(grid: &Grid) -> Vec<[isize; 3]> {
+    let shape = grid.shape(super::grid::ALL).map(|count| (count - 1) | 1);
+    let mode = |point| {
+        let indices = indices_of(point, shape);
+        [0, 1, 2].map(|axis| waves(indices[axis], shape[axis]))
+    };
+    (0..shape.iter().product()).map(mode).collect()
+}
+
+/// Between the values on a site, and some modes.
+pub struct Modes {
+    transform: Transform,
+    room: Room,
+    /// Where the transform leaves each of the modes.
+    places: Vec<u32>,
+}
+
+impl Modes {
+    pub fn new(grid: &Grid, site: Site, modes: &[[isize; 3]]) -> Self {
+        let (shape, size) = (grid.shape(site), grid.size(site));
+        let axis = |axis: usize| Axis {
+            points: shape[axis],
+            stride: shape[axis + 1..].iter().product(),
+        };
+        let transform = Transform::new(&(0..grid.axes.len()).map(axis).collect::<Vec<_>>(), size);
+        let mut places = vec![0; size];
+        for (place, point) in transform
+            .arranged((0..size).collect())
+            .into_iter()
+            .enumerate()
+        {
+            places[point] = place as u32;
+        }
+        let place = |mode: &[isize; 3]| {
+            places[point_at(
+                [0, 1, 2].map(|axis| mode[axis].rem_euclid(shape[axis] as isize) as usize),
+                shape,
+            )]
+        };
+        let mut room = Room::default();
+        transform.fit(&mut room);
+        Self {
+            places: modes.iter().map(place).collect(),
+            transform,
+            room,
+        }
+    }
+
+    /// The values, before [`Self::forward`] and after [`Self::backward`].
+    pub fn values(&mut self) -> &mut [Complex64] {
+        self.room.values()
+    }
+
+    pub fn forward(&mut self, team: &mut Team, modes: &mut [Complex64]) {
+        self.transform.forward(&mut self.room, team);
+        let (scale, all) = ((self.transform.points as f64).recip(), self.room.values());
+        modes
+            .iter_mut()
+            .zip(&self.places)
+            .for_each(|(mode, &place)| *mode = all[place as usize] * scale);
+    }
+
+    /// From a sum of modes, each with its multipliers.
+    pub fn backward<'a>(
+        &mut self,
+        team: &mut Team,
+        terms: impl Iterator<Item = [&'a [Complex64]; 2]>,
+    ) {
+        let all = self.room.values();
+        all.fill(Complex64::ZERO);
+        for [modes, multipliers] in terms {
+            for ((mode, multiplier), &place) in modes.iter().zip(multipliers).zip(&self.places) {
+                all[place as usize] += mode * multiplier;
+            }
+        }
+        self.transform.backward(&mut self.room, team);
+    }
+}
+
+/// Values on one grid as those on a finer one.
+pub fn interpolated(
+    values: impl Iterator<Item = Complex64>,
+    [coarse, fine]: [&Grid; 2],
+) -> Vec<Complex64> {
+    let (kept, team) = (kept_modes(coarse), &mut Team::new(1));
+    let [mut from, mut to] = [coarse, fine].map(|grid| Modes::new(grid, super::grid::ALL, &kept));
+    from.values()
+        .iter_mut()
+        .zip(values)
+        .for_each(|(own, value)| *own = value);
+    let [mut modes, ones] = [(); 2].map(|()| vec![Complex64::ONE; kept.len()]);
+    from.forward(team, &mut modes);
+    to.backward(team, [[&modes[..], &ones]].into_iter());
+    to.values().into()
+}

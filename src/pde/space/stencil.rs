@@ -1,0 +1,169 @@
+//! Central differences along one axis.
+//!
+//! Beyond the last value that is known, a function is taken to be the polynomial through the nearest
+//! ones that also meets the conditions at that wall. Its degree is the least that keeps the order of
+//! accuracy; with a higher one the waves at a wall can grow.
+
+use num_complex::Complex64;
+
+use super::grid::{Grid, Row};
+use crate::pde::model::Wall;
+
+/// What a weight multiplies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Input {
+    /// The value with this index in its row.
+    Value(usize),
+    /// The value of the wall with this number.
+    Wall(usize),
+}
+
+pub type Weights<I = Input> = Vec<(I, Complex64)>;
+
+/// The conditions at each end, with their numbers.
+pub type Walls<'a> = [Vec<(usize, &'a Wall)>; 2];
+
+/// Sums the weights of equal inputs.
+pub fn merged<I: Ord + Copy>(mut weights: Weights<I>) -> Weights<I> {
+    weights.sort_by_key(|weight| weight.0);
+    weights.dedup_by(|later, first| {
+        let is_same = later.0 == first.0;
+        first.1 += later.1 * f64::from(is_same);
+        is_same
+    });
+    weights.retain(|weight| weight.1 != Complex64::ZERO);
+    weights
+}
+
+/// The weights that give the derivative at 0 of the polynomial through these points.
+fn lagrange(points: &[f64], order: usize) -> Vec<f64> {
+    let weight = |&own: &f64| {
+        // The derivatives at 0 of the product so far.
+        let (mut top, mut bottom) = (vec![0.0; order + 1], 1.0);
+        top[0] = 1.0;
+        for &other in points.iter().filter(|&&other| other != own) {
+            for k in (0..=order).rev() {
+                top[k] = k as f64 * top[k.max(1) - 1] - other * top[k];
+            }
+            bottom *= own - other;
+        }
+        top[order] / bottom
+    };
+    points.iter().map(weight).collect()
+}
+
+/// The derivative of this `order` at each point of one row, from the values on another.
+pub struct Stencil<'a> {
+    pub grid: &'a Grid,
+    pub axis: usize,
+    pub accuracy: usize,
+    /// The highest derivative that is taken of these values.
+    pub highest: usize,
+    pub from: Row,
+    pub walls: Walls<'a>,
+}
+
+impl Stencil<'_> {
+    pub fn weights(&self, order: usize, to: Row) -> Vec<Weights> {
+        let Self {
+            grid, axis, from, ..
+        } = *self;
+        let [count, targets] = [from, to].map(|row| grid.shape([row; 3])[axis] as isize);
+        // In halves of a cell, from the first value.
+        let offset =
+            |index| grid.position(axis, to, index) as isize - grid.position(axis, from, 0) as isize;
+        let is_between = offset(0) % 2 != 0;
+        let width = (order + self.accuracy - usize::from(is_between == (order % 2 == 1))) as isize;
+        let points: Vec<_> = (0..width)
+            .map(|k| k as f64 - (width - 1) as f64 / 2.0)
+            .collect();
+        let scale = grid.spacing(axis).powi(-(order as i32));
+        let central = lagrange(&points, order);
+        let row = |target: isize| {
+            let first = (offset(target as usize) - (width - 1)) / 2;
+            let mut weights = Vec::new();
+            for (index, &weight) in (first..).zip(&central).filter(|pair| *pair.1 != 0.0) {
+                let inputs = match index {
+                    _ if grid.axes[axis].is_periodic || (0..count).contains(&index) => {
+                        vec![(Input::Value(index.rem_euclid(count) as usize), 1.0.into())]
+                    }
+                    ..0 => self.beyond(0, -index, count as usize),
+                    _ => self.beyond(1, index + 1 - count, count as usize),
+                };
+                weights.extend(
+                    inputs
+                        .into_iter()
+                        .map(|(input, own)| (input, own * weight * scale)),
+                );
+            }
+            merged(weights)
+        };
+        (0..targets).map(row).collect()
+    }
+
+    /// The value so many cells past the last of `count` at an end.
+    fn beyond(&self, end: usize, cells: isize, count: usize) -> Weights {
+        let walls = &self.walls[end];
+        let degree = self.accuracy + self.highest - 2 * usize::from(self.highest > 0);
+        let used = (degree + 1).saturating_sub(walls.len()).min(count);
+        // The polynomial goes through the values used, and through as many points outside as there
+        // are conditions. In cells from the wall, inward:
+        let last = self.grid.position(self.axis, self.from, 0) as f64 / 2.0;
+        let outside = (1..=walls.len()).map(|k| last - k as f64);
+        let points: Vec<_> = outside.chain((0..used).map(|k| last + k as f64)).collect();
+        let inward = self.grid.spacing(self.axis) * if end == 0 { 1.0 } else { -1.0 };
+
+        let shifted: Vec<_> = points.iter().map(|x| x - (last - cells as f64)).collect();
+        let mut rows = Vec::new();
+        for (k, (_, wall)) in walls.iter().enumerate() {
+            // Σ weights ∂^j u - its value = 0, over the points and then the walls.
+            let mut row = vec![Complex64::ZERO; points.len() + walls.len()];
+            for (order, weight) in wall.weights.iter().enumerate() {
+                let weight = weight * inward.powi(-(order as i32));
+                row.iter_mut()
+                    .zip(lagrange(&points, order))
+                    .for_each(|(sum, own)| *sum += weight * own);
+            }
+            row[points.len() + k] = -Complex64::ONE;
+            rows.push(row);
+        }
+        rows.push(
+            lagrange(&shifted, 0)
+                .into_iter()
+                .map(Complex64::from)
+                .chain(walls.iter().map(|_| Complex64::ZERO))
+                .collect(),
+        );
+        let wanted = eliminated(rows);
+        let values = (0..used).map(|k| Input::Value(if end == 0 { k } else { count - 1 - k }));
+        let inputs = values.chain(walls.iter().map(|wall| Input::Wall(wall.0)));
+        inputs.zip(wanted[walls.len()..].iter().copied()).collect()
+    }
+}
+
+/// The last row, less such multiples of the others that as many of its first entries vanish.
+fn eliminated(mut rows: Vec<Vec<Complex64>>) -> Vec<Complex64> {
+    let mut wanted = rows.pop().unwrap_or_default();
+    for column in 0..rows.len() {
+        let size = |row: &Vec<Complex64>| {
+            row[column].norm() / row.iter().fold(0.0, |most, x| x.norm().max(most))
+        };
+        rows.sort_by(|a, b| size(a).total_cmp(&size(b)));
+        let pivot = rows.pop().unwrap_or_default();
+        for row in rows.iter_mut().chain([&mut wanted]) {
+            let factor = row[column].fdiv(pivot[column]);
+            // Else a value on a wall would keep round-off from inside.
+            let less = |x: Complex64, y: Complex64| {
+                if (x - y).norm() <= 8.0 * f64::EPSILON * x.norm() {
+                    Complex64::ZERO
+                } else {
+                    x - y
+                }
+            };
+            row.iter_mut()
+                .zip(&pivot)
+                .for_each(|(x, y)| *x = less(*x, factor * y));
+        }
+    }
+    wanted
+}
