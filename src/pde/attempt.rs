@@ -21,8 +21,13 @@ const MAX_VALUES: usize = 1 << 26;
 /// and down to this fraction of its largest.
 const FADING: f64 = 0.4;
 pub const DEPTH: f64 = 1e-6;
+/// Beside a larger unknown, one is followed down only to this fraction of its own largest norm.
+const OWN_DEPTH: f64 = 1e-3;
 /// An unknown that is this much smaller than another may be nothing but round-off.
 const LEAST_SIZE: f64 = 1e-9;
+/// A run has outgrown its grid if this much of it is at the grid's own scale, after a multiple of so
+/// many steps. A grid without the short waves that damp a solution may let it grow for ever.
+const OUTGROWN: (f64, u64) = (0.2, 512);
 
 /// What a run is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -35,17 +40,24 @@ pub enum Purpose {
     Last,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cut {
+    ByObserver,
+    TooDear,
+    Outgrown,
+}
+
 pub struct Attempt {
     pub grid: Grid,
     /// Its states are frames.
     pub run: Solution<Complex64>,
     pub failure: Option<crate::Error>,
-    /// Whether its observer, or its limit on the work, cut it short.
-    pub is_abandoned: bool,
-    /// The largest norm of each unknown, and the norm to which errors at the end are relative.
+    /// Why it was cut short, if it was.
+    pub cut: Option<Cut>,
+    /// For each unknown, its largest norm, and the norm to which its error at the end is relative.
     pub sizes: Vec<f64>,
-    pub scale: f64,
-    /// Its unknowns times its evaluations, solves and iterations.
+    scales: Vec<f64>,
+    /// Its values times its steps, evaluations, iterations and solves, of which the last count threefold.
     pub work: f64,
 }
 
@@ -58,6 +70,7 @@ pub struct Trial<'a> {
     pub settings: Settings,
     pub purpose: Purpose,
     pub most_work: f64,
+    pub may_outgrow: bool,
 }
 
 /// The root mean square of each unknown.
@@ -72,6 +85,16 @@ fn norms<T: Scalar>(state: &[T], species: usize) -> impl Iterator<Item = f64> {
             (sum * species as f64 / state.len() as f64).sqrt() / scale
         })
     })
+}
+
+/// The norm of what a grid with twice the spacing could not show of unknown k among so many.
+fn roughness<T: Scalar>(state: &[T], [k, species]: [usize; 2], shape: [usize; 3]) -> f64 {
+    let values: Vec<_> = state[k..]
+        .iter()
+        .step_by(species)
+        .map(|value| value.widened())
+        .collect();
+    (0..3).map(|axis| missed(&values, shape, axis, 2)).sum()
 }
 
 impl Trial<'_> {
@@ -107,7 +130,7 @@ impl Trial<'_> {
         discrete
             .check()
             .map_err(|fault| fault.in_text(&self.pde.text))?;
-        let u0: Vec<_> = discrete.start(INNER).into_iter().map(T::narrowed).collect();
+        let u0: Vec<_> = discrete.start().into_iter().map(T::narrowed).collect();
         if self.settings.atol.len() > 1 {
             self.settings.atol = self.settings.atol.repeat(grid.size(INNER));
         }
@@ -128,8 +151,7 @@ impl Trial<'_> {
         let readout = &discrete.readout();
 
         let mut sizes: Vec<_> = norms(&u0, species).collect();
-        let (mut scale, mut work, mut is_abandoned) =
-            (sizes.iter().copied().fold(0.0, f64::max), 0.0, false);
+        let (mut scales, mut work) = (sizes.clone(), 0.0);
         let mut tell = |time| {
             (options.observer.as_mut()).is_some_and(|observer| {
                 observer(Progress {
@@ -139,28 +161,31 @@ impl Trial<'_> {
                 .is_break()
             })
         };
-        is_abandoned |= tell(model.span[0]);
+        let mut cut = tell(model.span[0]).then_some(Cut::ByObserver);
         let mut outputs = Outputs::new()
             .with_times(times)
             .with_observer(|run: &Run<T>| {
                 if !run.is_estimating() {
                     let (state, counters) = (run.state(), run.counters());
-                    scale *= FADING;
-                    for (size, norm) in sizes.iter_mut().zip(norms(&state, species)) {
-                        (*size, scale) = (size.max(norm), scale.max(norm));
+                    for (k, norm) in norms(&state, species).enumerate() {
+                        (sizes[k], scales[k]) = (sizes[k].max(norm), norm.max(FADING * scales[k]));
                     }
                     work = state.len() as f64
-                        * (counters.evaluations
-                            + counters.solves
+                        * (run.steps()
+                            + counters.evaluations
                             + counters.iterations
-                            + run.steps()) as f64;
+                            + 3 * counters.solves) as f64;
+                    let is_due = self.may_outgrow && run.steps().is_multiple_of(OUTGROWN.1);
+                    let is_rough = |k| {
+                        roughness(&state, [k, species], grid.shape(INNER)) > OUTGROWN.0 * sizes[k]
+                    };
+                    cut = cut.or((is_due && (0..species).any(is_rough)).then_some(Cut::Outgrown));
+                    cut = cut
+                        .or((work > self.most_work).then_some(Cut::TooDear))
+                        .filter(|&cut| cut == Cut::ByObserver || !run.is_finished());
                 }
-                is_abandoned |= tell(run.time()) || work > self.most_work && !run.is_finished();
-                if is_abandoned {
-                    ControlFlow::Break(())
-                } else {
-                    ControlFlow::Continue(())
-                }
+                cut = tell(run.time()).then_some(Cut::ByObserver).or(cut);
+                cut.map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
             });
         for event in &mut options.events {
             outputs = outputs.with_event(event.through(|time, u| readout.values(time, u)));
@@ -188,18 +213,21 @@ impl Trial<'_> {
             Err(failure) => (*failure.solution, Some(failure.error)),
         };
 
-        let largest = sizes.iter().copied().fold(0.0, f64::max);
+        let [largest, overall] =
+            [&sizes, &scales].map(|all| all.iter().copied().fold(0.0, f64::max));
+        sizes
+            .iter_mut()
+            .for_each(|size| *size = size.max(LEAST_SIZE * largest));
+        let scale =
+            |(own, size): (&f64, &f64)| own.max(OWN_DEPTH * size).min(overall.max(DEPTH * largest));
         let run = as_frames(found, times, (readout, &discrete));
         Ok(Attempt {
-            sizes: sizes
-                .iter()
-                .map(|size| size.max(LEAST_SIZE * largest))
-                .collect(),
-            scale: scale.max(DEPTH * largest),
+            scales: scales.iter().zip(&sizes).map(scale).collect(),
+            sizes,
             grid: self.grid,
             run,
             failure,
-            is_abandoned,
+            cut,
             work,
         })
     }
@@ -269,7 +297,7 @@ impl Attempt {
 
     /// What an unknown's error is relative to. `floors` are added, one for all or one for each.
     fn unit(&self, k: usize, floors: &[f64]) -> f64 {
-        (self.sizes[k].min(self.scale) + floors[k % floors.len()]).max(f64::MIN_POSITIVE)
+        (self.scales[k] + floors[k % floors.len()]).max(f64::MIN_POSITIVE)
     }
 
     /// The relative L² distance of its end from that of a run on the same grid or a coarser one, in the
@@ -327,16 +355,13 @@ impl Attempt {
     /// How much of its end a grid with twice the spacing could not show, relatively.
     pub fn roughness(&self, floors: &[f64]) -> f64 {
         let of_unknown = |k| {
-            let values: Vec<_> = self.unknown(k).collect();
-            (0..self.grid.axes.len())
-                .map(|axis| missed(&values, self.grid.shape(ALL), axis, 2))
-                .sum::<f64>()
+            roughness(&self.run.state, [k, self.sizes.len()], self.grid.shape(ALL))
                 / self.unit(k, floors)
         };
         (0..self.sizes.len()).map(of_unknown).fold(0.0, f64::max)
     }
 
     pub fn has_ended_well(&self) -> bool {
-        !self.is_abandoned && self.run.ending != Ending::Failed
+        self.cut.is_none() && self.run.ending != Ending::Failed
     }
 }

@@ -168,6 +168,7 @@ impl Pde {
         Distance::of(
             &grid,
             pairs.map(|(k, (&own, &other))| (k / self.model.unknowns.len(), [own, other])),
+            0.0,
         )
     }
 
@@ -262,12 +263,7 @@ impl Pde {
         };
         let solution = Solution {
             grid: found.grid.coordinates(ALL),
-            exact_error: Distance::from_exact(
-                &self.model,
-                &found.grid,
-                found.run.time,
-                &found.run.state,
-            ),
+            exact_error: Distance::from_exact(&self.model, &found),
             time_error: found.run.error_estimate.or(time_error),
             differences: self.differences(split),
             run: found.run,

@@ -14,6 +14,8 @@ pub struct Model {
     pub axes: Vec<Axis>,
     pub unknowns: Vec<Unknown>,
     pub walls: Vec<Wall>,
+    /// Whether a diffusivity that depends on the unknowns is next to nothing somewhere at the start.
+    pub is_degenerate: bool,
 }
 
 #[derive(Clone, Copy, Debug)]

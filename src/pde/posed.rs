@@ -14,6 +14,8 @@ use super::space::grid::{ALL, Grid, Row, Site};
 const POINTS: [usize; 4] = [1, 257, 33, 13];
 /// A real part is round-off beside this much more of a modulus.
 const ROUND_OFF: f64 = 1e-9;
+/// A diffusivity is next to nothing at this fraction of its largest.
+const DEGENERATE: f64 = 1e-3;
 
 /// The equations, linearised about the start.
 struct Frozen<'a> {
@@ -42,6 +44,7 @@ pub fn check(model: &mut Model) -> Result<Vec<String>, Fault> {
     let unknowns = 0..model.unknowns.len();
     unknowns.clone().try_for_each(|k| frozen.check_sign(k))?;
     frozen.check_pair()?;
+    let is_degenerate = unknowns.clone().any(|k| frozen.is_degenerate(k));
     let mut idle = Vec::new();
     for axis in (0..model.axes.len()).filter(|&axis| !model.axes[axis].is_periodic) {
         for k in unknowns.clone() {
@@ -56,6 +59,7 @@ pub fn check(model: &mut Model) -> Result<Vec<String>, Fault> {
             }
         }
     }
+    model.is_degenerate = is_degenerate;
     idle.retain(|&(k, axis)| {
         model
             .walls
@@ -208,6 +212,22 @@ impl Frozen<'_> {
             }
         }
         Ok(())
+    }
+
+    fn is_degenerate(&mut self, k: usize) -> bool {
+        let jets = self.jets[k].clone().into_iter();
+        jets.filter(|jet| jet.0 == k && jet.1.iter().any(|&order| order >= 2))
+            .any(|jet| {
+                let coefficient = self.coefficient(k, jet);
+                let sizes: Vec<_> = self
+                    .values(coefficient, ALL)
+                    .iter()
+                    .map(|value| value.norm())
+                    .collect();
+                let largest = sizes.iter().copied().fold(0.0, f64::max);
+                self.algebra.holds(coefficient, holds::UNKNOWN)
+                    && sizes.iter().any(|&size| size <= DEGENERATE * largest)
+            })
     }
 
     /// For two unknowns whose derivatives have constant coefficients, by the eigenvalues of the symbol.

@@ -3,18 +3,21 @@
 //! The grid's error follows from the distances between the ends of runs on finer and finer grids. That
 //! of the steps is the distance from a much tighter run, on the last grid but one, where that is cheap.
 
-use super::attempt::{Attempt, DEPTH, Purpose, Trial};
+use super::attempt::{Attempt, Cut, DEPTH, Purpose, Trial};
 use super::error::Error;
 use super::options::{DEFAULT_RTOL, Options};
 use super::space::grid::{ALL, Grid};
-use super::space::resolution::{first_cells, is_rough};
+use super::space::resolution::{first_cells, order_at_jumps};
 use super::{Pde, Split};
 use crate::{ErrorKind, Settings};
 
 /// By the dimension, the most values of all unknowns on a grid that limgen chooses.
 const MAX_VALUES: [usize; 4] = [usize::MAX, 140_000, 1_100_000, 2_200_000];
-/// Nor does it go on with a run whose [work](Attempt::work) is more than this: some tens of seconds.
-const MAX_WORK: f64 = 1.5e9;
+/// And the most [work](Attempt::work) of all runs together, which is some tens of seconds. It may be so
+/// many times more while the grids converge at second order or faster, or are few.
+const MAX_WORK: [f64; 4] = [f64::INFINITY, 3e8, 1e9, 2e9];
+const PATIENCE: f64 = 8.0;
+const FEW_GRIDS: usize = 4;
 /// A run is checked by one with this much less tolerance, down to the least.
 const TIGHTER: f64 = 30.0;
 const LEAST_RTOL: f64 = 1e-13;
@@ -22,7 +25,7 @@ const LEAST_RTOL: f64 = 1e-13;
 const SMALL: f64 = 0.1;
 /// A failure is the equation's own once two grids agree on its time to this, or after so many.
 const SAME_TIME: f64 = 0.02;
-const MAX_FAILURES: usize = 5;
+const MAX_TRIES: usize = 8;
 
 pub struct Search<'a, 'o> {
     pub pde: &'a Pde,
@@ -35,6 +38,11 @@ pub struct Search<'a, 'o> {
     floors: Vec<f64>,
     /// The unknowns' sizes, if they are so unlike that the stepper must be told.
     units: Option<Vec<f64>>,
+    /// The work done, and the most that may be.
+    work: f64,
+    most_work: f64,
+    /// Whether a run may be given up for a finer grid.
+    may_outgrow: bool,
     pub grid_error: Option<f64>,
     pub time_error: Option<f64>,
     pub warnings: Vec<String>,
@@ -85,6 +93,9 @@ impl<'a, 'o> Search<'a, 'o> {
                 .collect(),
             split: &pde.split,
             units: None,
+            work: 0.0,
+            most_work: f64::INFINITY,
+            may_outgrow: false,
             grid_error: None,
             time_error: None,
             warnings: Vec::new(),
@@ -119,20 +130,21 @@ impl<'a, 'o> Search<'a, 'o> {
                 if has_steps {
                     (self.settings, self.time_error) = (self.options.settings.clone(), None);
                 }
-                if found.is_abandoned {
+                if found.cut.is_some() {
                     return Ok(found);
                 }
                 found.grid
             }
         };
-        self.attempt(&grid, Purpose::Last, f64::INFINITY)
+        (self.most_work, self.may_outgrow) = (f64::INFINITY, false);
+        self.attempt(&grid, Purpose::Last)
     }
 
     /// It is made again if it is the first to show that some unknown is small.
-    fn attempt(&mut self, grid: &Grid, purpose: Purpose, most_work: f64) -> Result<Attempt, Error> {
+    fn attempt(&mut self, grid: &Grid, purpose: Purpose) -> Result<Attempt, Error> {
         let may_learn =
             self.settings.steps.is_none() && self.floors.iter().all(|&floor| floor == 0.0);
-        let attempt = self.run(grid, purpose, most_work)?;
+        let attempt = self.run(grid, purpose)?;
         let largest = attempt.sizes.iter().copied().fold(0.0, f64::max);
         if !may_learn
             || !attempt.has_ended_well()
@@ -151,11 +163,11 @@ impl<'a, 'o> Search<'a, 'o> {
         if was_near || purpose == Purpose::Last && self.options.callback.is_some() {
             Ok(attempt)
         } else {
-            self.run(grid, purpose, most_work)
+            self.run(grid, purpose)
         }
     }
 
-    fn run(&mut self, grid: &Grid, purpose: Purpose, most_work: f64) -> Result<Attempt, Error> {
+    fn run(&mut self, grid: &Grid, purpose: Purpose) -> Result<Attempt, Error> {
         let (mut settings, Pde { jumps, model, .. }) = (self.settings.clone(), self.pde);
         match settings.steps {
             None => {
@@ -192,15 +204,18 @@ impl<'a, 'o> Search<'a, 'o> {
                 self.warnings.extend(missed.first().map(warning));
             }
         }
-        Trial {
+        let attempt = Trial {
             pde: self.pde,
             split: self.split,
             grid: grid.clone(),
             settings,
             purpose,
-            most_work,
+            most_work: self.most_work - self.work,
+            may_outgrow: self.may_outgrow,
         }
-        .run(self.options)
+        .run(self.options)?;
+        self.work += attempt.work;
+        Ok(attempt)
     }
 
     fn grid_of(&self, cells: &[usize]) -> Grid {
@@ -261,7 +276,11 @@ impl<'a, 'o> Search<'a, 'o> {
         while self.settings.rtol > 2.0 * LEAST_RTOL {
             let rtol = self.settings.rtol;
             self.settings.rtol = (rtol / TIGHTER).max(LEAST_RTOL);
-            let tight = self.attempt(&attempt.grid.clone(), purpose, MAX_WORK)?;
+            let tight = self.attempt(&attempt.grid.clone(), purpose)?;
+            if tight.cut == Some(Cut::ByObserver) {
+                *attempt = tight;
+                break;
+            }
             if tight.has_ended_well() {
                 self.time_error = Some(self.distance(&tight, attempt));
             }
@@ -281,9 +300,23 @@ impl<'a, 'o> Search<'a, 'o> {
             ));
         }
         let found = match self.pde.model.axes.is_empty() {
-            false => self.refine_grid(purpose)?,
+            false => match (self.refine_grid(purpose)?, &self.pde.fallback) {
+                (found, Some(differences))
+                    if matches!(
+                        found.failure,
+                        Some(crate::Error {
+                            kind: ErrorKind::Stiff { .. },
+                            ..
+                        })
+                    ) =>
+                {
+                    (self.split, self.most_work) = (differences, f64::INFINITY);
+                    self.refine_grid(purpose)?
+                }
+                (found, _) => found,
+            },
             true => {
-                let mut found = self.attempt(&self.grid_of(&[]), purpose, f64::INFINITY)?;
+                let mut found = self.attempt(&self.grid_of(&[]), purpose)?;
                 if found.has_ended_well() {
                     self.settle_steps(&mut found, self.wanted, purpose)?;
                     self.grid_error = Some(0.0);
@@ -303,97 +336,102 @@ impl<'a, 'o> Search<'a, 'o> {
         Ok(found)
     }
 
-    fn refine_grid(&mut self, purpose: Purpose) -> Result<Attempt, Error> {
-        let mut grid = self.first_grid();
-        let (mut last, mut distances, mut failures): (Option<Attempt>, Vec<[f64; 2]>, Vec<f64>) =
-            (None, Vec::new(), Vec::new());
-        let limit = loop {
-            let fine = self.attempt(
-                &grid,
-                purpose,
-                if last.is_some() {
-                    MAX_WORK
-                } else {
-                    f64::INFINITY
-                },
-            )?;
-            if let Some(failure) = &fine.failure {
-                if let (ErrorKind::Stiff { .. }, Some(differences)) = (
-                    &failure.kind,
-                    self.pde
-                        .fallback
-                        .as_ref()
-                        .filter(|_| self.split.is_spectral),
-                ) {
-                    self.split = differences;
-                    return self.refine_grid(purpose);
+    /// The first run from this grid on that reaches its end, or else the failure that stands.
+    fn first_good_run(&mut self, mut grid: Grid, purpose: Purpose) -> Result<Attempt, Error> {
+        let mut failures = Vec::new();
+        let mut tries = 0;
+        loop {
+            tries += 1;
+            let (finer, is_first) = (self.finer(&grid), self.most_work.is_infinite());
+            let may_go_on = self.fits(&finer) && tries < MAX_TRIES;
+            self.may_outgrow = may_go_on && is_first;
+            let run = self.attempt(&grid, purpose)?;
+            self.may_outgrow = false;
+            failures.extend(
+                run.failure
+                    .as_ref()
+                    .map(|_| run.run.time - self.pde.model.span[0]),
+            );
+            let is_for_the_grid = match &run.failure {
+                Some(failure) => {
+                    !is_final(&failure.kind, &failures) && run.work < MAX_WORK[grid.axes.len()]
                 }
-                failures.push(fine.run.time - self.pde.model.span[0]);
-                (last, distances, grid, self.grid_error) =
-                    (None, Vec::new(), self.finer(&grid), None);
-                match is_final(&failure.kind, &failures)
-                    || !self.fits(&grid)
-                    || fine.work > MAX_WORK / 4.0
-                {
-                    true => return Ok(fine),
-                    false => continue,
-                }
+                None => run.cut == Some(Cut::Outgrown),
+            };
+            if !(may_go_on && is_for_the_grid) {
+                return Ok(run);
             }
-            if fine.is_abandoned {
-                match last.is_some() && fine.work > MAX_WORK {
-                    true => break "work",
-                    false => return Ok(fine),
-                }
+            grid = finer;
+        }
+    }
+
+    fn refine_grid(&mut self, purpose: Purpose) -> Result<Attempt, Error> {
+        let mut coarse = self.first_good_run(self.first_grid(), purpose)?;
+        let (mut distances, mut grids): (Vec<[f64; 2]>, _) = (Vec::new(), 1);
+        let (mut growth, mut is_quick) = (1.0, true);
+        let limit = loop {
+            if !coarse.has_ended_well() {
+                self.grid_error = None;
+                return Ok(coarse);
+            }
+            let grid = self.finer(&coarse.grid);
+            self.most_work = MAX_WORK[grid.axes.len()]
+                * if is_quick || grids < FEW_GRIDS {
+                    PATIENCE
+                } else {
+                    1.0
+                };
+            if !self.fits(&grid) {
+                break "size";
+            } else if self.work + growth * coarse.work > self.most_work {
+                break "work";
+            }
+            let fine = self.first_good_run(grid.clone(), purpose)?;
+            if fine.cut == Some(Cut::TooDear) {
+                break "work";
+            } else if !fine.has_ended_well() || fine.grid.points != grid.points {
+                (coarse, distances, self.grid_error) = (fine, Vec::new(), None);
+                continue;
             }
 
-            let mut growth = 1.0;
-            if let Some(coarse) = &mut last {
-                let distance = self.distance(&fine, coarse);
-                let has_stalled = distances
-                    .last()
-                    .is_some_and(|before| distance > before[0] / 1.2)
-                    && distance > fine.roughness(&self.floors);
-                distances.push([distance, grid.cells(0) as f64 / coarse.grid.cells(0) as f64]);
-                let error = grid_error(&distances, self.highest_order());
-                if error <= self.wanted || has_stalled {
-                    let goal = if error <= self.wanted {
-                        self.wanted
-                    } else {
-                        distance / 4.0
-                    };
-                    if self.settle_steps(coarse, goal, purpose)? {
-                        distances.clear();
-                        continue;
-                    }
-                }
+            let (distance, before) = (self.distance(&fine, &coarse), distances.last().copied());
+            distances.push([distance, grid.cells(0) as f64 / coarse.grid.cells(0) as f64]);
+            let error = grid_error(&distances, self.highest_order());
+            // Then the steps may be to blame.
+            let has_stalled = before
+                .is_some_and(|[before, ratio]| distance * ratio.sqrt() > before)
+                && distance > fine.roughness(&self.floors);
+            let goal = if error <= self.wanted {
+                self.wanted
+            } else {
+                distance / 4.0
+            };
+            if (error <= self.wanted || has_stalled)
+                && self.settle_steps(&mut coarse, goal, purpose)?
+            {
+                distances.clear();
+                continue;
+            }
+            self.grid_error = Some(error);
+            if error <= self.wanted {
+                return Ok(fine);
+            } else if has_stalled && self.time_error > Some(goal) {
                 // A finer grid cannot mend what the tightest steps get wrong.
-                let is_sensitive = has_stalled && self.time_error > Some(distance / 4.0);
-                self.grid_error = Some(error);
-                if error <= self.wanted || is_sensitive {
-                    self.time_error = self
-                        .time_error
-                        .map(|own| if is_sensitive { own.max(distance) } else { own });
-                    return Ok(fine);
-                }
-                growth = fine.work / coarse.work.max(1.0);
+                self.time_error = self.time_error.map(|own| own.max(distance));
+                return Ok(fine);
             }
-            let is_too_dear = fine.work * growth > 1.5 * MAX_WORK;
-            (grid, last) = (self.finer(&grid), Some(fine));
-            match (self.fits(&grid), is_too_dear) {
-                (false, _) => break "size",
-                (_, true) => break "work",
-                _ => {}
-            }
+            is_quick = before.is_some_and(|[before, ratio]| distance * ratio.powf(1.8) < before);
+            (growth, grids, coarse) = (fine.work / coarse.work.max(1.0), grids + 1, fine);
         };
-        let found = last.expect("the loop ends only after a run has");
         let reached = self.grid_error.map_or("not known".into(), |error| {
             format!("about {error:.1e}, above rtol")
         });
         self.warnings.push(format!(
-            "the grid's error is {reached}: the limit on the {limit} stopped the refinement at {} points. Rough data or a shock converge slowly, if at all. A grid that you give may be finer",
-            sized(&found.grid.points)
+            "the grid's error is {reached}: the limit on the {limit} stopped the refinement at {} \
+             points. Rough data or a shock converge slowly, if at all. You may give a finer grid",
+            sized(&coarse.grid.points)
         ));
-        Ok(found)
+        Ok(coarse)
     }
 
     fn highest_order(&self) -> f64 {
@@ -403,11 +441,11 @@ impl<'a, 'o> Search<'a, 'o> {
             .axes
             .iter()
             .map(|axis| self.split.accuracy(axis));
-        match (is_rough(&self.pde.model), self.split.is_spectral) {
-            (true, _) => 1.0,
-            (_, true) => 8.0,
-            _ => accuracies.min().unwrap_or(1) as f64,
-        }
+        let own = accuracies
+            .min()
+            .filter(|_| !self.split.is_spectral)
+            .unwrap_or(8);
+        order_at_jumps(&self.pde.model).unwrap_or(own) as f64
     }
 }
 
@@ -423,6 +461,5 @@ fn is_final(kind: &ErrorKind, times: &[f64]) -> bool {
             | ToleranceTooSmall { .. }
             | TooManySteps { .. }
             | Stiff { .. }
-    ) || times.len() >= MAX_FAILURES
-        || matches!(times, [.., before, last] if (last - before).abs() <= SAME_TIME * last.abs())
+    ) || matches!(times, [.., before, last] if (last - before).abs() <= SAME_TIME * last.abs())
 }

@@ -2,7 +2,8 @@
 
 use num_complex::Complex64;
 
-use super::model::Model;
+use super::attempt::{Attempt, DEPTH};
+use super::model::{Axis, Model};
 use super::space::grid::{ALL, Grid, indices_of};
 
 /// What [`Pde::solve`](super::Pde::solve) found.
@@ -37,15 +38,19 @@ pub struct Solution {
 pub struct Distance {
     /// In L², by the trapezoidal rule.
     pub l2: f64,
-    /// The same over the norm of the other.
+    /// The same over the norm of the other, or over a millionth of the solution's largest if that is more.
     pub relative: f64,
     /// At the worst point.
     pub max: f64,
 }
 
 impl Distance {
-    /// Of pairs of values, each with its point.
-    pub(crate) fn of(grid: &Grid, pairs: impl Iterator<Item = (usize, [Complex64; 2])>) -> Self {
+    /// Of pairs of values, each with its point. The norm of the second is taken as no less than `least`.
+    pub(crate) fn of(
+        grid: &Grid,
+        pairs: impl Iterator<Item = (usize, [Complex64; 2])>,
+        least: f64,
+    ) -> Self {
         let (shape, pairs) = (grid.shape(ALL), pairs.collect::<Vec<_>>());
         let weight = |point| -> f64 {
             let is_wall = |axis: usize| {
@@ -64,7 +69,10 @@ impl Distance {
         let l2 = norm(|[own, other]| (own - other).norm());
         Self {
             l2,
-            relative: l2 / norm(|[_, other]| other.norm()).max(f64::MIN_POSITIVE),
+            relative: l2
+                / norm(|[_, other]| other.norm())
+                    .max(least)
+                    .max(f64::MIN_POSITIVE),
             max: pairs.iter().fold(0.0, |most, (_, [own, other])| {
                 (own - other).norm().max(most)
             }),
@@ -72,12 +80,9 @@ impl Distance {
     }
 
     /// From the closed forms, wherever those are finite.
-    pub(super) fn from_exact(
-        model: &Model,
-        grid: &Grid,
-        time: f64,
-        frame: &[Complex64],
-    ) -> Option<Self> {
+    pub(super) fn from_exact(model: &Model, found: &Attempt) -> Option<Self> {
+        let (grid, time, frame) = (&found.grid, found.run.time, &found.run.state);
+        let mut least: f64 = 0.0;
         let (species, mut pairs) = (model.unknowns.len(), Vec::new());
         for (k, exact) in model
             .unknowns
@@ -85,6 +90,7 @@ impl Distance {
             .enumerate()
             .filter_map(|(k, unknown)| Some((k, unknown.exact?)))
         {
+            least = least.max(DEPTH * found.sizes[k]);
             let values = grid.sample(&model.algebra, exact.value, ALL, time);
             let finite = values
                 .values()
@@ -92,6 +98,7 @@ impl Distance {
                 .filter(|value| value.1.is_finite());
             pairs.extend(finite.map(|(point, exact)| (point, [frame[point * species + k], exact])));
         }
-        (!pairs.is_empty()).then(|| Self::of(grid, pairs.into_iter()))
+        let volume: f64 = grid.axes.iter().map(Axis::length).product();
+        (!pairs.is_empty()).then(|| Self::of(grid, pairs.into_iter(), least * volume.sqrt()))
     }
 }

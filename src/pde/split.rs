@@ -21,8 +21,8 @@ pub struct Split {
     /// For each unknown and axis, the highest derivative in any equation.
     pub highest: Vec<[usize; 3]>,
     /// Whether differences must be of second order.
-    is_plain: bool,
-    dimensions: usize,
+    pub is_plain: bool,
+    pub dimensions: usize,
 }
 
 /// Whether a term is linear in the unknowns, and constant in time.
@@ -114,10 +114,11 @@ impl Split {
             jacobian: None,
             is_spectral,
             highest: vec![[0; 3]; slopes.len()],
-            // Wide stencils gain nothing across a jump in a coefficient.
-            is_plain: terms.iter().flatten().any(|&term| {
-                algebra.holds(term, holds::EDGE) && algebra.holds(term, holds::DERIVATIVE)
-            }),
+            // Wide stencils gain nothing across a jump in a coefficient, and overshoot where diffusion ends.
+            is_plain: model.is_degenerate
+                || terms.iter().flatten().any(|&term| {
+                    algebra.holds(term, holds::EDGE) && algebra.holds(term, holds::DERIVATIVE)
+                }),
             dimensions: model.axes.len(),
         };
         let (mut reactions, mut has_derivatives) = (Vec::new(), false);

@@ -32,4 +32,5 @@ mod schemes;
 mod solvers;
 mod support;
 mod tolerances;
+mod typed;
 mod wrong_edits;

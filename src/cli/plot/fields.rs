@@ -71,14 +71,23 @@ pub fn draw(pde: &Pde, solution: &Solution) -> Result<String, Failure> {
         is_complex: pde.is_complex(k),
     };
     let fields: Vec<_> = names.iter().enumerate().map(field).collect();
-    rows_of_panels(&match axes.len() {
+    let svg = rows_of_panels(&match axes.len() {
         0 => vec![curves(&fields)],
         1 => fields
             .iter()
             .map(|field| over_time(field, axes[0]))
             .collect(),
         _ => fields.iter().map(|field| frames(field, &axes)).collect(),
-    })
+    })?;
+    // Smoothed edges would show as seams between the patches. The defaults only take up room.
+    let svg = svg.replacen(
+        ">\n",
+        ">\n<style>rect { shape-rendering: crispEdges }</style>\n",
+        1,
+    );
+    Ok(svg
+        .replace(" opacity=\"1\"", "")
+        .replace(" stroke=\"none\"/>", "/>"))
 }
 
 /// Unknowns of like size share a panel.

@@ -46,9 +46,7 @@ impl Algebra {
                     self.trouble = Some(Trouble::SecondRate);
                     ZERO
                 }
-                Node::Pair(Binary::Less | Binary::AtMost, ..) | Node::Call(Function::Sign, _)
-                    if moves =>
-                {
+                _ if node.is_jump() && moves => {
                     self.trouble.get_or_insert(Trouble::DerivativeOfJump);
                     ZERO
                 }

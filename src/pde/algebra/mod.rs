@@ -46,6 +46,13 @@ pub enum Node {
 }
 
 impl Node {
+    pub fn is_jump(&self) -> bool {
+        matches!(
+            self,
+            Self::Pair(Binary::Less | Binary::AtMost, ..) | Self::Call(Function::Sign, _)
+        )
+    }
+
     pub fn parts(&self) -> Vec<Id> {
         match self {
             Self::Sum(terms) => terms.clone(),
@@ -175,11 +182,7 @@ impl Algebra {
             Node::Unknown(_) => holds::UNKNOWN,
             Node::Rate(_) => holds::UNKNOWN | holds::RATE,
             Node::Derivative(..) => holds::DERIVATIVE,
-            Node::Pair(Binary::Less | Binary::AtMost, ..) | Node::Call(Function::Sign, _)
-                if is_edge =>
-            {
-                holds::EDGE
-            }
+            _ if node.is_jump() && is_edge => holds::EDGE,
             Node::Call(Function::Abs | Function::Conj | Function::Re | Function::Im, _)
                 if held & holds::UNKNOWN != 0 =>
             {

@@ -262,6 +262,7 @@ impl<'a> Draft<'a> {
             axes: self.axes,
             unknowns,
             walls: self.walls,
+            is_degenerate: false,
         };
         find_complex(&mut model, &self.scope.reals).map(|()| model)
     }
@@ -373,7 +374,7 @@ impl<'a> Draft<'a> {
         let (weight, rest) = (algebra.sum(weights), algebra.sum(others));
         let name = self.names[k].0;
         if algebra.holds(weight, holds::RATE) {
-            return Err(place.fault(format!("`{name}_t` may only be multiplied; it cannot stand in a power, a function or another derivative")));
+            return Err(place.fault(format!("`{name}_t` may only be multiplied; it cannot stand in a power or a function, and limgen takes no mixed derivative such as `{name}_xt`")));
         }
         let slope = algebra.product([(rest, 1), (weight, -1)]);
         let slope = algebra.scaled(-1.0, slope);

@@ -5,9 +5,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bytemuck::Pod;
 use num_complex::Complex64;
 
-use super::differences::{Entry, face_of};
+use super::differences::{Differences, Entry, face_of};
 use super::evaluator::{Builder, Evaluator};
-use super::grid::{ALL, Grid, INNER, indices_of};
+use super::grid::{ALL, Grid, INNER, Samples, Site, indices_of};
 use super::spectral::{multiplier, waves};
 use crate::pde::algebra::{Id, Node, ZERO, holds};
 use crate::pde::error::Fault;
@@ -51,25 +51,32 @@ impl Discrete<'_> {
         Builder::new(self.model, self.split, self.grid)
     }
 
-    /// The starts on a site, side by side.
-    pub fn start(&self, site: super::grid::Site) -> Vec<Complex64> {
-        let unknowns = self.model.unknowns.iter();
-        let starts: Vec<_> = unknowns
-            .map(|unknown| {
-                self.grid
-                    .sample(&self.model.algebra, unknown.start.value, site, 0.0)
-            })
+    fn side_by_side(&self, site: Site, sample: impl Fn(Id) -> Samples) -> Vec<Complex64> {
+        let starts: Vec<_> = self
+            .model
+            .unknowns
+            .iter()
+            .map(|unknown| sample(unknown.start.value))
             .collect();
         (0..self.grid.size(site))
             .flat_map(|point| starts.iter().map(move |start| start.at(point)))
             .collect()
     }
 
+    /// The run's first state.
+    pub fn start(&self) -> Vec<Complex64> {
+        self.side_by_side(INNER, |id| {
+            self.grid.averaged_over_jumps(&self.model.algebra, id)
+        })
+    }
+
     /// The starts at all points. Where one is not finite on a wall, the wall's value stands in.
     pub fn first_frame(&self) -> Vec<Complex64> {
-        let mut frame = self.start(ALL);
+        let mut frame = self.side_by_side(ALL, |id| {
+            self.grid.sample(&self.model.algebra, id, ALL, 0.0)
+        });
         if !frame.iter().all(|value| value.is_finite()) {
-            let (inner, time) = (self.start(INNER), self.model.span[0]);
+            let (inner, time) = (self.start(), self.model.span[0]);
             let walls = match self.model.is_complex() {
                 true => self.readout().values(time, &inner),
                 false => self.readout().values(
@@ -211,7 +218,7 @@ impl Discrete<'_> {
                 let operator = Operator::sparse(self.grid.size(INNER) * species, triplets)?;
                 is_forced = !forcing.is_empty();
                 builder.add(&forcing);
-                operator
+                self.with_spectrum(operator)?
             }
         };
 
@@ -263,6 +270,35 @@ impl Discrete<'_> {
                 .for_each(|entry| *entry = T::zero());
             Ok(())
         })
+    }
+
+    /// Only in 2D and 3D, where iterations are much cheaper than factors.
+    fn with_spectrum<T: Scalar>(&self, operator: Operator<T>) -> Result<Operator<T>, crate::Error> {
+        /// On any wave, differences of order 4 give up to this many times what those of order 2 do.
+        const WIDER: f64 = 1.4;
+
+        let is_of_second_order = self.split.highest.iter().flatten().all(|&order| order <= 2);
+        if self.grid.axes.len() < 2 || self.split.is_plain || !is_of_second_order {
+            return Ok(operator);
+        }
+        let plain = Split {
+            is_plain: true,
+            ..self.split.clone()
+        };
+        let mut differences = Differences::new(self.model, &plain, self.grid);
+        let maps: Vec<_> = plain
+            .linear
+            .iter()
+            .map(|&id| differences.of_linear(id, INNER))
+            .collect();
+        let triplets = differences
+            .entries(&maps, INNER)
+            .filter_map(|(row, entry, weight)| match entry {
+                Entry::State(column) => Some((row, column, T::narrowed(weight))),
+                Entry::Wall(..) => None,
+            });
+        let plain = Operator::sparse(operator.size, triplets)?;
+        Ok(operator.with_spectrum_like(&plain, WIDER))
     }
 
     /// Each term of L is a number times a derivative of its own unknown.

@@ -44,11 +44,18 @@ fn data(model: &Model) -> Vec<Id> {
     data
 }
 
-/// Whether any of them jumps in space.
-pub fn is_rough(model: &Model) -> bool {
-    data(model)
+/// The order of convergence that a jump in space allows: 2 if it is in a start, and otherwise 1.
+pub fn order_at_jumps(model: &Model) -> Option<usize> {
+    let is_start = |id| {
+        model
+            .unknowns
+            .iter()
+            .any(|unknown| unknown.start.value == id)
+    };
+    let rough = data(model)
         .into_iter()
-        .any(|id| model.algebra.holds(id, holds::EDGE))
+        .filter(|&id| model.algebra.holds(id, holds::EDGE));
+    rough.map(|id| 1 + usize::from(is_start(id))).min()
 }
 
 /// The cells along each axis, each a power of 2.

@@ -35,6 +35,9 @@ fn gershgorin(l: &Matrix, ratio: impl Fn(usize, usize) -> f64) -> Rectangle {
 /// The smaller of that rectangle and the one of D L D^-1, for the D of [`balancing`]. With a
 /// lumped mass in L, that is the one in the mass's own norm.
 pub fn balanced_range(l: &Matrix, imbalance: f64) -> Rectangle {
+    if let Some(known) = l.spectrum {
+        return known;
+    }
     let plain = numerical_range(l);
     let Some(d) = balancing(l, imbalance) else {
         return plain;

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
+use super::rectangle::Rectangle;
 use crate::stepper::packed::layout::Order;
 use crate::stepper::packed::scalar::Scalar;
 
@@ -19,6 +20,8 @@ pub struct Matrix {
     /// The diagonals below and above the main one that hold entries.
     pub lower: usize,
     pub upper: usize,
+    /// Holds its eigenvalues, if whoever made it knows better than its entries show.
+    pub spectrum: Option<Rectangle>,
     values: Vec<Complex64>,
     /// Where each row starts in `values`, and each value's column.
     starts: Vec<usize>,
@@ -34,6 +37,7 @@ impl Matrix {
             size,
             lower: 0,
             upper: 0,
+            spectrum: None,
             values: Vec::with_capacity(entries),
             starts,
             columns: Vec::with_capacity(entries),

@@ -166,6 +166,18 @@ impl<T: Scalar> Operator<T> {
         Ok(Self { size, kind })
     }
 
+    /// Says that its eigenvalues are those of a `plain` matrix, each up to `factor` times as large.
+    /// Gershgorin's discs are far too wide for a stencil of high order, and would rule out iterations.
+    #[cfg(feature = "pde")]
+    pub(crate) fn with_spectrum_like(mut self, plain: &Self, factor: f64) -> Self {
+        if let (Kind::Matrix(own), Kind::Matrix(plain)) = (&mut self.kind, &plain.kind) {
+            let range = super::enclosure::balanced_range(plain, f64::MAX);
+            let (low, high) = (range.low * factor, range.high * factor);
+            own.spectrum = Some(range.hull(super::rectangle::Rectangle { low, high }));
+        }
+        self
+    }
+
     fn from_matrix(matrix: Matrix) -> Self {
         let (size, kind) = (matrix.size, Kind::Matrix(matrix));
         Self { size, kind }

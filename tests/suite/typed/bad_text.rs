@@ -1,0 +1,250 @@
+//! Each fault of a text is named, and marked where it is.
+
+use limgen::pde::{Error, Pde, TextError};
+
+use super::to;
+
+const HEAT: [&str; 5] = [
+    "u_t = u_xx",
+    "x in [0, 1]",
+    "t in [0, 1]",
+    "u = sin(x) at t = 0",
+    "u = 0 at x = 0, 1",
+];
+
+#[track_caller]
+fn refusal(text: &str) -> TextError {
+    match Pde::new(text).and_then(|pde| pde.solve(to(0.1))) {
+        Err(Error::Text(error)) => error,
+        other => panic!("{text}\n{:?}", other.map(|_| ())),
+    }
+}
+
+/// With one line of the heat equation replaced. `»` stands before the place, if that is in this line.
+#[track_caller]
+fn refuses(line: usize, cases: &[(&str, &str)]) {
+    for &(marked, cause) in cases {
+        let (mut lines, own) = (HEAT, marked.replace('»', ""));
+        lines[line] = &own;
+        let error = refusal(&lines.join("\n"));
+        assert!(error.cause.contains(cause), "{marked}\n{error}");
+        if let Some(column) = marked.chars().position(|c| c == '»') {
+            assert_eq!(
+                (error.line, error.column),
+                (line + 1, column + 1),
+                "{error}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_message_shows_the_line_and_a_mark() {
+    assert_eq!(
+        refusal("# Heat\nu_t = α\t+ sehc(u)\nα = 1").to_string(),
+        "line 2: unknown name `sehc`; the nearest is `sech`\n    u_t = α + sehc(u)\n              ^^^^"
+    );
+}
+
+#[test]
+fn faults_in_an_expression() {
+    refuses(
+        0,
+        &[
+            ("u_t = »alpah u_xx; alpha = 1", "nearest is `alpha`"),
+            ("u_t = »uxx", "`u_xx`"),
+            ("u_t = u_xx + »xu", "`x u`"),
+            ("»du/dt = u_xx", "no derivative in t"),
+            ("u_t = u_xx + »y", "needs a range"),
+            ("u_t = »u_yy", "no range"),
+            ("u_t = u_xx + 1/2»x", "ambiguous"),
+            ("u_t = u_xx + »sin 2x", "ambiguous"),
+            ("u_t = u_xx + »e^-2t", "ambiguous"),
+            ("u_t = »Δu^2", "ambiguous"),
+            ("u_t = u_xx + u»²_x", "ambiguous"),
+            ("u_t = u_xx + u^»2_x", "constant"),
+            ("u_t = u_xx + »sin^-1(u)", "ambiguous"),
+            ("u_t = u_xx + »2d-1; d = 1", "ambiguous"),
+            ("u_t = u_xx + »V(x) u; V = x²", "no function"),
+            ("u_t = u_xx »2", "operator is missing"),
+            ("u_t = 0»,5 u_xx", "decimal"),
+            ("u_t = »1.2.3", "not a number"),
+            ("u_t = »(u_xx", "`)` is missing"),
+            ("u_t = u_xx + »|u", "`|` is missing"),
+            ("u_t = u_xx»)", "out of place"),
+            ("u_t = u_xx »+", "missing"),
+            ("u_t = u_xx + »u/0", "not finite"),
+            ("u_t = u_xx + »1e999", "not finite"),
+            ("u_t = u_xx + »max(u)", "two or more"),
+            ("u_t = i u_xx + (»u > 0)", "real numbers"),
+            ("u_t = u_xx + »(x > 0.5)_x", "derivative of a jump"),
+            ("u_t = »u_xxxxxxxxxx", "up to 8"),
+            ("u_t = u_xx + a; a = b; b = »a", "itself"),
+            ("u_t = u_xx »% heat", "`#`"),
+            ("»∂u/∂t = u_xx", "`u_t`"),
+            ("u_t = __import__(\"os\")", "derivative takes"),
+            ("u_t = u_xx »\u{1B}[2J", "U+001B"),
+        ],
+    );
+}
+
+#[test]
+fn faults_in_an_equation() {
+    refuses(
+        0,
+        &[
+            ("»u_tt = u_xx", "`u_t = v` and `v_t = f`"),
+            ("»u'' = u_xx", "two equations"),
+            ("u_t + u»' = u_xx", "prime"),
+            ("»u_t² = u_xx", "only be multiplied"),
+            ("»u_t + v_t = u_xx; v = 0 at t = 0", "one unknown"),
+            ("u_t = u_xx; »u_t = 0", "equation already"),
+            ("u_t = u_xx; »v_t = u", "no start"),
+            ("u_t = u_xx; »v = 0 at t = 0", "no equation"),
+            ("u_t = u_xx; c = 1; »c = 2", "meaning already"),
+            ("u_t = u_xx; »x = 2", "meaning already"),
+            ("u_t = u_xx; »u_x = 0", "needs an `at`"),
+            ("u_t = u_xx; »u(0) = 0", "no arguments"),
+            ("u_t = u_xx; »the heat equation", "no statement"),
+            ("u_t = u_xx; exact u = »u", "closed form"),
+            ("»u_t = u_xx + u/(x - 1/2)", "not finite at x = 0.5"),
+        ],
+    );
+}
+
+#[test]
+fn an_ill_posed_sign() {
+    let wrong = [
+        "»u_t = -u_xx",
+        "»u_t + u_xx = 0",
+        "»u_t = u_xx + u_xxxx",
+        "»u_t = u_xxx - u_xx",
+        "»u_t = (i - 0.01) u_xx",
+        "»u_t = i u_x",
+        "»u_t = ((x - 1/2) u_x)_x",
+        "»u_t = (1 - 2t) u_xx",
+        "»u_t = -Δ(u³)",
+        "u_t = v; »v_t = -u_xx; v = 0 at t = 0",
+        "u_t = v_x; »v_t = -u_x; v = 0 at t = 0",
+    ];
+    refuses(0, &wrong.map(|text| (text, "ill-posed")));
+    let plane = "x, y in [0, 1], periodic; t in [0, 1]; u = 0 at t = 0";
+    assert!(
+        refusal(&format!("u_t = Δu + 3u_xy; {plane}"))
+            .cause
+            .contains("ill-posed")
+    );
+    assert!(
+        refusal("u_t = u_xx; x in [0, 1], periodic; t in [1, 0]; u = 0 at t = 1")
+            .cause
+            .contains("ill-posed")
+    );
+    for right in [
+        "u_t = -Δu - Δ²u",
+        "u_t = i Δu + u_x",
+        "u_t = Δu + 2u_xy",
+        "u_t = Δ(u³ - u - Δu)",
+    ] {
+        assert!(Pde::new(format!("{right}; {plane}")).is_ok(), "{right}");
+    }
+}
+
+#[test]
+fn faults_in_a_range_or_a_start() {
+    refuses(
+        1,
+        &[
+            ("x in [»1, 0]", "lower end"),
+            ("x in [»0, 0]", "empty"),
+            ("x in [0, »u]", "real constant"),
+            ("x in »0..1", "not a number"),
+            ("x in »[0]", "write a range"),
+            ("x in [»0, 1e200]", "length"),
+            ("x in [0, 1]; »x in [0, 2]", "range already"),
+            ("»r in [0, 1]", "one of t, x, y and z"),
+            ("x in [0, 1], periodic", "periodic, so it has no wall"),
+        ],
+    );
+    refuses(
+        2,
+        &[
+            ("", "t has no range"),
+            ("»t in [0, 1], periodic", "cannot be periodic"),
+        ],
+    );
+    refuses(
+        3,
+        &[
+            ("", "no start"),
+            ("u = 1 at t = »1", "must be at t = 0"),
+            ("u = »u at t = 0", "itself"),
+            ("»u_t = 0 at t = 0", "value of an unknown"),
+            ("u = 0 at t = 0; »u = 1 at t = 0", "start already"),
+            ("u = »sqrt(x - 1/2) at t = 0", "not finite at x = "),
+        ],
+    );
+}
+
+#[test]
+fn walls_that_are_missing_or_contradictory() {
+    refuses(
+        4,
+        &[
+            ("", "`u` needs one condition at x = 0"),
+            ("u = 0 at x = 0", "at x = 1"),
+            ("u = 0 at x = 0, 1; »u = 1 at x = 1", "contradicts"),
+            ("u = 0 at x = 0, 1; »u_x = 0 at x = 0", "contradicts"),
+            ("u = 0 at x = 0; »u_xx = 0 at x = 1", "lower order"),
+            ("u = 0 at »x = 0.5", "an end of the range"),
+            ("u = 0 at x = 0; »u_x = u^4 at x = 1", "linear"),
+            (
+                "u = 0 at x = 0; »u_x = t u at x = 1",
+                "constant coefficients",
+            ),
+            ("u = 0 at x = 0; »1 = 0 at x = 1", "says nothing"),
+            ("u = 0 at »x = 0, y = 1", "say where"),
+        ],
+    );
+    refuses(
+        0,
+        &[
+            ("u_t + u_x = 0", "carries `u` out at x = 1"),
+            ("u_t = -u_xxxx", "2 conditions"),
+            ("u_t = -u_xxxx; u = 1 at x = 0", "contradicts another"),
+            ("u_t = u_xxx", "2 conditions at x = 0"),
+        ],
+    );
+    let inflow = "u_t = u_x; x in [0, 1]; t in [0, 1]; u = 0 at t = 0";
+    assert!(refusal(inflow).cause.contains("at x = 1"));
+    let string = "u_t = v; v_t = u_xx; x in [0, 1]; t in [0, 1]; u = v = 0 at t = 0";
+    assert!(refusal(string).cause.contains("missing"));
+}
+
+#[test]
+fn limits_are_stated() {
+    let chain: String = (0..3000)
+        .map(|k| format!("a{k} = sin(a{})\n", k + 1))
+        .collect();
+    let many: String = (0..60).map(|k| format!("u{k}' = 0\n")).collect();
+    for (text, cause) in [
+        (String::new(), "no equation"),
+        (format!("u' = {}u", "(".repeat(9000)), "nests deeper"),
+        (format!("u' = {}u", "-".repeat(9000)), "nests deeper"),
+        (format!("u' = {}u", "√".repeat(9000)), "nests deeper"),
+        (format!("u' = {}u", "u + ".repeat(20_000)), "20000 symbols"),
+        (format!("u' = {}", "u".repeat(100)), "64 characters"),
+        ("#".repeat(2 << 20), "bytes"),
+        (format!("u' = a0\n{chain}a3000 = u"), "128 levels"),
+        (many, "48 unknowns"),
+        (
+            "u' = (((tan(exp(sech(x^x))))_xxxxxxxx)_xxxxxxxx)_xxxxxxxx; x in [1, 2]".into(),
+            "parts",
+        ),
+    ] {
+        let error = refusal(&text);
+        assert!(
+            error.cause.contains(cause) && error.to_string().len() < 900,
+            "{cause}: {error}"
+        );
+    }
+}
