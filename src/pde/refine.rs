@@ -50,7 +50,7 @@ pub struct Search<'a, 'o> {
 
 /// The error of the finest grid, from the distances between successive ones and the ratios of their
 /// spacings. Its order of convergence is taken as no more than `most`, and no more than has been seen twice.
-fn grid_error(distances: &[[f64; 2]], most: f64) -> f64 {
+fn grid_error(distances: &[[f64; 2]], (most, has_jumps): (f64, bool)) -> f64 {
     let order =
         |pair: &[[f64; 2]]| (pair[0][0] / pair[1][0].max(f64::MIN_POSITIVE)).ln() / pair[0][1].ln();
     let mut orders = distances.windows(2).rev().map(order);
@@ -64,8 +64,8 @@ fn grid_error(distances: &[[f64; 2]], most: f64) -> f64 {
         .iter()
         .rev()
         .nth(1)
-        .filter(|_| most <= 1.0)
-        .map_or(0.0, |[distance, ratio]| distance / ratio);
+        .filter(|_| has_jumps)
+        .map_or(0.0, |[distance, ratio]| distance / ratio.powf(most));
     distance.max(unlucky) / (ratio.powf(order.max(0.5)) - 1.0)
 }
 
@@ -324,10 +324,9 @@ impl<'a, 'o> Search<'a, 'o> {
                 found
             }
         };
-        if let Some(error) = self
-            .time_error
-            .filter(|&error| error > self.wanted && found.has_ended_well())
-        {
+        if let Some(error) = self.time_error.filter(|&error| {
+            error > self.wanted && found.has_ended_well() && self.warnings.is_empty()
+        }) {
             self.warnings.push(format!(
                 "the error of the steps is about {error:.1e}, above rtol, though their tolerance was tightened to {:.0e}: the solution is sensitive to small errors, as a chaotic one is",
                 self.settings.rtol
@@ -434,7 +433,8 @@ impl<'a, 'o> Search<'a, 'o> {
         Ok(coarse)
     }
 
-    fn highest_order(&self) -> f64 {
+    /// And whether it is a jump that limits it.
+    fn highest_order(&self) -> (f64, bool) {
         let accuracies = self
             .pde
             .model
@@ -445,7 +445,8 @@ impl<'a, 'o> Search<'a, 'o> {
             .min()
             .filter(|_| !self.split.is_spectral)
             .unwrap_or(8);
-        order_at_jumps(&self.pde.model).unwrap_or(own) as f64
+        let at_jumps = order_at_jumps(&self.pde.model);
+        (at_jumps.unwrap_or(own) as f64, at_jumps.is_some())
     }
 }
 

@@ -8,6 +8,7 @@ use num_complex::Complex64;
 use super::differences::{Differences, Entry, face_of};
 use super::evaluator::{Builder, Evaluator};
 use super::grid::{ALL, Grid, INNER, Samples, Site, indices_of};
+use super::means::averaged_over_jumps;
 use super::spectral::{multiplier, waves};
 use crate::pde::algebra::{Id, Node, ZERO, holds};
 use crate::pde::error::Fault;
@@ -66,7 +67,7 @@ impl Discrete<'_> {
     /// The run's first state.
     pub fn start(&self) -> Vec<Complex64> {
         self.side_by_side(INNER, |id| {
-            self.grid.averaged_over_jumps(&self.model.algebra, id)
+            averaged_over_jumps(self.grid, &self.model.algebra, id)
         })
     }
 

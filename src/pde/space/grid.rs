@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::pde::algebra::{Algebra, Id, Node, holds};
+use crate::pde::algebra::{Algebra, Id, Node};
 use crate::pde::model::Axis;
 use crate::pde::program::{Column, Program};
 use crate::stepper::packed::team::Team;
@@ -96,68 +96,6 @@ impl Grid {
         sample(algebra, id, &self.coordinates(site), time)
     }
 
-    /// At the inner points; but where it jumps within half a cell of one, its mean over that cell. Else
-    /// the jump would be misplaced by up to half a cell, and the error be of first order.
-    pub fn averaged_over_jumps(&self, algebra: &Algebra, id: Id) -> Samples {
-        /// The values taken in all, and the fewest and the most in a cell.
-        const LOOKS: [usize; 3] = [1 << 22, 13, 987];
-        /// From one place in a cell to the next, along the other axes. These spread them evenly.
-        const STRIDES: [f64; 2] = [0.618_033_988_749_895, 0.414_213_562_373_095];
-
-        let mut values = self.sample(algebra, id, INNER, 0.0);
-        if !algebra.holds(id, holds::EDGE) {
-            return values;
-        }
-        // A number that tells the sides of all jumps apart.
-        let mut algebra = algebra.clone();
-        let jumps = algebra
-            .within(&[id])
-            .into_iter()
-            .filter(|&part| algebra[part].is_jump());
-        let jumps: Vec<_> = jumps.collect();
-        let weighed: Vec<_> = (2..)
-            .zip(jumps)
-            .map(|(k, jump)| algebra.scaled(f64::from(k).sqrt(), jump))
-            .collect();
-        let side = algebra.sum(weighed);
-        let (own_side, size) = (self.sample(&algebra, side, INNER, 0.0), self.size(INNER));
-
-        let count = (LOOKS[0] / size).clamp(LOOKS[1], LOOKS[2]);
-        let (mut means, mut is_cut) = (vec![0.0; values.floats.len()], vec![false; size]);
-        for look in (0..count).map(|look| look as f64 + 0.5) {
-            let mut coordinates = self.coordinates(INNER);
-            for (axis, (coordinates, stride)) in coordinates
-                .iter_mut()
-                .zip([1.0 / count as f64, STRIDES[0], STRIDES[1]])
-                .enumerate()
-            {
-                let (shift, own) = (
-                    ((look * stride).fract() - 0.5) * self.spacing(axis),
-                    &self.axes[axis],
-                );
-                for x in coordinates {
-                    *x += shift
-                        + if *x + shift < own.ends[0] {
-                            own.length()
-                        } else {
-                            0.0
-                        };
-                }
-            }
-            let [value, side] = [id, side].map(|id| sample(&algebra, id, &coordinates, 0.0));
-            means
-                .iter_mut()
-                .zip(value.floats)
-                .for_each(|(mean, x)| *mean += x / count as f64);
-            (0..size).for_each(|point| is_cut[point] |= side.at(point) != own_side.at(point));
-        }
-        let floats = values.floats.iter_mut().zip(means).enumerate();
-        floats
-            .filter(|(k, (_, mean))| is_cut[k / values.parts] && mean.is_finite())
-            .for_each(|(_, (x, mean))| *x = mean);
-        values
-    }
-
     /// Such as `x = 0, y = 0.5`.
     pub fn name_of_point(&self, site: Site, point: usize) -> String {
         let (indices, coordinates) = (indices_of(point, self.shape(site)), self.coordinates(site));
@@ -212,17 +150,29 @@ impl Samples {
 
 /// An expression without unknowns, at all combinations of these coordinates.
 pub fn sample(algebra: &Algebra, id: Id, coordinates: &[Vec<f64>], time: f64) -> Samples {
-    let size: usize = coordinates.iter().map(Vec::len).product();
+    let size = coordinates.iter().map(Vec::len).product();
+    sample_points(algebra, id, (size, time), |axis| {
+        let stride = coordinates[axis + 1..].iter().map(Vec::len).product();
+        let repeated = coordinates[axis]
+            .iter()
+            .flat_map(|&x| std::iter::repeat_n(x, stride));
+        repeated.cycle().take(size).collect()
+    })
+}
+
+/// The same at any points, of which `along` gives one coordinate.
+pub fn sample_points(
+    algebra: &Algebra,
+    id: Id,
+    (size, time): (usize, f64),
+    along: impl Fn(usize) -> Vec<f64>,
+) -> Samples {
     let mut arrays: Vec<Vec<f64>> = Vec::new();
     let mut program = Program::new(algebra, &[id], None, &mut |id| {
         let Node::Coordinate(axis) = algebra[id] else {
             return None;
         };
-        let stride = coordinates[axis + 1..].iter().map(Vec::len).product();
-        let repeated = coordinates[axis]
-            .iter()
-            .flat_map(|&x| std::iter::repeat_n(x, stride));
-        arrays.push(repeated.cycle().take(size).collect());
+        arrays.push(along(axis));
         Some([
             Some(Column {
                 array: arrays.len() - 1,

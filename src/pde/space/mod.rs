@@ -4,6 +4,7 @@ mod differences;
 pub mod discrete;
 mod evaluator;
 pub mod grid;
+mod means;
 pub mod resolution;
 pub mod spectral;
 mod stencil;

@@ -6,6 +6,7 @@
 use num_complex::Complex64;
 
 use super::grid::{ALL, Grid, Row, indices_of, point_at};
+use crate::pde::algebra::function::Function;
 use crate::pde::algebra::print::short;
 use crate::pde::algebra::{Id, Node, holds};
 use crate::pde::model::Model;
@@ -72,6 +73,13 @@ pub fn first_cells(model: &Model, rtol: f64) -> Vec<usize> {
         .collect();
     let grid = Grid::new(&model.axes, &points);
     for id in data(model) {
+        let is_kink = |part: &Id| {
+            matches!(
+                model.algebra[*part],
+                Node::Pair(..) | Node::Call(Function::Abs | Function::Sqrt, _)
+            )
+        };
+        let has_kink = model.algebra.within(&[id]).iter().any(is_kink);
         let moments: &[f64] = if model.algebra.holds(id, holds::TIME) {
             &[0.0, 0.382, 1.0]
         } else {
@@ -104,10 +112,16 @@ pub fn first_cells(model: &Model, rtol: f64) -> Vec<usize> {
                     )
                 });
                 let levels: Vec<(usize, f64)> = levels.collect();
-                let unseen = levels
-                    .windows(2)
-                    .rfind(|pair| pair[1].1 > SEEN * pair[0].1 && pair[1].1 > rtol * norm / 10.0);
-                *cells = unseen.map_or(*cells, |pair| 2 * pair[1].0);
+                let is_unseen = |&k: &usize| {
+                    // What is missed of a kink depends on where it falls, so one level may be lucky.
+                    let before = levels[k - 1]
+                        .1
+                        .max(f64::from(has_kink) * SEEN * levels[k.max(2) - 2].1);
+                    levels[k].1 > (SEEN * before).max(rtol * norm / 10.0)
+                };
+                *cells = (1..levels.len())
+                    .rfind(is_unseen)
+                    .map_or(*cells, |k| 2 * levels[k].0);
             }
         }
     }

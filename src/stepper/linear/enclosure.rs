@@ -54,6 +54,24 @@ pub fn balanced_range(l: &Matrix, imbalance: f64) -> Rectangle {
     }
 }
 
+/// Holds the eigenvalues, but perhaps not the numerical range in any norm.
+#[cfg(feature = "pde")]
+pub fn eigenvalue_range(l: &Matrix) -> Rectangle {
+    let Rectangle { mut low, mut high } = balanced_range(l, f64::MAX);
+    let disc = |i| {
+        Rectangle::around(
+            l.get(i, i),
+            (l.row_sum(i) - l.get(i, i).l1_norm()) * Complex64::new(1.0, 1.0),
+        )
+    };
+    let discs = (0..l.size)
+        .map(disc)
+        .fold(Rectangle::EMPTY, Rectangle::hull);
+    (low.re, low.im) = (low.re.max(discs.low.re), low.im.max(discs.low.im));
+    (high.re, high.im) = (high.re.min(discs.high.re), high.im.min(discs.high.im));
+    Rectangle { low, high }
+}
+
 /// The diagonal D for which D L D^-1 has entries of one size on either side of its diagonal, as far
 /// as there is one. `None` if an entry would be beyond `imbalance` or its inverse.
 pub fn balancing(l: &Matrix, imbalance: f64) -> Option<Vec<f64>> {

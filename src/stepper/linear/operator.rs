@@ -171,7 +171,7 @@ impl<T: Scalar> Operator<T> {
     #[cfg(feature = "pde")]
     pub(crate) fn with_spectrum_like(mut self, plain: &Self, factor: f64) -> Self {
         if let (Kind::Matrix(own), Kind::Matrix(plain)) = (&mut self.kind, &plain.kind) {
-            let range = super::enclosure::balanced_range(plain, f64::MAX);
+            let range = super::enclosure::eigenvalue_range(plain);
             let (low, high) = (range.low * factor, range.high * factor);
             own.spectrum = Some(range.hull(super::rectangle::Rectangle { low, high }));
         }

@@ -64,22 +64,21 @@ impl Pattern {
             .map(|k| k * size / SAMPLES)
             .chain([0, size - 1]);
         let mut columns: Vec<_> = apart.chain((size / 2..).take(SAMPLES)).collect();
-        let (mut entries, mut strengths) = (Vec::new(), BTreeMap::from([(0, 0.0)]));
+        // Each entry found, with its row, its column and its size.
+        let mut entries = Vec::new();
+        let mut look = |column: usize, entries: &mut Vec<_>| {
+            let changes = probe.change(system, &[column])?.into_iter().enumerate();
+            let found = changes.filter(|(_, change)| *change != 0.0);
+            entries.extend(found.map(|(row, change)| (row, column, change.abs())));
+            Ok::<_, ErrorKind>(())
+        };
         let mut side_by_side = SAMPLES;
         while let Some(column) = columns.pop() {
-            let changes = probe.change(system, &[column])?;
-            for (row, change) in changes
-                .iter()
-                .enumerate()
-                .filter(|(_, change)| **change != 0.0)
-            {
-                entries.push((row, column));
-                for offset in [row + size - column, column + size - row] {
-                    let strength = strengths.entry(offset % size).or_insert(0.0);
-                    *strength = change.abs().max(*strength);
-                }
+            let known = entries.len();
+            look(column, &mut entries)?;
+            for &(row, ..) in &entries[known..] {
                 // A point with many species needs as many columns.
-                let reach = 2 * row.abs_diff(column);
+                let reach = 2 * usize::abs_diff(row, column);
                 if (side_by_side..=MAX_BLOCK).contains(&reach) {
                     columns.extend((side_by_side..=reach).map(|k| (size / 2 + k) % size));
                     side_by_side = reach + 1;
@@ -88,11 +87,22 @@ impl Pattern {
         }
 
         let holds_all = |&block: &usize| {
-            size.is_multiple_of(block) && entries.iter().all(|(i, j)| i / block == j / block)
+            size.is_multiple_of(block) && entries.iter().all(|(i, j, _)| i / block == j / block)
         };
         // Only columns that reach across a block's edge can show that there is one.
         if let Some(block) = (1..=side_by_side).find(holds_all) {
             return blocks(block);
+        }
+        // A stencil at a wall is one-sided, and reaches further.
+        for column in (1..=2 * side_by_side).flat_map(|k| [k % size, size - 1 - k % size]) {
+            look(column, &mut entries)?;
+        }
+        let mut strengths = BTreeMap::from([(0, 0.0)]);
+        for (row, column, change) in entries {
+            for offset in [row + size - column, column + size - row] {
+                let strength = strengths.entry(offset % size).or_insert(0.0);
+                *strength = change.max(*strength);
+            }
         }
         // Of a term that couples all points, the strongest part may still be the stiff one.
         let mut offsets: Vec<_> = strengths.keys().copied().collect();
