@@ -110,13 +110,14 @@ def test_a_periodic_example_agrees_with_scipy(name):
     k = np.meshgrid(*waves, indexing="ij")
     k2, (symbol, rest) = sum(each**2 for each in k), PERIODIC[name]
 
-    def slope(t, modes):
-        modes = modes.reshape(k2.shape)
-        u = np.fft.ifftn(modes)
-        u = u.real if sol.y.dtype == float else u
-        return (symbol(k2) * modes + rest(k2, k[0], u, np.fft.fftn)).ravel()
+    is_real = sol.y.dtype == float
 
-    start = np.fft.fftn(sol.y[..., 0]).ravel()
-    end = solve_ivp(slope, sol.t, start, "DOP853", sol.t[1:], rtol=1e-8, atol=1e-8).y
-    right = np.fft.ifftn(end.reshape(k2.shape))
+    def slope(t, u):
+        u = u.reshape(k2.shape)
+        values = np.fft.ifftn(symbol(k2) * np.fft.fftn(u) + rest(k2, k[0], u, np.fft.fftn)).ravel()
+        return values.real if is_real else values
+
+    method = "LSODA" if is_real else "DOP853"
+    end = solve_ivp(slope, sol.t, sol.y[..., 0].ravel(), method, sol.t[1:], rtol=1e-8, atol=1e-9).y
+    right = end.reshape(k2.shape)
     assert np.linalg.norm(sol.y[..., -1] - right) < 5e-4 * np.linalg.norm(right)
