@@ -29,7 +29,7 @@ class Equation:
     rows: tuple[Array, Array, Array]
     #: The Jacobian of g: a square block for each point.
     blocks: Callable[[Array], Array]
-    #: How the diffsol program is told g.
+    #: How the Rust program is told g.
     model: str
     #: The arguments of `limgen.solve`, unless the command has the problem built in.
     arguments: dict[str, Any] = field(default_factory=dict)

@@ -54,7 +54,9 @@ def cvode(floor: float = 1.0, **settings: Any) -> Peer:
     return solve
 
 
-def diffsol(name: str) -> Peer:
+def in_rust(name: str) -> Peer:
+    """One of diffsol's methods, or `limgen-THREADS` on the same functions."""
+
     def solve(equation: Equation, tolerance: float) -> Run:
         y0, pattern = equation.real_start(), equation.pattern().tocoo()
         values = equation.real_l[pattern.row, pattern.col]

@@ -17,7 +17,7 @@ from common import PAGE, Run, built_in_run, duration, python_run, times, write_t
 from curves import GOAL, ROUGH_GOAL, Curve, measure
 from dop853 import dop853
 from matplotlib.ticker import NullFormatter
-from peers import Peer, cvode, diffsol, scipy_solver
+from peers import Peer, cvode, in_rust, scipy_solver
 from spectral import RKSTIFF, rkstiff, splitting
 
 #: The longest run of the first peer, and of any other: this many times the best time so far, but
@@ -31,6 +31,8 @@ def sine_splitting(equation: equations.Equation, tolerance: float) -> Run:
     return splitting(problem, tolerance)
 
 
+OURS, OURS_IN_RUST, TWO = "limgen", "limgen from Rust", ", 2 threads"
+BDF_IN_RUST = "diffsol BDF"
 SPLITTING = "Blanes-Moan splitting"
 EXPONENTIAL: dict[str, Peer] = {f"rkstiff {name}": partial(rkstiff, name) for name in RKSTIFF}
 PERIODIC: dict[str, Peer] = {SPLITTING: splitting} | EXPONENTIAL
@@ -40,7 +42,7 @@ GOALS = {"graded mesh": (1e-4, ROUGH_GOAL)}
 
 def kinetic(species: int, floor: float = 1.0) -> dict[str, Peer]:
     band = cvode(floor, linsolver="band", lband=species, uband=species)
-    return {"CVODE BDF, band": band, "diffsol BDF": diffsol("bdf")}
+    return {"CVODE BDF, band": band, BDF_IN_RUST: in_rust("bdf")}
 
 
 RACES: list[tuple[Callable[[], Any], dict[str, Peer]]] = [
@@ -51,7 +53,7 @@ RACES: list[tuple[Callable[[], Any], dict[str, Peer]]] = [
             "CVODE Adams to order 2, band": cvode(
                 method="Adams", max_order=2, linsolver="band", lband=3, uband=3
             ),
-            "diffsol ESDIRK34": diffsol("esdirk34"),
+            "diffsol ESDIRK34": in_rust("esdirk34"),
             SPLITTING: sine_splitting,
         },
     ),
@@ -60,7 +62,7 @@ RACES: list[tuple[Callable[[], Any], dict[str, Peer]]] = [
         {
             "CVODE BDF, BiCGStab": cvode(linsolver="bicgstab", krylov_dim=20),
             "CVODE BDF, GMRES": cvode(linsolver="gmres", krylov_dim=10),
-            "diffsol BDF": diffsol("bdf"),
+            "diffsol BDF": in_rust("bdf"),
         },
     ),
     (equations.nls2d, {"compiled DOP853": dop853}),
@@ -70,7 +72,7 @@ RACES: list[tuple[Callable[[], Any], dict[str, Peer]]] = [
             "SciPy DOP853": scipy_solver("DOP853"),
             "compiled DOP853": dop853,
             "CVODE Adams, GMRES": cvode(method="Adams", linsolver="gmres", krylov_dim=5),
-            "diffsol ESDIRK34": diffsol("esdirk34"),
+            "diffsol ESDIRK34": in_rust("esdirk34"),
         },
     ),
     (periodic.akhmediev, PERIODIC),
@@ -114,19 +116,33 @@ def race(problem: Any, peers: dict[str, Peer]) -> dict[str, Curve]:
             peer(replace(problem, end=1e-9), 0.01)
         best = min((curve.time_to_goal() for curve in curves.values()), default=np.inf)
         enter(label, partial(peer, problem), np.clip(PATIENCE * best, LEAST_LIMIT, FIRST_LIMIT))
-    enter("limgen", partial(ours, problem, 1), FIRST_LIMIT)
-    enter("limgen, 2 threads", partial(ours, problem, 2), FIRST_LIMIT)
+    for threads, suffix in (1, ""), (2, TWO):
+        enter(OURS + suffix, partial(ours, problem, threads), FIRST_LIMIT)
+        if problem.arguments and BDF_IN_RUST in peers:
+            enter(
+                OURS_IN_RUST + suffix, partial(in_rust(f"limgen-{threads}"), problem), FIRST_LIMIT
+            )
     return curves
 
 
-def row_for(name: str, curves: dict[str, Curve], rough: bool) -> list[str]:
-    """Beside the quickest peer."""
-    one, two = curves["limgen"], curves["limgen, 2 threads"]
-    peers = [label for label in curves if not label.startswith("limgen")]
-    best = min(peers, key=lambda label: curves[label].time_to_goal(rough))
-    ratio = curves[best].time_to_goal(rough) / one.time_to_goal(rough)
-    shown = [one.summary(rough), two.summary(rough), best, curves[best].summary(rough)]
-    return [name, *shown, times(ratio) if np.isfinite(ratio) else ""]
+def rows_for(name: str, curves: dict[str, Curve], rough: bool) -> list[list[str]]:
+    """Beside the quickest peer that has the same means."""
+
+    def row(title: str, own: str, peers: list[str]) -> list[str]:
+        one, two = curves[own], curves[own + TWO]
+        best = min(peers, key=lambda label: curves[label].time_to_goal(rough))
+        ratio = curves[best].time_to_goal(rough) / one.time_to_goal(rough)
+        shown = [one.summary(rough), two.summary(rough), best, curves[best].summary(rough)]
+        return [title, *shown, times(ratio) if np.isfinite(ratio) else ""]
+
+    peers = [label for label in curves if not label.startswith(OURS)]
+    if OURS_IN_RUST not in curves:
+        return [row(name, OURS, peers)]
+    peers.remove(BDF_IN_RUST)
+    return [
+        row(f"{name}, from Python", OURS, peers),
+        row(f"{name}, from Rust", OURS_IN_RUST, [BDF_IN_RUST]),
+    ]
 
 
 def draw(results: dict[str, dict[str, Curve]]) -> None:
@@ -134,10 +150,10 @@ def draw(results: dict[str, dict[str, Curve]]) -> None:
     figure, panels = plt.subplots(4, 5, figsize=(14, 13), layout="constrained")
     for panel, (name, curves) in zip(panels.flat, results.items(), strict=False):
         for label, curve in curves.items():
-            if curve.points and label != "limgen, 2 threads":
-                style = "ko-" if label == "limgen" else "x--"
+            if curve.points and not label.endswith(TWO):
+                style = {OURS: "ko-", OURS_IN_RUST: "ks:"}.get(label, "x--")
                 panel.loglog(*zip(*curve.by_effort(), strict=True), style, label=label)
-        panel.axvline(curves["limgen"].goals[0], color="grey", linewidth=0.8)
+        panel.axvline(curves[OURS].goals[0], color="grey", linewidth=0.8)
         panel.set(title=name, xlabel="relative L² error", ylabel="seconds, one thread")
         panel.xaxis.set_minor_formatter(NullFormatter())
         panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), frameon=False)
@@ -155,5 +171,6 @@ def run() -> None:
         results[problem.name] = race(problem, peers)
     header = ["problem", "limgen", "2 threads", "quickest peer", "its time", "over limgen's"]
     for table, rough in ("races", False), ("rough races", True):
-        write_table(table, header, [row_for(*result, rough) for result in results.items()])
+        rows = [row for result in results.items() for row in rows_for(*result, rough)]
+        write_table(table, header, rows)
     draw(results)
