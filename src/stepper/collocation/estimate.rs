@@ -30,10 +30,9 @@ use crate::stepper::scheme::trial::{Limit, Trial, factor_for};
 const MOSTLY_FAST: f64 = 0.7;
 /// ...and rests for this many steps, unless one would be rejected.
 const REST: usize = 8;
-/// An error is put down to fast modes if the filter leaves less than this.
+/// An error is put down to fast modes if the filter leaves less than this. An iterative solver
+/// need do no better.
 const FAST: f64 = 0.1;
-/// Where an iterative solver stops, for a filter.
-const FILTER_TOLERANCE: f64 = 1e-2;
 
 pub struct Estimator {
     weights: Weights,
@@ -184,7 +183,7 @@ impl Estimator {
         (step, work): (Step, &mut Work),
     ) -> Result<&Field, ErrorKind> {
         let end = work.to.clone();
-        let precision = Precision::of_each_species(FILTER_TOLERANCE.powi(4));
+        let precision = Precision::of_each_species(ROUND_OFF.sqrt());
         stages.slope(system, (&end, work), precision, &mut self.error)?;
         self.error.scale(step.h);
         self.error.add_multiple(1.0, &step.from.u, 0);
@@ -228,10 +227,7 @@ impl Estimator {
                     &self.state
                 }
             };
-            state
-                .reaction(*shape)
-                .at(team, &state.u, None, &mut self.error);
-            replace_item(team, &mut self.samples, item, &self.error);
+            (state.reaction(*shape)).to_item(team, &state.u, (&mut self.samples, item));
         }
         Ok(())
     }
@@ -322,7 +318,7 @@ impl Estimator {
             phi: Some(phi),
             ..work.reaction(system.shape)
         };
-        let tolerance = (share / size).clamp(ROUND_OFF, WEAKEST_REDUCTION.powi(2));
+        let tolerance = (share / size).clamp(ROUND_OFF, WEAKEST_REDUCTION);
         solve(system, stages, (step.h, start, reaction), tolerance, y)?;
         let [slope, highest] = [&weights.slope, &weights.highest].map(|weights| {
             mix(&mut system.team, weights, y, &mut self.error, 0);
@@ -362,7 +358,7 @@ impl Estimator {
                 system,
                 stages,
                 (step.h, &self.error, reaction),
-                FILTER_TOLERANCE,
+                FAST,
                 &mut self.y,
             )?;
             mix(

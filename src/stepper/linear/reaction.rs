@@ -80,7 +80,18 @@ impl<'a> Reaction<'a> {
             z,
             stages: out.width.min(self.gamma.width),
         };
-        terms.write(team, out);
+        terms.write(team, out, 0);
+    }
+
+    /// The same at u with the first γ and φ, into one item.
+    pub fn to_item(self, team: &mut Team, u: &Field, (out, item): (&mut Field, usize)) {
+        let terms = Terms {
+            reaction: self,
+            u,
+            z: None,
+            stages: 1,
+        };
+        terms.write(team, out, item);
     }
 }
 
@@ -93,7 +104,7 @@ struct Terms<'a> {
 }
 
 impl Terms<'_> {
-    fn write(&self, team: &mut Team, out: &mut Field) {
+    fn write(&self, team: &mut Team, out: &mut Field, first_item: usize) {
         let kernel = match (self.reaction.shape, out.parts) {
             (Shape::DIAGONAL, 1) => Self::of_diagonal::<f64>,
             (Shape::DIAGONAL, _) => Self::of_diagonal::<Complex64>,
@@ -101,8 +112,9 @@ impl Terms<'_> {
             (_, _) => Self::of_blocks::<Complex64>,
         };
         let (rows, stride) = (team.share(out.layout.rows()), out.stride());
+        let skipped = first_item * out.parts;
         team.each(out.pieces_mut(rows).enumerate(), |(piece, out)| {
-            kernel(self, piece * rows, stride, out);
+            kernel(self, piece * rows, stride, &mut out[skipped..]);
         });
     }
 
@@ -112,8 +124,8 @@ impl Terms<'_> {
             let Terms { reaction, u, z, stages } = *terms;
             let (rows, width) = (reaction.rows(0, u.layout.rows()), reaction.gamma.width);
             let z = z.map(|z| &z.packs[..]);
-            for slot in slots(simd) {
-                for (row, out) in (first..).zip(out.chunks_exact_mut(stride)) {
+            for (row, out) in (first..).zip(out.chunks_mut(stride)) {
+                for slot in slots(simd) {
                     let u = slot.load::<T>(&u.packs, row);
                     for (i, item) in (row * width..).take(stages).enumerate() {
                         let stage = match z {
@@ -130,7 +142,7 @@ impl Terms<'_> {
     /// Fields with blocks have runs of one point, so a row holds consecutive unknowns.
     fn of_blocks<T: Scalar>(&self, first: usize, stride: usize, out: &mut [Pack]) {
         let is_pairs = self.reaction.shape.block == 2;
-        for (row, out) in (first..).zip(out.chunks_exact_mut(stride)) {
+        for (row, out) in (first..).zip(out.chunks_mut(stride)) {
             for i in 0..self.stages {
                 let mut terms = match is_pairs && (row + 1) * LANES <= self.u.layout.points {
                     true => self.times_pairs::<T>(row, i),

@@ -46,7 +46,6 @@ impl Slot<pulp::Scalar> {
 }
 
 impl<S: Simd> Slot<S> {
-    #[cfg(all(feature = "fourier", feature = "presets"))]
     #[inline(always)]
     pub fn first(simd: S) -> Self {
         Self { simd, index: 0 }

@@ -1,10 +1,11 @@
 //! The loops over all points that surround a step's solve.
 
 use num_complex::Complex64;
+use pulp::Simd;
 
 use super::field::{Field, LANES, Layout, Pack};
 use super::lanes::{Largest, in_lanes, larger_each, slots, vectorized};
-use super::scalar::rescaled_if_needed;
+use super::scalar::{Scalar, rescaled_if_needed};
 use super::team::Team;
 
 /// out = u + Σ_i weights_i Z_i on some rows. Returns max |out|.
@@ -34,12 +35,13 @@ pub fn stage(parts: usize, u: &[Pack], z: &[Pack], i: usize, out: &mut [Pack]) -
     vectorized!([] |simd, parts: usize, u: &'a [Pack], z: &'a [Pack], i: usize, out: &'a mut [Pack]| -> f64 {
         let mut size = Largest::new(simd);
         let s = z.len() / u.len();
-        for slot in slots(simd) {
-            for row in 0..out.len() / parts {
-                for part in 0..parts {
-                    let value = slot.load::<f64>(u, row * parts + part) + slot.load(z, (row * s + i) * parts + part);
+        let rows = u.chunks_exact(parts).zip(z.chunks_exact(s * parts));
+        for ((u, z), out) in rows.zip(out.chunks_exact_mut(parts)) {
+            for part in 0..parts {
+                for slot in slots(simd) {
+                    let value = slot.load::<f64>(u, part) + slot.load(z, i * parts + part);
                     size.see(value);
-                    slot.store(out, row * parts + part, value);
+                    slot.store(out, part, value);
                 }
             }
         }
@@ -87,10 +89,10 @@ impl Prediction<'_> {
         vectorized!([] |simd, prediction: Prediction<'a>, packs: &'a [Pack], parts: usize, first: usize| -> [f64; 3] {
             let mut sizes = [Largest::new(simd); 2];
             let mut delta = Largest::new(simd);
-            for slot in slots(simd) {
-                for part in 0..parts {
-                    let mut size = sizes[part];
-                    for (row, number) in (first..).zip(packs.chunks_exact(parts)) {
+            for part in 0..parts {
+                let mut size = sizes[part];
+                for (row, number) in (first..).zip(packs.chunks_exact(parts)) {
+                    for slot in slots(simd) {
                         let value = slot.load::<f64>(number, part);
                         size.see(value);
                         delta.see(match prediction.0[part] {
@@ -98,8 +100,8 @@ impl Prediction<'_> {
                             None => value,
                         });
                     }
-                    sizes[part] = size;
                 }
+                sizes[part] = size;
             }
             [sizes[0].get(), sizes[1].get(), delta.get()]
         })
@@ -118,17 +120,17 @@ pub fn replace(
     vectorized!([] |simd, packs: &'a mut [Pack], values: &'a [Pack], item: usize, parts: usize, width: usize| -> [f64; 3] {
         let mut sizes = [Largest::new(simd); 2];
         let mut change = Largest::new(simd);
-        for slot in slots(simd) {
-            for part in 0..parts {
-                let mut size = sizes[part];
-                for (row, values) in packs.chunks_exact_mut(width * parts).zip(values.chunks_exact(parts)) {
+        for part in 0..parts {
+            let mut size = sizes[part];
+            for (row, values) in packs.chunks_exact_mut(width * parts).zip(values.chunks_exact(parts)) {
+                for slot in slots(simd) {
                     let value = slot.load::<f64>(values, part);
                     size.see(value);
                     change.see(value - slot.load(row, item * parts + part));
                     slot.store(row, item * parts + part, value);
                 }
-                sizes[part] = size;
             }
+            sizes[part] = size;
         }
         [sizes[0].get(), sizes[1].get(), change.get()]
     })
@@ -152,21 +154,44 @@ pub fn mix(team: &mut Team, matrix: &[f64], x: &Field, out: &mut Field, part: us
     let [columns, parts, out_parts, stride] = [x.width, x.parts, out.parts, out.stride()];
     team.each(x.pieces(rows).zip(out.pieces_mut(rows)), |(x, out)| {
         vectorized!([] |simd, x: &'a [Pack], out: &'a mut [Pack], matrix: &'a [f64], columns: usize, parts: usize, out_parts: usize, stride: usize, part: usize| -> () {
-            for slot in slots(simd) {
-                for (x, out) in x.chunks_exact(columns * parts).zip(out.chunks_exact_mut(stride)) {
-                    for (i, weights) in (0..stride / out_parts).zip(matrix.chunks_exact(columns)) {
-                        for own in 0..parts {
-                            let mut sum = slot.zero::<f64>();
-                            for j in (0..columns).rev() {
-                                sum = sum.plus_scaled(weights[j], slot.load(x, j * parts + own));
-                            }
-                            slot.store(out, i * out_parts + part + own, sum);
-                        }
-                    }
-                }
+            let rows = x.chunks_exact(columns * parts).zip(out.chunks_exact_mut(stride));
+            let (matrix, places) = (&matrix[..matrix.len().min(columns * stride / out_parts)], [out_parts, part]);
+            match (parts, columns) {
+                (1, 3) => mix_rows::<S, f64>(simd, (matrix, 3), rows, places),
+                (1, 4) => mix_rows::<S, f64>(simd, (matrix, 4), rows, places),
+                (1, _) => mix_rows::<S, f64>(simd, (matrix, columns), rows, places),
+                (_, 4) => mix_rows::<S, Complex64>(simd, (matrix, 4), rows, places),
+                (_, _) => mix_rows::<S, Complex64>(simd, (matrix, columns), rows, places),
             }
         })
     });
+}
+
+/// The compiler unrolls its loop for the usual numbers of columns.
+#[inline(always)]
+fn mix_rows<'a, S: Simd, T: Scalar>(
+    simd: S,
+    (matrix, columns): (&[f64], usize),
+    rows: impl Iterator<Item = (&'a [Pack], &'a mut [Pack])>,
+    [out_parts, part]: [usize; 2],
+) {
+    let count = matrix.len() / columns;
+    for (x, out) in rows {
+        let x = &x[..columns * T::PARTS];
+        for i in 0..count {
+            let (weights, out) = (
+                &matrix[i * columns..][..columns],
+                &mut out[i * out_parts + part..],
+            );
+            for slot in slots(simd) {
+                let mut sum = slot.zero::<T>();
+                for j in (0..columns).rev() {
+                    sum = sum.plus_scaled(weights[j], slot.load(x, j));
+                }
+                slot.store(out, 0, sum);
+            }
+        }
+    }
 }
 
 /// Over the points of all ranks, without overflow or underflow in the squares.

@@ -428,9 +428,11 @@ fn packed(floats: &[f64], parts: usize, scale: f64, out: &mut [Pack]) {
                     .iter_mut()
                     .zip(floats.as_chunks::<{ 2 * LANES }>().0)
                 {
-                    *out = [0, 1].map(|part| {
-                        Pack(std::array::from_fn(|lane| scale * floats[2 * lane + part]))
-                    });
+                    let floats = *floats;
+                    for lane in 0..LANES {
+                        out[0].0[lane] = scale * floats[2 * lane];
+                        out[1].0[lane] = scale * floats[2 * lane + 1];
+                    }
                 }
             }
         },

@@ -3,6 +3,8 @@
 //!
 //! A step is two of Blanes and Moan's method of order 4. One of twice their length shows the error.
 
+use std::f64::consts::{FRAC_PI_2, TAU};
+
 use num_complex::Complex64;
 
 use super::space::Space;
@@ -12,8 +14,8 @@ use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::reaction::Shape;
 use crate::stepper::linear::solvers::kept::Kept;
 use crate::stepper::linear::symbol::Symbol;
-use crate::stepper::packed::field::{Field, LANES, Pack};
-use crate::stepper::packed::lanes::in_lanes;
+use crate::stepper::packed::field::{Field, Pack};
+use crate::stepper::packed::lanes::{slots, vectorized};
 use crate::stepper::packed::pointwise::{largest, root_mean_square};
 use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::packed::team::Team;
@@ -217,58 +219,45 @@ fn turn(team: &mut Team, state: &mut State, h: f64) -> Result<(), ErrorKind> {
         return Err(unfit("N has a real part"));
     }
     let rows = team.share(state.u.layout.rows());
-    team.each(
-        state.u.pieces_mut(rows).zip(state.n.field.pieces(rows)),
-        |(u, n)| {
-            in_lanes(
-                #[inline(always)]
-                || {
-                    for ([re, im], [_, n]) in u
-                        .as_chunks_mut::<2>()
-                        .0
-                        .iter_mut()
-                        .zip(n.as_chunks::<2>().0)
-                    {
-                        let [cos, sin] = cis(n, h);
-                        for k in 0..LANES {
-                            (re.0[k], im.0[k]) = (
-                                re.0[k] * cos[k] - im.0[k] * sin[k],
-                                re.0[k] * sin[k] + im.0[k] * cos[k],
-                            );
-                        }
-                    }
-                },
-            );
-        },
-    );
+    let pieces = state.u.pieces_mut(rows).zip(state.n.field.pieces(rows));
+    team.each(pieces, |(u, n)| turn_rows(u, n, h));
     Ok(())
 }
 
-/// The cosines and sines of h times some rates, in vector instructions: by the series for a quarter
-/// of what is left of the angle after its whole turns, and two squarings.
-#[inline(always)]
-fn cis(rates: &Pack, h: f64) -> [[f64; LANES]; 2] {
+/// exp(hN) is the series for a quarter of what is left of the angle after its whole turns, squared
+/// twice.
+fn turn_rows(u: &mut [Pack], n: &[Pack], h: f64) {
     /// A sum with this has no bits after the point.
     const ROUNDER: f64 = 1.5 / f64::EPSILON;
 
-    let [mut cosines, mut sines] = [[0.0; LANES]; 2];
-    for k in 0..LANES {
-        let turns = rates.0[k] * (h / std::f64::consts::TAU);
-        let x = (turns - ((turns + ROUNDER) - ROUNDER)) * std::f64::consts::FRAC_PI_2;
-        let (square, mut cos, mut sin) = (x * x, 1.0, 1.0);
-        for n in [16.0, 14.0, 12.0, 10.0, 8.0, 6.0, 4.0, 2.0] {
-            cos = 1.0 - cos * (square * (1.0 / (n * (n - 1.0))));
-            sin = 1.0 - sin * (square * (1.0 / (n * (n + 1.0))));
-        }
-        sin *= x;
-        for _ in 0..2 {
-            (cos, sin) = (1.0 - 2.0 * sin * sin, 2.0 * sin * cos);
-        }
-        // The squarings have magnified the round-off of the modulus.
-        let to_unit = 1.5 - 0.5 * (cos * cos + sin * sin);
-        (cosines[k], sines[k]) = (cos * to_unit, sin * to_unit);
+    // The coefficients of the cosine and the sine in turn, for an angle in quarter turns.
+    let mut series = [1.0; 18];
+    for k in 1..series.len() {
+        series[k] = series[k - 1] * FRAC_PI_2 / k as f64 * [-1.0, 1.0][k % 2];
     }
-    [cosines, sines]
+    vectorized!([] |simd, u: &'a mut [Pack], n: &'a [Pack], h: f64, series: [f64; 18]| -> () {
+        for (u, n) in u.chunks_exact_mut(2).zip(n.chunks_exact(2)) {
+            for slot in slots(simd) {
+                let rounder = slot.splat::<f64>(ROUNDER.into());
+                let turns = slot.load::<f64>(n, 1).scaled(h / TAU);
+                let x = turns - ((turns + rounder) - rounder);
+                let (mut cos, mut sin) = (slot.splat(series[16].into()), slot.splat(series[17].into()));
+                for k in (0..8).rev() {
+                    cos = slot.splat(series[2 * k].into()).plus(cos, x * x);
+                    sin = slot.splat(series[2 * k + 1].into()).plus(sin, x * x);
+                }
+                sin = sin * x;
+                for _ in 0..2 {
+                    (cos, sin) = (slot.splat(1.0.into()).minus(sin + sin, sin), (sin + sin) * cos);
+                }
+                // The squarings have magnified the round-off of the modulus.
+                let to_unit = slot.splat(1.5.into()).plus_scaled(-0.5, (cos * cos).plus(sin, sin));
+                let own = slot.load::<Complex64>(u, 0);
+                let turned = slot.zero().plus_real(cos * to_unit, own).plus_imaginary(sin * to_unit, own);
+                slot.store(u, 0, turned);
+            }
+        }
+    })
 }
 
 impl Scheme for Splitting {
@@ -329,8 +318,9 @@ mod tests {
     fn the_vector_sine_is_the_librarys() {
         for k in -4000..4000 {
             let angle = (f64::from(k) / 700.0).powi(5);
-            let [cos, sin] = cis(&Pack([angle; LANES]), 1.0).map(|lanes| lanes[0]);
-            let found = Complex64::new(cos, sin);
+            let mut u = [Pack([1.0; _]), Pack::default()];
+            turn_rows(&mut u, &[Pack::default(), Pack([angle; _])], 1.0);
+            let found = Complex64::new(u[0].0[0], u[1].0[0]);
             assert!(
                 (found - Complex64::cis(angle)).norm() <= ROUND_OFF * angle.abs().max(1.0),
                 "{angle}"

@@ -11,7 +11,7 @@
 use num_complex::Complex64;
 
 use super::stencil::Stencil;
-use super::update::{Update, Weights};
+use super::update::Update;
 use crate::stepper::linear::convergence::WEAKEST_REDUCTION;
 use crate::stepper::linear::enclosure::balanced_range;
 use crate::stepper::linear::matrix::Matrix;
@@ -49,7 +49,6 @@ pub struct Chebyshev {
     e_squared: f64,
     /// For each mode, what an iteration leaves of the error.
     rates: Vec<f64>,
-    weights: Vec<Weights>,
     /// The diagonal of B - centre.
     shifted: Planes,
     spare: Planes,
@@ -80,7 +79,6 @@ impl Chebyshev {
             centre: Complex64::ZERO,
             e_squared: 0.0,
             rates: Vec::new(),
-            weights: Vec::new(),
             shifted: zeros.clone(),
             spare: zeros,
         };
@@ -115,18 +113,17 @@ impl Chebyshev {
             let gain = shift / (1.0 - shift * self.centre);
             let square = gain * gain * self.e_squared;
             let count = ((reduction / START).log(rate).ceil() as u64).max(1);
-            let mut omega = Complex64::ONE;
-            self.weights.clear();
-            for k in 0..count {
-                self.weights.push([omega * gain, 1.0 - omega]);
-                omega = (1.0 - square * if k == 0 { 0.5.into() } else { omega / 4.0 }).inv();
-            }
             let update = Update {
                 stencil: &self.stencil,
                 diagonal: &self.shifted,
                 g: Some(g),
             };
-            update.repeat(team, &self.weights, x, &mut self.spare);
+            let mut omega = Complex64::ONE;
+            for k in 0..count {
+                update.run(team, [omega * gain, 1.0 - omega], x, &mut self.spare);
+                std::mem::swap(x, &mut self.spare);
+                omega = (1.0 - square * if k == 0 { 0.5.into() } else { omega / 4.0 }).inv();
+            }
             std::mem::swap(g, x);
             left = (START * rate.powf(count as f64)).max(left);
             most = most.max(count);
@@ -144,7 +141,7 @@ impl Chebyshev {
             g: None,
         };
         let weights = [Complex64::ONE, Complex64::ZERO];
-        product.once(team, weights, &self.shifted, &mut self.spare);
+        product.run(team, weights, &self.shifted, &mut self.spare);
         self.spare.store(out);
     }
 
@@ -159,9 +156,9 @@ impl Chebyshev {
         team.each(pieces, |(piece, (out, mean))| {
             let diagonal = self.diagonal.from(piece * rows);
             vectorized!([] |simd, out: PlaneRows<'a>, mean: &'a [Pack], diagonal: [&'a [Pack]; 2], centre: [f64; 2], parts: usize| -> () {
-                for slot in slots(simd) {
-                    for part in 0..2 {
-                        for (row, mean) in mean.chunks_exact(parts).enumerate() {
+                for part in 0..2 {
+                    for (row, mean) in mean.chunks_exact(parts).enumerate() {
+                        for slot in slots(simd) {
                             let mut sum = slot.load::<f64>(diagonal[part], row) - slot.splat(centre[part].into());
                             if part < parts {
                                 sum = sum + slot.load(mean, part);

@@ -9,12 +9,15 @@ use pulp::Simd;
 
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::packed::field::{LANES, Pack};
-use crate::stepper::packed::lanes::{Lanes, Slot};
+use crate::stepper::packed::lanes::{Lanes, slots};
 use crate::stepper::packed::planes::MARGIN;
 
 /// The rows of packs in a block.
 pub const ROWS: usize = MARGIN;
 const BLOCK: usize = ROWS * LANES;
+
+/// A block in registers: each row, for as many slots as there are.
+pub type Sums<S> = [[Lanes<S, Complex64>; ROWS]; LANES];
 
 #[derive(Clone, Copy)]
 struct Group {
@@ -29,8 +32,6 @@ pub struct Stencil {
     starts: Vec<usize>,
     groups: Vec<Group>,
     values: Vec<[Pack; ROWS]>,
-    /// The most blocks that lie from a row to one of its columns.
-    pub reach: usize,
 }
 
 impl Stencil {
@@ -39,8 +40,6 @@ impl Stencil {
             starts: vec![0],
             groups: Vec::new(),
             values: Vec::new(),
-            // A group reads a whole block, also where it has no entries.
-            reach: l.lower.max(l.upper).div_ceil(BLOCK) + 1,
         };
         let mut known = HashMap::<[u64; BLOCK], u32>::new();
         let mut diagonals = Vec::<(usize, [f64; BLOCK])>::new();
@@ -84,10 +83,10 @@ impl Stencil {
     #[inline(always)]
     pub fn add_product<S: Simd>(
         &self,
-        slot: Slot<S>,
+        simd: S,
         block: usize,
         [re, im]: [&[f64]; 2],
-        sums: &mut [Lanes<S, Complex64>; ROWS],
+        sums: &mut Sums<S>,
     ) {
         let starts = &self.starts[2 * block..][..3];
         let im = &im[..re.len()];
@@ -96,12 +95,14 @@ impl Stencil {
                 let entries = &self.values[group.values as usize];
                 let span = group.source as usize..group.source as usize + BLOCK;
                 let (re, im) = (&re[span.clone()], &im[span]);
-                for row in 0..ROWS {
-                    let x = slot.load_parts(&re[row * LANES..], &im[row * LANES..]);
-                    sums[row] = match part {
-                        0 => sums[row].plus_real(slot.load(entries, row), x),
-                        _ => sums[row].plus_imaginary(slot.load(entries, row), x),
-                    };
+                for (slot, sums) in slots(simd).zip(sums.iter_mut()) {
+                    for row in 0..ROWS {
+                        let x = slot.load_parts(&re[row * LANES..], &im[row * LANES..]);
+                        sums[row] = match part {
+                            0 => sums[row].plus_real(slot.load(entries, row), x),
+                            _ => sums[row].plus_imaginary(slot.load(entries, row), x),
+                        };
+                    }
                 }
             }
         }

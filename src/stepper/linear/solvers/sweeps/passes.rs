@@ -66,12 +66,11 @@ fn mean_of<T: Scalar>(team: &mut Team, gamma: &Field, mean: &mut Field) -> (Rect
     let pieces = gamma.pieces(rows).zip(mean.pieces_mut(rows));
     team.fold(pieces, (Rectangle::EMPTY, 0.0), merge, |(gamma, mean)| {
         vectorized!([T: Scalar] |simd, gamma: &'a [Pack], mean: &'a mut [Pack], s: usize| -> (Rectangle, f64) {
-            let mut range = Rectangle::EMPTY;
             let mut spread = Largest::new(simd);
             let weight = (s as f64).recip();
-            for slot in slots(simd) {
-                let (mut low, mut negated_high) = (slot.zero::<T>(), slot.zero::<T>());
-                for (gamma, mean) in gamma.chunks_exact(s * T::PARTS).zip(mean.chunks_exact_mut(T::PARTS)) {
+            let [mut low, mut negated_high] = [Slot::first(simd).zero::<T>(); 2];
+            for (gamma, mean) in gamma.chunks_exact(s * T::PARTS).zip(mean.chunks_exact_mut(T::PARTS)) {
+                for slot in slots(simd) {
                     let mut sum = slot.zero::<T>();
                     for gamma in gamma.chunks_exact(T::PARTS) {
                         sum = sum.plus_scaled(weight, slot.load(gamma, 0));
@@ -83,9 +82,8 @@ fn mean_of<T: Scalar>(team: &mut Team, gamma: &Field, mean: &mut Field) -> (Rect
                     negated_high = negated_high.min(slot.zero() - sum);
                     slot.store(mean, 0, sum);
                 }
-                range = range.hull(Rectangle { low: low.smallest(), high: -negated_high.smallest() });
             }
-            (range, spread.get())
+            (Rectangle { low: low.smallest(), high: -negated_high.smallest() }, spread.get())
         })
     })
 }
@@ -174,8 +172,8 @@ impl Forth<'_> {
             let [gamma, phi, mean] = [forth.gamma, forth.phi, forth.mean].map(packs);
             let [u, l_u, z] = [forth.u, forth.l_u, forth.z].map(|field| &field.packs[..]);
             let (modes, s) = (forth.modes, count::<K>(forth.z.width));
-            for slot in slots(simd) {
-                for (place, row) in rows.clone().enumerate() {
+            for (place, row) in rows.enumerate() {
+                for slot in slots(simd) {
                     let span = row * s * T::PARTS..(row + 1) * s * T::PARTS;
                     let (mut g, mut old) = ([slot.load::<T>(l_u, row); K], [slot.zero::<T>(); K]);
                     for i in 0..s {
@@ -243,8 +241,8 @@ impl Back<'_> {
                 *planes = values.from(first);
             }
             let mut totals = [Largest::new(simd); 2];
-            for slot in slots(simd) {
-                for (place, z) in z.chunks_exact_mut(count::<K>(s) * T::PARTS).enumerate() {
+            for (place, z) in z.chunks_exact_mut(count::<K>(s) * T::PARTS).enumerate() {
+                for slot in slots(simd) {
                     let [change, mut size] = back.at::<S, T, K>(slot, &planes, [first, place], z);
                     totals[0].join(change);
                     totals[1].join(size);
