@@ -247,6 +247,35 @@ def test_van_der_pols_oscillator_with_output_and_events():
     assert "Radau" in run.report and run.steps < 2000
 
 
+def oregonator(t, y):
+    u, v, w = y
+    return [77.27 * (v + u * (1 - 8.375e-6 * u - v)), (w - (1 + u) * v) / 77.27, 0.161 * (u - w)]
+
+
+def fading(t, y):
+    """The first species stops being stiff at about t = 1, and the second does not."""
+    rates = np.array([5e5 * (1 - np.tanh(100 * (t - 1))), 1e4])
+    return np.sin(3 * t) - rates * (y - np.cos(t))
+
+
+@pytest.mark.parametrize("rates, u0, end", [(oregonator, [1, 2, 3], 360), (fading, [1, 1], 4)])
+def test_steps_and_output_outlast_the_jacobian(rates, u0, end):
+    times = np.linspace(0, end, 24)
+    truth = solve_ivp(rates, (0, end), u0, "Radau", times, rtol=1e-9, atol=1e-12).y
+    for rtol in np.logspace(-6, -1.5, 10):
+        run = limgen.solve(0, None, (0, end), u0, source=rates, rtol=rtol, t_eval=times)
+        assert max(map(error, run.y.T, truth.T)) < 10 * rtol
+
+
+def test_a_jacobian_need_not_be_finite_where_a_step_is_only_predicted():
+    def rates(t, u):
+        return 1e4 * (np.exp(-20 * t) + 1e-3 - np.sqrt(np.maximum(u, 0)))
+
+    problem = (0, None, (0, 2), [1.0])
+    run = limgen.solve(*problem, source=rates, jacobian=lambda t, u: -5e3 / np.sqrt(u))
+    assert run.njev > 0 and run.y[0, -1] == pytest.approx(1e-6, rel=1e-5)
+
+
 def test_a_bad_jacobian_is_named():
     stiff = (0, lambda t, u: 1e4 * (1 - u), (0, 1), [0.5, 2.0])
     with pytest.raises(ValueError, match="jacobian.*shape"):

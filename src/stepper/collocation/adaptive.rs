@@ -15,20 +15,22 @@ use crate::stepper::newton::Newton;
 use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::root_mean_square;
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
-use crate::stepper::scheme::trial::{Limit, STILL, Trial};
+use crate::stepper::scheme::trial::{Limit, MAX_CHANGE, STILL, Trial};
 use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKind};
 use crate::table::Table;
 
 /// Of a step's share, what γ and φ may leave: little enough not to cloud the estimate.
-const REACTION_SHARE: f64 = 0.1;
+const REACTION_SHARE: f64 = 0.3;
 /// What the solves of a whole run with Gauss nodes may lose of an invariant: this much of the
 /// tolerance, or where L can be eliminated, this much.
 const CONSERVED_SHARE: f64 = 1e-3;
 const CONSERVED: f64 = 4e-12;
-/// An iteration that stops sooner has not shown its rate.
+/// An iteration that stops sooner has not shown its rate, and may turn the sign of a small species.
 const LOOSEST: f64 = 1e-4;
 /// The rate of the iteration at which it covers time most cheaply.
 const BEST_RATE: f64 = 0.25;
+/// The length that the error allows varies this much with where G is sampled.
+const WOBBLE: f64 = 1.12;
 /// What sparse factors cost, in steps; and how near a limit a step may come to spare them.
 const FACTORS_COST: f64 = 3.0;
 const NEARLY: f64 = 0.8;
@@ -39,6 +41,10 @@ pub struct AdaptiveCollocation {
     stiffness: Stiffness,
     /// Whether the last step's stages say anything of the next.
     has_past: bool,
+    /// What the iteration on γ and φ last left of an error.
+    contraction: f64,
+    /// The length that its error allowed the last step, or 0; and the last try.
+    allowed: [f64; 2],
     /// The fewest corrections.
     corrections: usize,
     /// The caller's tolerance for linear systems, or 0.
@@ -47,18 +53,14 @@ pub struct AdaptiveCollocation {
 
 stored!(AdaptiveCollocation {
     "corrections" => corrections,
+    "contraction" => contraction,
+    "allowed" => allowed,
     "unfiltered" => estimator.unfiltered,
 });
 
 impl AdaptiveCollocation {
     fn step(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
         let (Demand { h, end, .. }, goal) = (demand, self.goal(demand));
-        let Collocation {
-            stages, current, ..
-        } = &mut self.solution;
-        if let Some(newton) = &mut stages.newton {
-            newton.refresh(system, current, h, goal.linear.scale)?;
-        }
 
         // Predict: Z from the last step's polynomial, and γ and φ from that.
         match self.has_past {
@@ -76,6 +78,7 @@ impl AdaptiveCollocation {
             h,
             end,
         };
+        stages.linearise(system, (step, work), goal.linear.scale)?;
         stages.force(system, step, work)?;
         stages.correct(system, step, work)?;
 
@@ -84,7 +87,6 @@ impl AdaptiveCollocation {
         let is_blameless =
             (stages.newton.as_mut()).is_some_and(|newton| !newton.note(h, iterated.rate));
         if !iterated.has_converged {
-            self.has_past &= stages.newton.is_none();
             return Ok(Trial::failed(Limit::Iteration, 2.0 * BEST_RATE));
         }
         stages.finish(system, (step, work), goal.linear, Expected::NOTHING)?;
@@ -93,8 +95,15 @@ impl AdaptiveCollocation {
         let ends = [&current.u, &work.to.u];
         let yardstick = (demand.tolerance).yardstick(ends, &system.linear.species, demand.noise);
         let coupling = iterated.rate / PASSED_ON;
-        let trial =
+        let mut trial =
             (self.estimator).judge(system, stages, (step, work), (demand, &yardstick), coupling)?;
+        self.contraction = iterated.contraction;
+
+        // Where the length that the error allows is falling, it will fall further.
+        self.allowed[1] = h.abs() * trial.factor.min(MAX_CHANGE);
+        if trial.is_accepted() && trial.factor < MAX_CHANGE {
+            trial.factor *= (WOBBLE * self.allowed[1] / self.allowed[0]).min(1.0);
+        }
 
         // A longer step must also be cheap to solve. An old Jacobian says nothing of that.
         Ok(if is_blameless {
@@ -134,6 +143,7 @@ impl Adaptive for AdaptiveCollocation {
         self.solution.accept(h);
         self.estimator.accept();
         self.has_past = true;
+        self.allowed[0] = self.allowed[1];
         self.solution
             .stages
             .newton
@@ -194,6 +204,8 @@ impl AdaptiveCollocation {
             solution,
             stiffness: Stiffness::new(is_table_ours),
             has_past: true,
+            contraction: 0.0,
+            allowed: [0.0; 2],
             corrections,
             solver_tolerance: solver_tolerance.unwrap_or(0.0),
         })
@@ -222,6 +234,7 @@ impl AdaptiveCollocation {
             },
             reaction: reaction.max(tolerance),
             least: self.corrections,
+            contraction: self.contraction,
             rule: Stages::correct,
         }
     }
@@ -288,6 +301,7 @@ impl Scheme for AdaptiveCollocation {
 
     fn restart(&mut self) {
         (self.solution.is_evaluated, self.has_past) = (false, false);
+        (self.contraction, self.allowed) = (0.0, [0.0; 2]);
         self.solution
             .stages
             .newton

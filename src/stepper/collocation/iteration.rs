@@ -11,6 +11,7 @@ use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::convergence::{Convergence, FIRST_REDUCTION, NOISE, Reach};
 use crate::stepper::linear::task::{Precision, Scale};
 use crate::stepper::packed::pointwise::replace_item;
+use crate::stepper::saved::{Record, Stored};
 
 /// About the largest eigenvalue of A: what a solve passes on of a change in hγ.
 pub const PASSED_ON: f64 = 0.25;
@@ -27,6 +28,8 @@ pub struct Goal<'a> {
     pub reaction: f64,
     /// The fewest corrections.
     pub least: usize,
+    /// What a correction is expected to leave of the error, or 0.
+    pub contraction: f64,
     pub rule: Rule,
 }
 
@@ -38,6 +41,7 @@ impl Goal<'_> {
             linear: Precision::of_each_species(linear),
             reaction: reaction.max(linear),
             least: 2 * stages.nodes.stages() * usize::from(system.terms.source_depends_on_u()),
+            contraction: 0.0,
             rule: Stages::correct,
         }
     }
@@ -147,10 +151,10 @@ impl Stages {
         found: &mut Iterated,
     ) -> bool {
         // To do better than the contraction would be undone by the next γ.
-        let undone = if found.has_converged {
-            0.0
-        } else {
-            found.contraction
+        let undone = match rounds.swept {
+            _ if found.has_converged => 0.0,
+            None => goal.contraction,
+            Some(_) => found.contraction,
         };
         let reduction = rounds.reduction(goal.linear.tolerance).max(undone);
         let task = self.task(
@@ -178,13 +182,21 @@ impl Stages {
         /// An iteration that fails on steps so much shorter has another cause.
         const MAX_HALVINGS: u32 = 12;
 
+        let is_final = |result: &_| matches!(result, Ok(()) | Err(ErrorKind::Function { .. }));
         let mut result = self.whole_step(system, (step, work), goal);
+        if is_final(&result) {
+            return result;
+        }
+        // Substeps find their own Jacobians, and the run goes on with the one that it has.
+        let mut kept = Record::default();
+        (self.newton.iter()).for_each(|newton| newton.store("newton", &mut kept));
         for halvings in 1..=MAX_HALVINGS {
-            if let Ok(()) | Err(ErrorKind::Function { .. }) = result {
+            result = self.in_substeps(system, (step, work), goal, 1 << halvings);
+            if is_final(&result) {
                 break;
             }
-            result = self.in_substeps(system, (step, work), goal, 1 << halvings);
         }
+        (self.newton.iter_mut()).try_for_each(|newton| newton.resume("newton", &kept))?;
         result
     }
 
@@ -219,6 +231,11 @@ impl Stages {
                 end: whole.time_at((substep + 1) as f64 / count as f64),
             };
             self.hold_constant(system, step, work)?;
+            if let Some(newton) = &mut self.newton {
+                newton.refresh(system, &[&state], goal.linear.scale)?;
+                work.z.clear();
+                self.correct(system, step, work)?;
+            }
             self.whole_step(system, (step, work), goal)?;
             for (i, c) in self.nodes.tableau.c.iter().enumerate() {
                 let tau = c * count as f64 - substep as f64;

@@ -1,6 +1,6 @@
 //! The parts of any collocation step: guess the stages, solve for them, and form the result.
 
-use super::nodes::{Nodes, resampling};
+use super::nodes::{Nodes, lagrange_weights, resampling};
 use crate::stepper::equation::state::{Expected, State, Step, Values, Work, reaction};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::{ErrorKind, check_limit};
@@ -9,10 +9,10 @@ use crate::stepper::linear::convergence::Convergence;
 use crate::stepper::linear::matrix::MAX_FLOATS;
 use crate::stepper::linear::reaction::Reaction;
 use crate::stepper::linear::solver::Solver;
-use crate::stepper::linear::task::{Precision, Task};
+use crate::stepper::linear::task::{Precision, Scale, Task};
 use crate::stepper::newton::Newton;
 use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::{mix, replace_item};
+use crate::stepper::packed::pointwise::{largest, mix, replace_item};
 
 /// The equations for the stages of a step, with their solver.
 pub struct Stages {
@@ -116,6 +116,39 @@ impl Stages {
             hold(phi, f);
         }
         self.force(system, step, work)
+    }
+
+    /// Renews a Jacobian that no longer serves, within the predicted step. With no prediction, only
+    /// the start is known to be near the solution.
+    pub fn linearise(
+        &mut self,
+        system: &mut System,
+        (step, work): (Step, &mut Work),
+        scale: Scale,
+    ) -> Result<(), ErrorKind> {
+        /// J is nearest to those of all stages in the middle, and the later ones are predicted worst.
+        const PLACE: f64 = 2.0 / 3.0;
+
+        let Some(newton) = self
+            .newton
+            .as_mut()
+            .filter(|newton| newton.is_stale(step.h))
+        else {
+            return Ok(());
+        };
+        if largest(1, &work.z.packs)[0] == 0.0 {
+            return newton.refresh(system, &[step.from], scale);
+        }
+        let within = (&lagrange_weights(&self.nodes.tableau.c, PLACE)[..], &work.z);
+        work.to.time = step.time_at(PLACE);
+        (system.terms).combine(
+            &mut system.team,
+            &step.from.u,
+            within,
+            Expected::NOTHING,
+            &mut work.to,
+        )?;
+        newton.refresh(system, &[&work.to, step.from], scale)
     }
 
     /// Takes φ from a source that depends on t alone.

@@ -93,7 +93,7 @@ impl Stiffness {
         // Gauss nodes would never damp what a stiff reaction does.
         let mut must_damp = self.is_table_ours && solution.stages.nodes.is_gauss();
         if must_damp {
-            newton.refresh(system, &solution.current, h, Scale::Overall)?;
+            newton.refresh(system, &[&solution.current], Scale::Overall)?;
             must_damp = newton.is_dissipative(h.signum());
         }
         let mut linearised = linearised(system, (&solution.stages.nodes, must_damp), newton)?;
@@ -158,7 +158,7 @@ pub fn can_linearise(system: &mut System, point: Point) -> Result<bool, ErrorKin
 fn linearised(
     system: &mut System,
     (nodes, must_damp): (&Nodes, bool),
-    mut newton: Newton,
+    newton: Newton,
 ) -> Result<Collocation, ErrorKind> {
     let nodes = match (must_damp, nodes.stages()) {
         // limgen chooses no table without them.
@@ -169,7 +169,6 @@ fn linearised(
         _ => nodes.clone(),
     };
     let mut solution = Collocation::new(system, nodes, Control::Newton, 0)?;
-    newton.fit(&solution.stages.nodes.tableau, &solution.work.z);
-    solution.stages.newton = Some(newton);
+    solution.stages.newton = newton.fit(&solution.stages.nodes.tableau, &solution.work.z);
     Ok(solution)
 }

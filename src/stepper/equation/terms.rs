@@ -113,25 +113,25 @@ impl Terms {
         !matches!(self.n, Nonlinearity::Whole(_)) && !self.source_depends_on_u()
     }
 
+    /// At the first of these states where it is finite.
     pub fn evaluate_jacobian(
         &mut self,
-        time: f64,
-        u: &Field,
+        states: &[&State],
         out: &mut Field,
     ) -> Result<(), ErrorKind> {
-        let time = self.clamped(time);
-        let filled = self
-            .jacobian
-            .as_mut()
-            .map_or(Ok(()), |given| (given.fill)(time, u, out));
-        let checked =
-            filled.and_then(
-                |()| match pointwise::largest(1, &out.packs)[0].is_finite() {
-                    true => Ok(()),
-                    false => Err("it is not finite".into()),
-                },
-            );
-        checked.map_err(|error| ErrorKind::of_function("the Jacobian", time, error))
+        let mut result = Ok(());
+        for state in states {
+            let time = self.clamped(state.time);
+            let failure = |error| ErrorKind::of_function("the Jacobian", time, error);
+            if let Some(given) = &mut self.jacobian {
+                (given.fill)(time, &state.u, out).map_err(failure)?;
+            }
+            if pointwise::largest(1, &out.packs)[0].is_finite() {
+                return Ok(());
+            }
+            result = Err(failure("it is not finite".into()));
+        }
+        result
     }
 
     /// Without an N, `out` stays as it is.

@@ -15,6 +15,7 @@ pub mod matrix;
 pub mod operator;
 pub mod part;
 pub mod pattern;
+pub mod pencil;
 pub mod poles;
 pub mod reaction;
 mod rectangle;

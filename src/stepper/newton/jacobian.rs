@@ -157,20 +157,18 @@ impl Jacobian {
         }
     }
 
-    /// At a state that holds its N and f.
+    /// At the first state, which holds its N and f. The caller's own may be finite only at a later one.
     pub fn update(
         &mut self,
         system: &mut System,
-        state: &State,
+        states: &[&State],
         scale: Scale,
     ) -> Result<(), ErrorKind> {
         system.counters.jacobians += 1;
         let values = self.matrix.values_mut();
         if let Some(given) = &mut self.given {
-            system
-                .terms
-                .evaluate_jacobian(state.time, &state.u, given)?;
-            let (parts, block) = (given.parts, given.layout.points / state.u.layout.points);
+            system.terms.evaluate_jacobian(states, given)?;
+            let (parts, block) = (given.parts, given.layout.points / system.linear.size);
             for [i, j, place] in self
                 .groups
                 .iter()
@@ -183,7 +181,7 @@ impl Jacobian {
             }
             return Ok(());
         }
-        let mut probe = Probe::new(system, state, scale);
+        let mut probe = Probe::new(system, states[0], scale);
         for (columns, entries) in &self.groups {
             let changes = probe.change(system, columns)?;
             for &[i, j, place] in entries {
@@ -191,21 +189,6 @@ impl Jacobian {
             }
         }
         Ok(())
-    }
-
-    /// sum += Jx, for each stage of x.
-    pub fn add_product(&self, x: &[f64], sum: &mut [f64]) {
-        for (x, sum) in x
-            .chunks(self.matrix.size)
-            .zip(sum.chunks_mut(self.matrix.size))
-        {
-            for (i, sum) in sum.iter_mut().enumerate() {
-                *sum = self
-                    .matrix
-                    .row(i)
-                    .fold(*sum, |sum, (j, value)| sum + value.re * x[j]);
-            }
-        }
     }
 }
 

@@ -10,24 +10,24 @@
 //! A complex G is differentiable only as a real function, so all of this works on floats: the real
 //! and imaginary parts of each unknown in turn.
 
+mod changes;
 mod jacobian;
+mod modes;
 mod pattern;
 mod shifted;
-
-use num_complex::Complex64;
 
 use crate::stepper::equation::state::{State, Step, Work};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::convergence::Convergence;
-use crate::stepper::linear::solvers::eigenbasis::{Eigenbasis, Mode};
 use crate::stepper::linear::tableau::Tableau;
 use crate::stepper::linear::task::{Precision, Scale};
-use crate::stepper::packed::field::{Field, LANES};
-use crate::stepper::packed::lanes::{in_lanes, larger};
-use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
+use crate::stepper::packed::field::Field;
+use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::saved::{Record, Stored, stored};
+use changes::Changes;
 use jacobian::Jacobian;
+use modes::{Modes, Pair, add_product};
 pub use pattern::Pattern;
 use shifted::Shifted;
 
@@ -37,26 +37,22 @@ const MAX_ROUNDS: usize = 10;
 /// otherwise. It is never kept for more than so many steps.
 const GOOD_RATE: [f64; 2] = [0.01, 0.15];
 const MAX_AGE: usize = 20;
-/// A species is iterated to its own size, down to this fraction of the largest. An error that turned
-/// its sign could make the kinetics unstable.
-const LEAST_SIZE: f64 = 1e-3;
 
 pub struct Newton {
     jacobian: Jacobian,
     shifted: Shifted,
-    modes: Vec<Mode>,
+    modes: Modes,
     /// The steps since J was found; and in the last of them, h and the iteration's rate.
     age: usize,
     last: [f64; 2],
-    /// Lu, and what a change of each float is measured against.
+    /// Float by float: u, Lu, and room.
+    u: Vec<f64>,
     l_u: Vec<f64>,
-    weights: Vec<f64>,
-    /// Stage by stage: Z, its change, G, and room.
-    z: Vec<f64>,
-    change: Vec<f64>,
-    g: Vec<f64>,
-    slopes: Vec<f64>,
-    w: Vec<Vec<Complex64>>,
+    floats: Vec<f64>,
+    /// In the modes: Z, and G until a round makes it the change of Z.
+    w: Vec<Pair>,
+    x: Vec<Pair>,
+    changes: Changes,
     /// G at the stages.
     pub reactions: Field,
 }
@@ -70,30 +66,37 @@ stored!(Newton {
 impl Newton {
     /// `None` if the table or the operator does not allow it.
     pub fn new(system: &System, tableau: &Tableau, pattern: Pattern) -> Option<Self> {
-        let modes = modes_of(tableau);
         let jacobian = Jacobian::new(pattern, system);
         let shifted = Shifted::new(&system.linear, &jacobian.matrix, tableau)?;
-        let floats = |count| vec![0.0; count * jacobian.matrix.size];
-        (1..=LANES).contains(&modes.len()).then_some(Self {
+        let z = system.u_field(&system.linear.natural_layout(), tableau.stages());
+        Self::of(jacobian, shifted, tableau, &z)
+    }
+
+    /// The same for another table, and for fields like this Z.
+    pub fn fit(self, tableau: &Tableau, z: &Field) -> Option<Self> {
+        let fitted = Self::of(self.jacobian, self.shifted, tableau, z)?;
+        Some(Self {
+            age: self.age,
+            ..fitted
+        })
+    }
+
+    fn of(jacobian: Jacobian, shifted: Shifted, tableau: &Tableau, z: &Field) -> Option<Self> {
+        let (modes, floats) = (Modes::new(tableau, z)?, vec![0.0; jacobian.matrix.size]);
+        Some(Self {
             age: MAX_AGE,
             last: [0.0; 2],
-            l_u: floats(1),
-            weights: floats(1),
-            z: floats(tableau.stages()),
-            change: floats(tableau.stages()),
-            g: floats(tableau.stages()),
-            slopes: floats(tableau.stages()),
-            w: vec![vec![Complex64::ZERO; jacobian.matrix.size]; modes.len()],
-            reactions: system.u_field(&system.linear.natural_layout(), tableau.stages()),
+            u: floats.clone(),
+            l_u: floats.clone(),
+            floats,
+            w: modes.zeros(),
+            x: modes.zeros(),
+            changes: Changes::new(z),
+            reactions: z.clone(),
             modes,
             shifted,
             jacobian,
         })
-    }
-
-    /// Readies it for a table of as many stages, and for fields like this Z.
-    pub fn fit(&mut self, tableau: &Tableau, z: &Field) {
-        (self.modes, self.reactions) = (modes_of(tableau), z.clone());
     }
 
     pub fn pattern(&self) -> &Pattern {
@@ -115,22 +118,24 @@ impl Newton {
         direction * trace < -size / 10.0
     }
 
-    /// Finds J at the start of a step of this size, unless the last one still serves.
-    pub fn refresh(
-        &mut self,
-        system: &mut System,
-        state: &State,
-        h: f64,
-        scale: Scale,
-    ) -> Result<(), ErrorKind> {
+    /// Whether J no longer serves, for a step of this size.
+    pub fn is_stale(&self, h: f64) -> bool {
         let [last_h, rate] = self.last;
         // New factors are due anyway if h has changed.
         let good_rate = GOOD_RATE[usize::from(h == last_h && !self.shifted.is_cheap())];
-        if self.age >= MAX_AGE || self.age > 0 && rate > good_rate {
-            self.jacobian.update(system, state, scale)?;
-            self.shifted.update(&self.jacobian.matrix);
-            self.age = 0;
-        }
+        self.age >= MAX_AGE || rate > good_rate
+    }
+
+    /// The arguments are those of [`Jacobian::update`].
+    pub fn refresh(
+        &mut self,
+        system: &mut System,
+        states: &[&State],
+        scale: Scale,
+    ) -> Result<(), ErrorKind> {
+        self.jacobian.update(system, states, scale)?;
+        self.shifted.update(&self.jacobian.matrix);
+        self.age = 0;
         Ok(())
     }
 
@@ -162,36 +167,47 @@ impl Newton {
         c: &[f64],
         Precision { tolerance, scale }: Precision,
     ) -> Result<Option<f64>, ErrorKind> {
-        work.z.unpack_floats(&mut self.z);
-        self.begin(&step.from.u);
-        self.weigh(system, scale);
+        self.begin(system, step.h, &step.from.u);
+        self.modes.split(&mut system.team, &work.z, &mut self.w);
         let mut rounds = Convergence::default();
-        for round in (0..MAX_ROUNDS).rev() {
+        for round in 1..=MAX_ROUNDS {
             (work.reaction(system.shape)).at(
                 &mut system.team,
                 &step.from.u,
                 Some(&work.z),
                 &mut self.reactions,
             );
-            self.reactions.unpack_floats(&mut self.g);
-            self.round(system, step.h)?;
-            work.z.pack_floats(&self.z);
-            rounds.note(self.size_of_change());
+            self.modes
+                .split(&mut system.team, &self.reactions, &mut self.x);
+            self.shifted.residual(Some(&self.w), &mut self.x);
+            self.solve(system)?;
+            (self.w.iter_mut().zip(&self.x)).for_each(|(w, x)| *w = w.plus_scaled(1.0, x));
+            self.modes
+                .join(&mut system.team, &self.x, &mut self.changes.latest);
+            work.z.add_multiple(1.0, &self.changes.latest, 0);
+            if round == 1 {
+                (self.changes).begin(&step.from.u, &work.z, &system.linear.species, scale);
+            }
+            let [change, hidden] = self
+                .changes
+                .measure(round, step.h.abs() * self.shifted.jacobian_norm);
+            rounds.note(change);
             // At rest the changes are round-off, and have no rate.
-            if rounds.error() <= tolerance
-                || rounds.change() <= (tolerance * tolerance.sqrt()).max(ROUND_OFF)
-            {
-                self.jacobian.add_product(&self.change, &mut self.g);
-                self.reactions.pack_floats(&self.g);
+            let is_near = rounds.error() <= tolerance || change <= tolerance * tolerance.sqrt();
+            if change <= ROUND_OFF || round > 1 && is_near && hidden <= tolerance {
+                self.w.fill(Pair::default());
+                add_product(&self.jacobian.matrix, &self.x, &mut self.w);
+                self.modes
+                    .join(&mut system.team, &self.w, &mut self.changes.latest);
+                self.reactions.add_multiple(1.0, &self.changes.latest, 0);
                 return Ok(Some(
-                    rounds.rate().unwrap_or(0.0).min(1.0)
-                        * f64::from(rounds.change() > ROUND_OFF * 100.0),
+                    rounds.rate().unwrap_or(0.0).min(1.0) * f64::from(change > ROUND_OFF * 100.0),
                 ));
             }
             let hope = rounds
                 .rate()
-                .map_or(0.0, |rate| rounds.change() * rate.powi(round as i32));
-            if rounds.change().is_nan() || hope > tolerance {
+                .map_or(0.0, |rate| change * rate.powi((MAX_ROUNDS - round) as i32));
+            if change.is_nan() || hope > tolerance {
                 break;
             }
             system.terms.correct(&mut system.team, c, step, work)?;
@@ -207,135 +223,32 @@ impl Newton {
         phi: Option<&Field>,
         z: &mut Field,
     ) -> Result<(), ErrorKind> {
-        self.begin(u);
+        self.begin(system, h, u);
         match phi {
-            Some(phi) => phi.unpack_floats(&mut self.g),
+            Some(phi) => self.modes.split(&mut system.team, phi, &mut self.x),
             None => {
-                self.g.fill(0.0);
-                (self.g.chunks_mut(self.l_u.len()))
-                    .for_each(|g| self.jacobian.add_product(&self.weights, g));
+                self.jacobian.matrix.apply(&self.u, &mut self.floats);
+                self.x.fill(Pair::default());
+                self.modes.add_to_each_stage(&self.floats, &mut self.x);
             }
         }
-        self.z.fill(0.0);
-        self.round(system, h)?;
-        z.pack_floats(&self.z);
+        self.shifted.residual(None, &mut self.x);
+        self.solve(system)?;
+        self.modes.join(&mut system.team, &self.x, z);
         Ok(())
     }
 
-    /// Leaves u itself in `weights`.
-    fn begin(&mut self, u: &Field) {
-        u.unpack_floats(&mut self.weights);
-        self.shifted.apply_l(&self.weights, &mut self.l_u);
+    fn begin(&mut self, system: &mut System, h: f64, u: &Field) {
+        self.shifted.factor(system, h, &self.modes);
+        u.unpack_floats(&mut self.u);
+        self.shifted.apply_l(&self.u, &mut self.l_u);
     }
 
-    /// Turns u into the reciprocal of each float's size.
-    fn weigh(&mut self, system: &System, scale: Scale) {
-        let (parts, last_stage) = (
-            system.linear.parts,
-            &self.z[self.z.len() - self.l_u.len()..],
-        );
-        let ends = self.weights.chunks(parts).zip(last_stage.chunks(parts));
-        let mut sizes: Vec<f64> = ends
-            .map(|(u, z)| u.iter().chain(z).map(|x| x.abs()).sum())
-            .collect();
-        system.linear.species.level(&mut sizes);
-        let least = LEAST_SIZE * sizes.iter().copied().fold(0.0, f64::max);
-        for (k, weights) in self.weights.chunks_mut(parts).enumerate() {
-            let least = match scale {
-                Scale::AtLeast(own) if own[k] > 0.0 => own[k],
-                _ => least,
-            };
-            weights.fill(sizes[k].max(least).max(SMALLEST).recip());
-        }
-    }
-
-    /// Relative to u and to Z, which from rest is all there is.
-    fn size_of_change(&self) -> f64 {
-        let [change, size] = [&self.change, &self.z].map(|stages| {
-            let mut most = [0_u64; LANES];
-            in_lanes(
-                #[inline(always)]
-                || {
-                    for stage in stages.chunks(self.weights.len()) {
-                        let bits = stage
-                            .iter()
-                            .zip(&self.weights)
-                            .map(|(x, weight)| (x * weight).abs().to_bits());
-                        most[0] = bits.fold(most[0], u64::max);
-                    }
-                },
-            );
-            f64::from_bits(most[0])
-        });
-        change / larger(size, 1.0)
-    }
-
-    /// Improves `z` with the G in `g`, and leaves what it has added in `change`.
-    fn round(&mut self, system: &mut System, h: f64) -> Result<(), ErrorKind> {
-        let Self {
-            shifted,
-            modes,
-            z,
-            change,
-            slopes,
-            w,
-            ..
-        } = self;
-        let size = self.l_u.len();
-        let stages = z.chunks(size).zip(self.g.chunks(size));
-        for ((z, g), (slope, weighed)) in
-            stages.zip(slopes.chunks_mut(size).zip(change.chunks_mut(size)))
-        {
-            shifted.apply_l(z, slope);
-            shifted.apply_mass(g, weighed);
-            (slope.iter_mut().zip(&self.l_u).zip(&*weighed))
-                .for_each(|((slope, l_u), g)| *slope += l_u + g);
-            shifted.apply_mass(z, weighed);
-        }
-        in_lanes(
-            #[inline(always)]
-            || {
-                for (mode, w) in modes.iter().zip(w.iter_mut()) {
-                    w.fill(Complex64::ZERO);
-                    for ((left, slope), z) in mode
-                        .left
-                        .iter()
-                        .zip(slopes.chunks(size))
-                        .zip(change.chunks(size))
-                    {
-                        let (left, of_z) = (*left, left * (h * mode.mu).finv());
-                        for (w, (&slope, &z)) in w.iter_mut().zip(slope.iter().zip(z)) {
-                            *w += left * slope - of_z * z;
-                        }
-                    }
-                }
-            },
-        );
+    /// Adds Lu to the residual in `x`, and solves for the change.
+    fn solve(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         system.counters.solves += 1;
-        shifted.solve(system, (h, modes), &self.jacobian.matrix, w)?;
-        in_lanes(
-            #[inline(always)]
-            || {
-                change.fill(0.0);
-                for (mode, w) in modes.iter().zip(w.iter()) {
-                    for (right, change) in mode.right.iter().zip(change.chunks_mut(size)) {
-                        // A conjugate adds as much again.
-                        let right = right * if mode.mu.im > 0.0 { 2.0 } else { 1.0 };
-                        for (change, w) in change.iter_mut().zip(w) {
-                            *change += right.re * w.re - right.im * w.im;
-                        }
-                    }
-                }
-                for (z, change) in z.iter_mut().zip(change.iter()) {
-                    *z += change;
-                }
-            },
-        );
-        Ok(())
+        self.modes.add_to_each_stage(&self.l_u, &mut self.x);
+        self.shifted
+            .solve(system, &self.jacobian.matrix, &mut self.x)
     }
-}
-
-/// One of each conjugate pair. None if A cannot be diagonalised.
-fn modes_of(tableau: &Tableau) -> Vec<Mode> {
-    Eigenbasis::new(tableau, 1).map_or(Vec::new(), |basis| basis.implicit_modes().to_vec())
 }

@@ -5,22 +5,22 @@
 
 use num_complex::Complex64;
 
+use super::modes::{Modes, Pair, add_product, subtract};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::part::{LinearPart, Structure};
 use crate::stepper::linear::pattern::{bandwidth, breadth_first};
+use crate::stepper::linear::pencil::Pencil;
 use crate::stepper::linear::reaction::Shape;
-use crate::stepper::linear::solvers::eigenbasis::Mode;
 #[cfg(feature = "sparse")]
 use crate::stepper::linear::solvers::sparse::lu::{Entry, Lu, Ordering};
-use crate::stepper::linear::solvers::sweeps::banded::{Numbers, Pencil, each_lane};
 use crate::stepper::linear::stage_solver::Frame;
 #[cfg(feature = "fourier")]
 use crate::stepper::linear::stage_solver::StageSolver;
 use crate::stepper::linear::tableau::Tableau;
-use crate::stepper::packed::field::{Pack, get, set};
 use crate::stepper::packed::layout::Order;
+use crate::stepper::packed::scalar::rescaled_if_needed;
 
 /// Up to this many diagonals on either side, a band is quicker than a sparse matrix. Beyond the
 /// second, factors would take minutes.
@@ -40,16 +40,21 @@ pub struct Shifted {
     mass: Option<Matrix>,
     /// Applies L, if `l` only stands in for it.
     exact: Option<Product>,
-    order: Order,
+    /// That of elimination, unless it is the floats' own.
+    order: Option<Order>,
     /// L + MJ and M, in that order.
     pencil: Pencil,
     /// What L gives each entry of the sum; and where each product of an entry of M and one of J goes.
     constant: Vec<Complex64>,
     products: Vec<(u32, u32, f64)>,
+    /// The largest entry of J.
+    pub jacobian_norm: f64,
     /// The h of the factors, and whether those of the band are sound.
     factored: (f64, bool),
-    band: Vec<Pack>,
-    x: Vec<Numbers>,
+    /// 1 / hμ for that h.
+    poles: Vec<Pair>,
+    bands: Vec<Vec<Pair>>,
+    spare: Vec<Pair>,
     #[cfg(feature = "sparse")]
     sparse: (Ordering, Vec<Option<Lu>>),
 }
@@ -115,18 +120,19 @@ impl Shifted {
             mass: None,
             species: Default::default(),
         };
-        let orders = [
-            Order::new((0..size as u32).collect()),
-            breadth_first(&sum, &frame),
-        ];
-        let orders = orders
-            .into_iter()
-            .map(|order| (bandwidth(&sum, &frame, Some(&order)).max(1), order));
-        let (width, order) = orders
-            .min_by_key(|found| found.0)
+        let orders = [None, Some(breadth_first(&sum, &frame))];
+        let orders = orders.map(|order| (bandwidth(&sum, &frame, order.as_ref()).max(1), order));
+        let (width, order) = (orders.into_iter().min_by_key(|found| found.0))
             .filter(|found| found.0 <= WIDTHS[1])?;
-        let sum = sum.in_order(&order);
-        let place = |i, j| sum.place(order.position(i), order.position(j));
+        let ordered = |matrix: Matrix| {
+            order
+                .as_ref()
+                .map(|order| matrix.in_order(order))
+                .unwrap_or(matrix)
+        };
+        let position = |k| order.as_ref().map_or(k, |order| order.position(k));
+        let sum = ordered(sum);
+        let place = |i, j| sum.place(position(i), position(j));
         let mut constant = vec![Complex64::ZERO; sum.entries()];
         for (i, j, value) in l.triplets() {
             constant[place(i, j)?] = value;
@@ -137,7 +143,7 @@ impl Shifted {
             products: products.collect::<Option<_>>()?,
             pencil: Pencil {
                 l: sum,
-                mass: mass.as_ref().map(|mass| mass.in_order(&order)),
+                mass: mass.clone().map(ordered),
                 width,
             },
             l,
@@ -145,9 +151,11 @@ impl Shifted {
             exact,
             order,
             constant,
+            jacobian_norm: 0.0,
             factored: (f64::NAN, false),
-            band: Vec::new(),
-            x: vec![Numbers::default(); size],
+            poles: Vec::new(),
+            bands: Vec::new(),
+            spare: Vec::new(),
             #[cfg(feature = "sparse")]
             sparse: Default::default(),
         })
@@ -173,10 +181,20 @@ impl Shifted {
         }
     }
 
-    pub fn apply_mass(&self, x: &[f64], out: &mut [f64]) {
-        match &self.mass {
-            Some(mass) => mass.apply(x, out),
-            None => out.copy_from_slice(x),
+    /// sum += L x.
+    fn add_l(&mut self, x: &[Pair], sum: &mut [Pair]) {
+        let Some(apply) = &mut self.exact else {
+            return add_product(&self.l, x, sum);
+        };
+        let size = self.l.size;
+        let (mut floats, mut image) = (vec![0.0; size], vec![0.0; size]);
+        for (x, sum) in x.chunks(size).zip(sum.chunks_mut(size)) {
+            for (part, k) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                (floats.iter_mut().zip(x)).for_each(|(float, x)| *float = [x.0, x.1][part][k]);
+                apply(&floats, &mut image);
+                (sum.iter_mut().zip(&image))
+                    .for_each(|(sum, y)| [&mut sum.0, &mut sum.1][part][k] += y);
+            }
         }
     }
 
@@ -187,87 +205,32 @@ impl Shifted {
         for &(to, from, weight) in &self.products {
             values[to as usize].re += weight * jacobian.values()[from as usize].re;
         }
+        self.jacobian_norm = (jacobian.values().iter()).fold(0.0, |most, x| x.re.abs().max(most));
         self.factored.0 = f64::NAN;
     }
 
-    /// Replaces the r of each mode by its x.
-    pub fn solve(
-        &mut self,
-        system: &mut System,
-        (h, modes): (f64, &[Mode]),
-        jacobian: &Matrix,
-        r: &mut [Vec<Complex64>],
-    ) -> Result<(), ErrorKind> {
-        let poles: Vec<_> = modes.iter().map(|mode| (h * mode.mu).finv()).collect();
-        if self.factored.0 != h {
-            self.factor(system, h, &poles);
+    /// Makes the factors those for this h. A band is not pivoted, so the sparse factors step in if
+    /// its entries grow.
+    pub fn factor(&mut self, system: &mut System, h: f64, modes: &Modes) {
+        if self.factored.0 == h {
+            return;
         }
-        if self.exact.is_none() {
-            return self.substitute(r);
-        }
-        // The generalised conjugate residual method, for all modes in step.
-        let (mut residuals, mut directions) = (r.to_vec(), Vec::<[Vec<Vec<Complex64>>; 2]>::new());
-        let goals: Vec<_> = r.iter().map(|r| REDUCTION * length(r)).collect();
-        r.iter_mut().for_each(|x| x.fill(Complex64::ZERO));
-        while residuals
-            .iter()
-            .zip(&goals)
-            .any(|(residual, &goal)| length(residual) > goal)
-        {
-            (directions.len() < MAX_ITERATIONS)
-                .then_some(())
-                .ok_or(ErrorKind::NoConvergence)?;
-            system.counters.iterations += 1;
-            let mut steps = residuals.clone();
-            self.substitute(&mut steps)?;
-            let mut images: Vec<_> = steps
-                .iter()
-                .zip(&poles)
-                .map(|(x, &pole)| self.image(pole, jacobian, x))
-                .collect();
-            for (k, (step, image)) in steps.iter_mut().zip(&mut images).enumerate() {
-                for [old_steps, old_images] in &directions {
-                    let part = projection(&old_images[k], image);
-                    add_multiple(image, -part, &old_images[k]);
-                    add_multiple(step, -part, &old_steps[k]);
-                }
-                let part = projection(image, &residuals[k]);
-                add_multiple(&mut residuals[k], -part, image);
-                add_multiple(&mut r[k], part, step);
-            }
-            directions.push([steps, images]);
-        }
-        Ok(())
-    }
-
-    /// (pole - L - J) x. A Fourier L has no mass matrix.
-    fn image(&mut self, pole: Complex64, jacobian: &Matrix, x: &[Complex64]) -> Vec<Complex64> {
-        let [re, im] = [0, 1].map(|part| {
-            let (x, mut out): (Vec<_>, _) = (
-                x.iter().map(|x| [x.re, x.im][part]).collect(),
-                vec![0.0; x.len()],
-            );
-            self.apply_l(&x, &mut out);
-            out
-        });
-        let mut image = x.to_vec();
-        jacobian.apply(x, &mut image);
-        (0..x.len()).for_each(|k| image[k] = pole * x[k] - image[k] - Complex64::new(re[k], im[k]));
-        image
-    }
-
-    /// A band is not pivoted, so the sparse factors step in if its entries grow.
-    fn factor(&mut self, system: &mut System, h: f64, poles: &[Complex64]) {
-        system.counters.factorisations += poles.len() as u64;
-        let lanes = each_lane(|k| *poles.get(k).unwrap_or(&poles[0]));
+        system.counters.factorisations += modes.count() as u64;
+        self.poles = modes.each(|mode| (h * mode.mu).finv()).collect();
+        self.bands.resize(self.poles.len(), Vec::new());
         let is_band = self.pencil.width <= WIDTHS[0]
-            && self.pencil.factor((lanes, poles.len()), &mut self.band);
+            && (self.poles.iter().zip(&mut self.bands))
+                .all(|(&poles, band)| self.pencil.factor(poles, band));
         self.factored = (h, is_band);
         #[cfg(feature = "sparse")]
         if !is_band {
             let ((ordering, lus), Pencil { l, mass, .. }) = (&mut self.sparse, &self.pencil);
-            *lus = poles.iter().map(|_| None).collect();
+            *lus = (0..modes.count()).map(|_| None).collect();
             let mass = &mass.clone().unwrap_or_else(|| Matrix::identity(l.size));
+            let poles = self
+                .poles
+                .iter()
+                .flat_map(|pair| [pair.get(0), pair.get(1)]);
             system.team.each(lus.iter_mut().zip(poles), |(lu, pole)| {
                 let entries = l.triplets().map(|(i, j, value)| Entry::new(i, j, -value));
                 let entries = entries.chain(
@@ -279,51 +242,129 @@ impl Shifted {
         }
     }
 
-    fn substitute(&mut self, r: &mut [Vec<Complex64>]) -> Result<(), ErrorKind> {
-        let order = &self.order;
+    /// g ← M (g - w / hμ) + Lw, where no w means zero.
+    pub fn residual(&mut self, w: Option<&[Pair]>, g: &mut Vec<Pair>) {
+        if let Some(w) = w {
+            subtract(g, &self.poles, w);
+        }
+        if let Some(mass) = &self.mass {
+            self.spare.clear();
+            self.spare.resize(g.len(), Pair::default());
+            add_product(mass, g, &mut self.spare);
+            std::mem::swap(g, &mut self.spare);
+        }
+        if let Some(w) = w {
+            self.add_l(w, g);
+        }
+    }
+
+    /// Replaces r by x.
+    pub fn solve(
+        &mut self,
+        system: &mut System,
+        jacobian: &Matrix,
+        r: &mut [Pair],
+    ) -> Result<(), ErrorKind> {
+        if self.exact.is_none() {
+            return self.substitute(r);
+        }
+        // The generalised conjugate residual method, for all modes in step.
+        let (size, mut directions) = (self.l.size, Vec::<[Vec<Pair>; 2]>::new());
+        let goals: Vec<_> = r
+            .chunks(size)
+            .flat_map(lengths)
+            .map(|length| REDUCTION * length)
+            .collect();
+        let mut residuals = r.to_vec();
+        r.fill(Pair::default());
+        while (residuals.chunks(size).flat_map(lengths).zip(&goals))
+            .any(|(length, &goal)| length > goal)
+        {
+            (directions.len() < MAX_ITERATIONS)
+                .then_some(())
+                .ok_or(ErrorKind::NoConvergence)?;
+            system.counters.iterations += 1;
+            let (mut step, mut image) = (residuals.clone(), vec![Pair::default(); r.len()]);
+            self.substitute(&mut step)?;
+            // The image has its sign turned. A Fourier L has no mass matrix.
+            self.residual(Some(&step), &mut image);
+            add_product(jacobian, &step, &mut image);
+            for [old_step, old_image] in &directions {
+                let parts = projections(size, old_image, &image);
+                subtract(&mut image, &parts, old_image);
+                subtract(&mut step, &parts, old_step);
+            }
+            let parts = projections(size, &image, &residuals);
+            subtract(&mut residuals, &parts, &image);
+            subtract(r, &parts, &step);
+            directions.push([step, image]);
+        }
+        Ok(())
+    }
+
+    fn substitute(&mut self, r: &mut [Pair]) -> Result<(), ErrorKind> {
+        let mut x = std::mem::take(&mut self.spare);
+        for (group, r) in r.chunks_mut(self.l.size).enumerate() {
+            let Some(order) = &self.order else {
+                self.substitute_in_order(group, r)?;
+                continue;
+            };
+            x.clear();
+            x.extend((0..r.len()).map(|position| r[order.point(position)]));
+            self.substitute_in_order(group, &mut x)?;
+            (x.iter().enumerate()).for_each(|(position, &x)| r[order.point(position)] = x);
+        }
+        self.spare = x;
+        Ok(())
+    }
+
+    fn substitute_in_order(&self, group: usize, x: &mut [Pair]) -> Result<(), ErrorKind> {
         if self.factored.1 {
-            for (k, r) in r.iter().enumerate() {
-                (self.x.iter_mut().enumerate())
-                    .for_each(|(position, x)| set(x, 0, k, r[order.point(position)]));
-            }
-            self.pencil.substitute((&self.band, r.len()), &mut self.x);
-            for (k, r) in r.iter_mut().enumerate() {
-                (self.x.iter().enumerate())
-                    .for_each(|(position, x)| r[order.point(position)] = get(x, 0, k));
-            }
+            self.pencil.substitute(&self.bands[group], x);
             return Ok(());
         }
         #[cfg(feature = "sparse")]
         if self.sparse.1.iter().all(Option::is_some) {
-            for (r, lu) in r.iter_mut().zip(self.sparse.1.iter().flatten()) {
-                let mut x: Vec<_> = (0..r.len())
-                    .map(|position| r[order.point(position)])
-                    .collect();
-                lu.solve(&mut x);
-                (x.into_iter().enumerate()).for_each(|(position, x)| r[order.point(position)] = x);
+            let mut solved = Vec::new();
+            for (k, lu) in self.sparse.1[2 * group..]
+                .iter()
+                .flatten()
+                .take(2)
+                .enumerate()
+            {
+                solved.push(x.iter().map(|x| x.get(k)).collect::<Vec<_>>());
+                lu.solve(&mut solved[k]);
             }
+            (0..x.len()).for_each(|i| x[i] = Pair::new(|k| solved[k % solved.len()][i]));
             return Ok(());
         }
         Err(ErrorKind::Singular)
     }
 }
 
-fn length(x: &[Complex64]) -> f64 {
-    crate::stepper::linear::stage_solver::norm(x)
+fn lengths(x: &[Pair]) -> [f64; 2] {
+    [0, 1].map(|k| {
+        rescaled_if_needed(|scale| {
+            x.iter()
+                .map(|x| (x.get(k) * scale).norm_sqr())
+                .sum::<f64>()
+                .sqrt()
+                / scale
+        })
+    })
 }
 
-/// The multiple of x that is nearest to y.
-fn projection(x: &[Complex64], y: &[Complex64]) -> Complex64 {
-    let scale = length(x).max(f64::MIN_POSITIVE).recip();
-    x.iter()
-        .zip(y)
-        .map(|(x, y)| (x * scale).conj() * y)
-        .sum::<Complex64>()
-        * scale
-}
-
-fn add_multiple(sum: &mut [Complex64], factor: Complex64, x: &[Complex64]) {
-    sum.iter_mut()
-        .zip(x)
-        .for_each(|(sum, x)| *sum += factor * x);
+/// For each mode of this `size`, the multiple of x that is nearest to y.
+fn projections(size: usize, x: &[Pair], y: &[Pair]) -> Vec<Pair> {
+    let of_pair = |(x, y): (&[Pair], &[Pair])| {
+        let scales = lengths(x).map(|length| length.max(f64::MIN_POSITIVE).recip());
+        Pair::new(|k| {
+            let terms = x
+                .iter()
+                .zip(y)
+                .map(|(x, y)| (x.get(k) * scales[k]).conj() * y.get(k));
+            terms.sum::<Complex64>() * scales[k]
+        })
+    };
+    x.chunks(size).zip(y.chunks(size)).map(of_pair).collect()
 }

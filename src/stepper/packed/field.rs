@@ -240,7 +240,7 @@ impl Field {
         self.pack(&floats[..count]);
     }
 
-    /// self += factor · (one item of other), where self has one item.
+    /// self += factor · (as many items of other, from this one on).
     pub fn add_multiple(&mut self, factor: f64, other: &Self, item: usize) {
         let parts = self.parts;
         in_lanes(

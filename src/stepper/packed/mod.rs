@@ -1,5 +1,6 @@
 //! Fields packed for vector instructions, and the lanes and threads that work on them.
 
+pub mod bundle;
 pub mod field;
 pub mod lanes;
 pub mod layout;

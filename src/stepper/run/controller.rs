@@ -10,7 +10,7 @@ use crate::stepper::packed::ranks::Ranks;
 use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::saved::stored;
 use crate::stepper::scheme::tolerance::{TIGHTEST, Tolerance};
-use crate::stepper::scheme::trial::{Limit, Trial};
+use crate::stepper::scheme::trial::{Limit, MAX_CHANGE, Trial};
 use crate::stepper::scheme::{Adaptive, Demand};
 
 /// Step n gets h / span + 1 / (n + `HEAD_START`) of the tolerance. The first term adds
@@ -20,8 +20,6 @@ const HEAD_START: f64 = 30.0;
 const RUNGS: f64 = 6.0;
 /// For the same reason a step grows only if it can by this much.
 const WORTH_GROWING: f64 = 1.25;
-/// An estimate says little of a step that is more than this many times longer or shorter.
-const MAX_CHANGE: f64 = 3.0;
 /// An error may grow for as long as the run lasts, but no run is taken to have more steps ahead.
 const MOST_STEPS_AHEAD: f64 = 1e5;
 /// Within this factor of the shortest step, it is the round-off of t that holds a run back.

@@ -99,14 +99,12 @@ impl Rivals {
             .filter(|_| is_worth_it)
     }
 
-    /// Whether collocation may be had, with so many stretches ahead that its factors would pay.
+    /// Whether collocation may be had, with so many stretches ahead that its factors would pay. It
+    /// may have lost in a layer, so it gets another turn whenever the work has doubled.
     pub fn is_worth_linearising(&self, cost: f64, ahead: f64) -> bool {
-        let stretches = match self.costs[SchemeKind::Collocation as usize] {
-            0.0 => 2.0 * RARITY,
-            f64::INFINITY => return false,
-            _ => RARITY * RARITY,
-        };
-        !self.is_nonlocal && cost * ahead > stretches * STRETCH
+        let own = SchemeKind::Collocation as usize;
+        let is_due = self.costs[own].is_finite() && self.work > 2.0 * self.measured_at[own];
+        is_due && !self.is_nonlocal && cost * ahead > 2.0 * RARITY * STRETCH
     }
 
     /// Takes note of both costs. Returns whether the challenger has won.

@@ -2,6 +2,8 @@
 
 /// The next step aims at this fraction of what it is allowed, so that few are rejected.
 const AIM: f64 = 0.4;
+/// An estimate says little of a step that is more than this many times longer or shorter.
+pub const MAX_CHANGE: f64 = 3.0;
 /// N or f is stiff if u moves this much more slowly than its perturbations do.
 pub const STILL: f64 = 0.05;
 

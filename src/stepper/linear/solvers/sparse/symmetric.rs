@@ -6,11 +6,11 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
-use num_complex::Complex64;
 
 use crate::stepper::linear::elimination::MAX_GROWTH;
 use crate::stepper::linear::enclosure::balancing;
 use crate::stepper::linear::matrix::{MAX_FLOATS, Matrix};
+use crate::stepper::packed::bundle::Bundle;
 use crate::stepper::packed::lanes::in_lanes;
 use crate::stepper::packed::layout::Order;
 
@@ -20,39 +20,7 @@ const ASYMMETRY: f64 = 1e-13;
 /// With more entries in a typical column of the factors, faer's blocked LU is quicker.
 const MAX_COLUMN: usize = 600;
 
-/// A complex number for each system.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-pub struct Quad([f64; SYSTEMS], [f64; SYSTEMS]);
-
-impl Quad {
-    #[inline(always)]
-    pub fn new(value: impl Fn(usize) -> Complex64) -> Self {
-        let values: [_; SYSTEMS] = std::array::from_fn(value);
-        Self(values.map(|z| z.re), values.map(|z| z.im))
-    }
-
-    #[inline(always)]
-    pub fn get(&self, k: usize) -> Complex64 {
-        Complex64::new(self.0[k], self.1[k])
-    }
-
-    /// self - x y.
-    #[inline(always)]
-    fn minus(mut self, x: &Self, y: &Self) -> Self {
-        for k in 0..SYSTEMS {
-            self.0[k] -= x.0[k] * y.0[k] - x.1[k] * y.1[k];
-            self.1[k] -= x.0[k] * y.1[k] + x.1[k] * y.0[k];
-        }
-        self
-    }
-
-    #[inline(always)]
-    fn times(&self, y: &Self) -> Self {
-        let negated = Self::default().minus(self, y);
-        Self(negated.0.map(|x| -x), negated.1.map(|x| -x))
-    }
-}
+pub type Quad = Bundle<SYSTEMS>;
 
 /// What does not depend on h.
 pub struct Symmetric {
@@ -158,10 +126,10 @@ impl Symmetric {
             || {
                 for k in 0..size {
                     for (j, value) in self.mass.row(k).take_while(|entry| entry.0 <= k) {
-                        row[j] = Quad::new(|_| value);
+                        row[j] = Quad::splat(value);
                     }
                     for (j, value) in self.l.row(k).take_while(|entry| entry.0 <= k) {
-                        row[j] = row[j].minus(&shifts, &Quad::new(|_| value));
+                        row[j] = row[j].minus(&shifts, &Quad::splat(value));
                     }
                     let mut pivot = std::mem::take(&mut row[k]);
                     for &j in &self.columns[self.row_starts[k]..self.row_starts[k + 1]] {

@@ -1,0 +1,126 @@
+//! The systems (pole · M - L) x = r of a band, for a few poles at once, by elimination without pivoting.
+
+use super::elimination::{MAX_GROWTH, MAX_PIVOT};
+use super::matrix::Matrix;
+use crate::stepper::packed::bundle::Bundle;
+use crate::stepper::packed::lanes::in_lanes;
+
+/// L and M with their unknowns in the order of elimination.
+pub struct Pencil {
+    pub l: Matrix,
+    pub mass: Option<Matrix>,
+    /// The diagonals on either side: at least 1.
+    pub width: usize,
+}
+
+impl Pencil {
+    /// Row by row: 1 / pivot, between the factors' entries over the pivot. Returns whether no pivot
+    /// grew.
+    pub fn factor<const K: usize>(&self, poles: Bundle<K>, factors: &mut Vec<Bundle<K>>) -> bool {
+        factors.resize(self.l.size * (2 * self.width + 1), Bundle::default());
+        let mut is_sound = true;
+        self.with_width(
+            #[inline(always)]
+            |w| is_sound = self.eliminate(w, poles, factors),
+        );
+        is_sound
+    }
+
+    /// Overwrites r with x.
+    pub fn substitute<const K: usize>(&self, factors: &[Bundle<K>], x: &mut [Bundle<K>]) {
+        let x = &mut x[..self.l.size];
+        self.with_width(
+            #[inline(always)]
+            |w| {
+                let rows = factors.chunks_exact(2 * w + 1).zip(0..x.len());
+                // The nearest neighbour is waited for, so it stays in a register and comes last.
+                let mut last = Bundle::default();
+                for (row, i) in rows.clone() {
+                    let mut sum = x[i].times(&row[w]);
+                    for back in (2..w + 1).rev() {
+                        if back <= i {
+                            sum = sum.minus(&row[w - back], &x[i - back]);
+                        }
+                    }
+                    last = sum.minus(&row[w - 1], &last);
+                    x[i] = last;
+                }
+                last = Bundle::default();
+                for (row, i) in rows.rev() {
+                    let mut sum = x[i];
+                    for ahead in (2..w + 1).rev() {
+                        if let Some(x) = x.get(i + ahead) {
+                            sum = sum.minus(&row[w + ahead], x);
+                        }
+                    }
+                    last = sum.minus(&row[w + 1], &last);
+                    x[i] = last;
+                }
+            },
+        );
+    }
+
+    /// The narrowest bands get loops of a known length.
+    #[inline(always)]
+    fn with_width(&self, mut work: impl FnMut(usize)) {
+        in_lanes(
+            #[inline(always)]
+            || match self.width {
+                1 => work(1),
+                2 => work(2),
+                3 => work(3),
+                w => work(w),
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn eliminate<const K: usize>(
+        &self,
+        w: usize,
+        poles: Bundle<K>,
+        factors: &mut [Bundle<K>],
+    ) -> bool {
+        let length = 2 * w + 1;
+        let pole_size = (0..K).fold(0.0, |most, k| poles.get(k).l1_norm().max(most));
+        let mut is_sound = true;
+        for i in 0..self.l.size {
+            let (above, row) = factors.split_at_mut(i * length);
+            let row = &mut row[..length];
+            row.fill(Bundle::default());
+            let mut size = 0.0;
+            match &self.mass {
+                None => (row[w], size) = (poles, pole_size),
+                Some(mass) => {
+                    for (j, value) in mass.row(i) {
+                        row[w + j - i] = poles.times(&Bundle::splat(value));
+                        size += pole_size * value.l1_norm();
+                    }
+                }
+            }
+            for (j, value) in self.l.row(i) {
+                row[w + j - i] = row[w + j - i].plus_scaled(-1.0, &Bundle::splat(value));
+                size += value.l1_norm();
+            }
+            for back in (1..w + 1).rev() {
+                if back <= i {
+                    let (multiplier, upper) =
+                        (row[w - back], &above[(i - back) * length..][..length]);
+                    for k in w + 1..length {
+                        row[k - back] = row[k - back].minus(&multiplier, &upper[k]);
+                    }
+                }
+            }
+            let (pivot, most) = (row[w], (MAX_GROWTH * size).min(MAX_PIVOT));
+            for k in 0..K {
+                is_sound &= (pivot.0[k].abs() <= most) & (pivot.1[k].abs() <= most);
+            }
+            let inverse = pivot.reciprocal();
+            for entry in row.iter_mut() {
+                *entry = inverse.times(entry);
+            }
+            row[w] = inverse;
+        }
+        is_sound
+    }
+}

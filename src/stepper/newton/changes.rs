@@ -1,0 +1,104 @@
+//! Measures the changes of Newton's iteration: in the norm of the tolerance, relative to u, and with
+//! each species at its own size.
+
+use crate::stepper::linear::species::Species;
+use crate::stepper::linear::task::Scale;
+use crate::stepper::packed::field::{Field, LANES};
+use crate::stepper::packed::lanes::in_lanes;
+use crate::stepper::packed::pointwise::{root_mean_square, stage};
+use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
+
+/// A species is iterated to its own size, down to this fraction of the largest. An error that turned
+/// its sign could make the kinetics unstable.
+const LEAST_SIZE: f64 = 1e-3;
+/// Two changes of an unknown may agree by chance to one part in this many, but hardly three.
+const CHANCE: f64 = 20.0;
+
+pub struct Changes {
+    /// That of Z in this round. Measuring spoils it.
+    pub latest: Field,
+    /// The two before, times the weights.
+    earlier: [Field; 2],
+    weights: Field,
+    floats: Vec<f64>,
+}
+
+impl Changes {
+    /// For fields like this Z.
+    pub fn new(z: &Field) -> Self {
+        Self {
+            latest: z.clone(),
+            earlier: [z.clone(), z.clone()],
+            weights: z.zeros_like(1),
+            floats: vec![0.0; z.layout.points * z.parts],
+        }
+    }
+
+    /// After the first round. Takes the sizes from both ends of the step, as from rest u has none.
+    pub fn begin(&mut self, u: &Field, z: &Field, species: &Species, scale: Scale) {
+        let (parts, end) = (u.parts, &mut self.weights);
+        stage(parts, &u.packs, &z.packs, z.width - 1, &mut end.packs);
+        (end.floats_mut().iter_mut().zip(u.floats()))
+            .for_each(|(end, u)| *end = end.abs().max(u.abs()));
+        end.unpack_floats(&mut self.floats);
+        let mut sizes: Vec<f64> = self
+            .floats
+            .chunks(parts)
+            .map(|own| own.iter().sum())
+            .collect();
+        species.level(&mut sizes);
+        let least = LEAST_SIZE * sizes.iter().copied().fold(0.0, f64::max);
+        let mut squares = 0.0;
+        for (k, floats) in self.floats.chunks_mut(parts).enumerate() {
+            let least = match scale {
+                Scale::AtLeast(own) if own[k] > 0.0 => own[k],
+                _ => least,
+            };
+            let weight = sizes[k].max(least).max(SMALLEST).recip();
+            squares += floats.iter().map(|x| (weight * x).powi(2)).sum::<f64>();
+            floats.fill(weight);
+        }
+        self.weights.pack_floats(&self.floats);
+        (self.weights).scale((sizes.len() as f64 / z.width as f64 / squares.max(1.0)).sqrt());
+    }
+
+    /// The norms of the latest change, and from the second round on of an error that it may hide.
+    ///
+    /// Where J is far too large, an unknown creeps by equal changes, and the rate of the others says
+    /// nothing of it. So Aitken's rule is applied to each by itself. If its changes hardly differ,
+    /// they may be too small by as much as the `stiffness` h‖J‖.
+    pub fn measure(&mut self, round: usize, stiffness: f64) -> [f64; 2] {
+        let [last, before] = &mut self.earlier;
+        in_lanes(
+            #[inline(always)]
+            || {
+                let earlier = last.pieces(1).zip(before.pieces_mut(1));
+                let rows = self.latest.pieces_mut(1).zip(earlier);
+                for ((latest, (last, before)), weights) in rows.zip(self.weights.pieces(1)) {
+                    for ((latest, last), before) in latest.iter_mut().zip(last).zip(before) {
+                        let (mut change, mut hidden, last) = (latest.0, before.0, last.0);
+                        for k in 0..LANES {
+                            change[k] *= weights[0].0[k];
+                            let gain = (change[k] - last[k]).abs() + ROUND_OFF;
+                            let gains = gain
+                                + if round > 2 {
+                                    (last[k] - hidden[k]).abs()
+                                } else {
+                                    0.0
+                                };
+                            let is_creeping = CHANCE * gains < change[k].abs();
+                            let bound = if is_creeping { stiffness } else { 0.0 };
+                            hidden[k] = change[k] * (change[k].abs() / gain + bound);
+                        }
+                        (latest.0, before.0) = (hidden, change);
+                    }
+                }
+            },
+        );
+        self.earlier.swap(0, 1);
+        [
+            root_mean_square(&self.earlier[0]),
+            root_mean_square(&self.latest) / CHANCE,
+        ]
+    }
+}
