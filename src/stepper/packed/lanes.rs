@@ -118,19 +118,20 @@ impl<S: Simd> Slot<S> {
 
     /// From a row of the planes of real and of imaginary parts.
     #[inline(always)]
-    pub fn load_planes(self, [re, im]: [&[Pack]; 2], row: usize) -> Lanes<S, Complex64> {
+    pub fn load_planes<T: Scalar>(self, [re, im]: [&[Pack]; 2], row: usize) -> Lanes<S, T> {
         self.load_parts(&re[row].0, &im[row].0)
     }
 
     #[inline(always)]
-    pub fn store_planes(
+    pub fn store_planes<T: Scalar>(
         self,
         planes: &mut [&mut [Pack]; 2],
         row: usize,
-        value: Lanes<S, Complex64>,
+        value: Lanes<S, T>,
     ) {
-        self.write(&mut planes[0][row].0, value.re);
-        self.write(&mut planes[1][row].0, value.im);
+        for part in 0..T::PARTS {
+            self.store_part(&mut planes[part][row].0, part, value);
+        }
     }
 
     #[inline(always)]

@@ -118,11 +118,26 @@ impl Chebyshev {
                 diagonal: &self.shifted,
                 g: Some(g),
             };
+            let is_real = shifted.mean.parts == 1 && mode.mu.im == 0.0;
+            let run = if is_real {
+                Update::run::<f64>
+            } else {
+                Update::run::<Complex64>
+            };
             let mut omega = Complex64::ONE;
             for k in 0..count {
-                update.run(team, [omega * gain, 1.0 - omega], x, &mut self.spare);
+                run(
+                    &update,
+                    team,
+                    [omega * gain, 1.0 - omega],
+                    x,
+                    &mut self.spare,
+                );
                 std::mem::swap(x, &mut self.spare);
                 omega = (1.0 - square * if k == 0 { 0.5.into() } else { omega / 4.0 }).inv();
+            }
+            if is_real {
+                x.all_mut()[1].fill(Pack::default());
             }
             std::mem::swap(g, x);
             left = (START * rate.powf(count as f64)).max(left);
@@ -141,7 +156,7 @@ impl Chebyshev {
             g: None,
         };
         let weights = [Complex64::ONE, Complex64::ZERO];
-        product.run(team, weights, &self.shifted, &mut self.spare);
+        product.run::<Complex64>(team, weights, &self.shifted, &mut self.spare);
         self.spare.store(out);
     }
 

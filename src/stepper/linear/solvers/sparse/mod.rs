@@ -17,7 +17,6 @@ mod stencil;
 mod symmetric;
 mod update;
 
-use std::cell::OnceCell;
 use std::sync::Arc;
 
 use num_complex::Complex64;
@@ -25,6 +24,7 @@ use num_complex::Complex64;
 use super::eigenbasis::{Eigenbasis, Mode};
 use super::kept::Kept;
 use super::plain::Plain;
+use super::sweeps::quads::{Quads, SYSTEMS, poles};
 use super::sweeps::{self, Resolvent, Shifted};
 use crate::stepper::linear::choose::Control;
 use crate::stepper::linear::matrix::Matrix;
@@ -39,7 +39,7 @@ use crate::stepper::packed::team::Team;
 use chebyshev::Chebyshev;
 use factored::Factored;
 use factors::Factors;
-use symmetric::{Quad, SYSTEMS, Symmetric, SymmetricFactors};
+use symmetric::{Symmetric, SymmetricFactors};
 
 /// `order` brings the equation to `width` diagonals on either side.
 pub fn solvers<T: Scalar>(
@@ -65,13 +65,8 @@ pub fn solvers<T: Scalar>(
         factors,
         layout,
         l_u: Vec::new(),
-        symmetric: if control == Control::None {
-            None.into()
-        } else {
-            OnceCell::new()
-        },
+        symmetric: (control == Control::None).then_some(None),
         kept: Kept::new(),
-        x: Vec::new(),
     };
     (whole, Box::new(resolvent))
 }
@@ -83,9 +78,8 @@ struct Sparse {
     /// If there is a mass matrix.
     l_u: Vec<Complex64>,
     /// It is looked for when factors are first needed.
-    symmetric: OnceCell<Option<Symmetric>>,
+    symmetric: Option<Option<(Quads, Symmetric)>>,
     kept: Kept<Option<SymmetricFactors>>,
-    x: Vec<Quad>,
 }
 
 impl Sparse {
@@ -98,45 +92,25 @@ impl Sparse {
         counters: &mut Counters,
     ) -> Option<()> {
         let Factors { l, mass, .. } = &*self.factors;
-        let look = || (modes.len() <= SYSTEMS).then(|| Symmetric::new(l, mass.as_deref()))?;
-        let symmetric = self.symmetric.get_or_init(look).as_ref()?;
-        let mode = |k: usize| k.min(modes.len() - 1);
-        let shifts = Quad::new(|k| *h * modes[mode(k)].mu);
+        let look = || {
+            let symmetric =
+                (modes.len() <= SYSTEMS).then(|| Symmetric::new(l, mass.as_deref()))??;
+            Some((Quads::new(&self.layout, Some(&symmetric.order)), symmetric))
+        };
+        let (quads, symmetric) = self.symmetric.get_or_insert_with(look).as_mut()?;
         let factors = self.kept.get(*h, || {
             counters.factorisations += modes.len() as u64;
-            symmetric.factor(shifts)
+            symmetric.factor(poles(*h, modes))
         });
         let factors = factors.as_ref()?;
-
-        let planes: [_; SYSTEMS] =
-            std::array::from_fn(|k| values[mode(k)].from(0).map(bytemuck::cast_slice::<_, f64>));
-        let g = |k: usize, position: usize| {
-            Complex64::new(planes[k][0][position], planes[k][1][position])
-        };
-        let shares = Quad::new(|k| modes[mode(k)].share());
-        let right =
-            |(position, &weight): (usize, &f64)| match (mass, symmetric.order.point(position)) {
-                // Only an equation without one is reordered.
-                (Some(mass), i) => Quad::new(|k| {
-                    mass.row(i)
-                        .fold(shares.get(k) * self.l_u[i], |sum, (j, m)| sum + m * g(k, j))
-                }),
-                (None, i) => Quad::new(|k| weight * g(k, self.layout.position(i))),
-            };
-        self.x.clear();
-        self.x
-            .extend(symmetric.weights.iter().enumerate().map(right));
-        symmetric.solve(factors, &mut self.x);
-        for (k, planes) in values.iter_mut().enumerate() {
-            let [re, im] = planes.all_mut().map(bytemuck::cast_slice_mut::<_, f64>);
-            for (position, x) in self.x.iter().enumerate() {
-                let (place, w) = (
-                    self.layout.position(symmetric.order.point(position)),
-                    shifts.get(k) * x.get(k),
-                );
-                (re[place], im[place]) = (w.re, w.im);
-            }
-        }
+        quads.gather(values);
+        // Without a mass matrix, Lu is in the values already.
+        quads.weigh(&symmetric.mass, modes, |position| match mass {
+            Some(_) => self.l_u[symmetric.order.point(position)],
+            None => Complex64::ZERO,
+        });
+        symmetric.solve(factors, &mut quads.x);
+        quads.scatter(values);
         Some(())
     }
 }

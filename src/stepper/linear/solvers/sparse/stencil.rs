@@ -11,13 +11,14 @@ use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::packed::field::{LANES, Pack};
 use crate::stepper::packed::lanes::{Lanes, slots};
 use crate::stepper::packed::planes::MARGIN;
+use crate::stepper::packed::scalar::Scalar;
 
 /// The rows of packs in a block.
 pub const ROWS: usize = MARGIN;
 const BLOCK: usize = ROWS * LANES;
 
 /// A block in registers: each row, for as many slots as there are.
-pub type Sums<S> = [[Lanes<S, Complex64>; ROWS]; LANES];
+pub type Sums<S, T> = [[Lanes<S, T>; ROWS]; LANES];
 
 #[derive(Clone, Copy)]
 struct Group {
@@ -81,16 +82,16 @@ impl Stencil {
 
     /// sums += Lx on one block.
     #[inline(always)]
-    pub fn add_product<S: Simd>(
+    pub fn add_product<S: Simd, T: Scalar>(
         &self,
         simd: S,
         block: usize,
         [re, im]: [&[f64]; 2],
-        sums: &mut Sums<S>,
+        sums: &mut Sums<S, T>,
     ) {
         let starts = &self.starts[2 * block..][..3];
         let im = &im[..re.len()];
-        for part in 0..2 {
+        for part in 0..T::PARTS {
             for group in &self.groups[starts[part]..starts[part + 1]] {
                 let entries = &self.values[group.values as usize];
                 let span = group.source as usize..group.source as usize + BLOCK;

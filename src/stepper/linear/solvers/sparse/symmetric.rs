@@ -1,4 +1,4 @@
-//! Factors U^T D U of M - h μ L, for an L that some weights on its rows make symmetric.
+//! Factors U^T D U of M / hμ - L, for an L that some weights on its rows make symmetric.
 //!
 //! They take half the work and the memory of an LU, in an order with less fill. Four systems share
 //! each entry's place, so all of a step's are solved in one pass. Nothing is pivoted.
@@ -10,26 +10,21 @@ use faer::sparse::linalg::amd;
 use crate::stepper::linear::elimination::MAX_GROWTH;
 use crate::stepper::linear::enclosure::balancing;
 use crate::stepper::linear::matrix::{MAX_FLOATS, Matrix};
-use crate::stepper::packed::bundle::Bundle;
+use crate::stepper::linear::solvers::sweeps::quads::{Quad, SYSTEMS};
 use crate::stepper::packed::lanes::in_lanes;
 use crate::stepper::packed::layout::Order;
 
-pub const SYSTEMS: usize = 4;
 /// How far from symmetric round-off may have left the weighted entries.
 const ASYMMETRY: f64 = 1e-13;
 /// With more entries in a typical column of the factors, faer's blocked LU is quicker.
 const MAX_COLUMN: usize = 600;
 
-pub type Quad = Bundle<SYSTEMS>;
-
 /// What does not depend on h.
 pub struct Symmetric {
     pub order: Order,
-    /// Of each row, at its position.
-    pub weights: Vec<f64>,
     /// The weighted L and M, in that order.
     l: Matrix,
-    mass: Matrix,
+    pub mass: Matrix,
     /// Below the diagonal of U^T: where each column starts, and each entry's row.
     starts: Vec<usize>,
     rows: Vec<u32>,
@@ -97,12 +92,8 @@ impl Symmetric {
                 filled[j as usize] += 1;
             }
         }
-        let weights = (0..size)
-            .map(|position| weights[order.point(position)])
-            .collect();
         Some(Self {
             order,
-            weights,
             l,
             mass,
             starts,
@@ -112,8 +103,8 @@ impl Symmetric {
         })
     }
 
-    /// Of M - shift · L, row by row. `None` if an entry has grown, or a pivot is zero.
-    pub fn factor(&self, shifts: Quad) -> Option<SymmetricFactors> {
+    /// Of pole · M - L, row by row. `None` if an entry has grown, or a pivot is zero.
+    pub fn factor(&self, poles: Quad) -> Option<SymmetricFactors> {
         let size = self.l.size;
         let (mut entries, mut inverse_pivots) = (
             vec![Quad::default(); self.rows.len()],
@@ -126,10 +117,10 @@ impl Symmetric {
             || {
                 for k in 0..size {
                     for (j, value) in self.mass.row(k).take_while(|entry| entry.0 <= k) {
-                        row[j] = Quad::splat(value);
+                        row[j] = poles.times(&Quad::splat(value));
                     }
                     for (j, value) in self.l.row(k).take_while(|entry| entry.0 <= k) {
-                        row[j] = row[j].minus(&shifts, &Quad::splat(value));
+                        row[j] = row[j].plus_scaled(-1.0, &Quad::splat(value));
                     }
                     let mut pivot = std::mem::take(&mut row[k]);
                     for &j in &self.columns[self.row_starts[k]..self.row_starts[k + 1]] {
@@ -145,7 +136,7 @@ impl Symmetric {
                     let (of_mass, of_l) = (self.mass.row_sum(k), self.l.row_sum(k));
                     for system in 0..SYSTEMS {
                         let ratio = pivot.get(system).l1_norm()
-                            / (of_mass + shifts.get(system).l1_norm() * of_l);
+                            / (poles.get(system).l1_norm() * of_mass + of_l);
                         is_sound &= 0.0 < ratio && ratio <= MAX_GROWTH;
                     }
                     inverse_pivots.push(Quad::new(|system| pivot.get(system).finv()));

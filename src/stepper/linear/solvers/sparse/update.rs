@@ -5,6 +5,7 @@ use num_complex::Complex64;
 use super::stencil::{ROWS, Stencil, Sums};
 use crate::stepper::packed::lanes::{Slot, slots, vectorized};
 use crate::stepper::packed::planes::{PlaneRows, Planes};
+use crate::stepper::packed::scalar::Scalar;
 use crate::stepper::packed::team::Team;
 
 type Weights = [Complex64; 2];
@@ -18,27 +19,40 @@ pub struct Update<'a> {
 }
 
 impl Update<'_> {
-    pub fn run(&self, team: &mut Team, weights: Weights, x: &Planes, previous: &mut Planes) {
+    /// For a real T, only the real planes take part.
+    pub fn run<T: Scalar>(
+        &self,
+        team: &mut Team,
+        weights: Weights,
+        x: &Planes,
+        previous: &mut Planes,
+    ) {
         let blocks = team.share(previous.rows() / ROWS);
         let pieces = previous.pieces_mut(blocks * ROWS).enumerate();
         team.each(pieces, |(piece, previous)| {
-            self.on_blocks(piece * blocks, weights, x, previous)
+            self.on_blocks::<T>(piece * blocks, weights, x, previous)
         });
     }
 
-    fn on_blocks(&self, first: usize, weights: Weights, x: &Planes, previous: PlaneRows) {
+    fn on_blocks<T: Scalar>(
+        &self,
+        first: usize,
+        weights: Weights,
+        x: &Planes,
+        previous: PlaneRows,
+    ) {
         let update = self;
-        vectorized!([] |simd, update: &'a Update<'a>, first: usize, weights: Weights, x: &'a Planes, previous: PlaneRows<'a>| -> () {
+        vectorized!([T: Scalar] |simd, update: &'a Update<'a>, first: usize, weights: Weights, x: &'a Planes, previous: PlaneRows<'a>| -> () {
             let [re, im] = previous.map(|plane| plane.as_chunks_mut::<ROWS>().0);
             let count = re.len();
             let blocks = |planes: &'a Planes| planes.from(first * ROWS).map(|plane| &plane.as_chunks::<ROWS>().0[..count]);
-            let (floats, im) = (x.floats(), &mut im[..count]);
+            let (floats, im, stencil) = (x.floats(), &mut im[..count], update.stencil);
             let [x, diagonal] = [x, update.diagonal].map(blocks);
             let g = update.g.map(blocks);
             let has_past = weights[1] != Complex64::ZERO;
             let (ahead, behind) = (Slot::first(simd).splat(weights[0]), Slot::first(simd).splat(weights[1]));
             for k in 0..count {
-                let mut sums: Sums<S> = [[Slot::first(simd).zero(); ROWS]; _];
+                let mut sums: Sums<S, T> = [[Slot::first(simd).zero(); ROWS]; _];
                 for (slot, sums) in slots(simd).zip(&mut sums) {
                     for row in 0..ROWS {
                         if let Some(g) = g {
@@ -48,7 +62,7 @@ impl Update<'_> {
                         sums[row] = sums[row].plus(entry, slot.load_planes([&x[0][k], &x[1][k]], row));
                     }
                 }
-                update.stencil.add_product(simd, first + k, floats, &mut sums);
+                stencil.add_product(simd, first + k, floats, &mut sums);
                 for (slot, sums) in slots(simd).zip(&sums) {
                     for row in 0..ROWS {
                         let mut value = ahead * sums[row];

@@ -12,6 +12,7 @@
 
 pub mod banded;
 mod passes;
+pub mod quads;
 pub mod runs;
 
 use std::ops::RangeInclusive;

@@ -139,7 +139,7 @@ impl Factors {
             for is_second in [false, true] {
                 for (tile, ends) in ends.iter_mut().enumerate() {
                     for slot in slots(simd) {
-                        let mut y = if is_second { slot.load(ends, 0) } else { slot.zero() };
+                        let mut y = if is_second { slot.load::<Complex64>(ends, 0) } else { slot.zero() };
                         let (mut beta, mut first_w) = (slot.splat(Complex64::ONE), slot.zero());
                         for (p, row) in (tile * run..).take(run).enumerate() {
                             let (c, entries) = (slot.load(c, row), entries.row(row));
