@@ -267,6 +267,35 @@ def test_steps_and_output_outlast_the_jacobian(rates, u0, end):
         assert max(map(error, run.y.T, truth.T)) < 10 * rtol
 
 
+def test_a_source_that_would_be_huge_at_another_u_is_not_taken_for_noisy():
+    def diode(t, u):
+        return 1e-3 * np.expm1(np.minimum(40 * (np.sin(6 * t) - u), 300)) - u
+
+    truth = solve_ivp(diode, (0, 3), [0.0], "DOP853", rtol=1e-13, atol=1e-15, max_step=2e-3)
+    for rtol in 1e-5, 1e-7, 1e-9:
+        run = limgen.solve(0, None, (0, 3), [0.0], source=diode, rtol=rtol)
+        assert error(run.y[:, -1], truth.y[:, -1]) < 10 * rtol
+
+
+@pytest.mark.parametrize("rate", [1, 1e3, 1e9])
+def test_a_source_may_draw_u_out_of_round_off(rate):
+    def rates(t, u):
+        return rate * (1 + np.tanh(t - 25) - u)
+
+    run = limgen.solve(0, None, (0, 70), [0.0], source=rates, rtol=1e-8)
+    assert run.y[0, -1] == pytest.approx(2, rel=1e-7) and run.steps < 2000
+
+
+@pytest.mark.parametrize(
+    "stages, points", [(1, "radau"), (3, "lobatto"), (5, "radau"), (8, "gauss")]
+)
+def test_any_table_is_linearised(stages, points):
+    D, x = no_flux(20)
+    problem = (D, lambda t, u: 1e4 * (2 + np.sin(t) - u * u), (0, 2), 1 + x)
+    run = limgen.solve(*problem, method=limgen.Method(stages, points=points), rtol=1e-3)
+    assert run.njev > 0 and error(run.y[:, -1], limgen.solve(*problem).y[:, -1]) < 1e-2
+
+
 def test_a_jacobian_need_not_be_finite_where_a_step_is_only_predicted():
     def rates(t, u):
         return 1e4 * (np.exp(-20 * t) + 1e-3 - np.sqrt(np.maximum(u, 0)))

@@ -6,6 +6,7 @@
 
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
+use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::root_mean_square;
 use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::saved::stored;
@@ -20,14 +21,16 @@ const GAIN: f64 = 8.0;
 pub struct Noise {
     /// Whether it mattered in the last try.
     pub matters: bool,
-    /// The largest norm of the source that was seen ahead, and how far that was.
+    /// The largest norm of the source that was seen ahead, its time, and how far the looks went.
     largest: f64,
+    peak: f64,
     horizon: f64,
 }
 
 stored!(Noise {
     "matters" => matters,
     "largest" => largest,
+    "peak" => peak,
     "horizon" => horizon,
 });
 
@@ -45,22 +48,15 @@ impl Noise {
         let [mut before, mut after] = [0; 2].map(|_| u.zeros_like(1));
         if self.horizon < elapsed {
             self.horizon = (end - start).abs().min(f64::from(LOOKS) * elapsed.max(1.0));
-            let leg = std::mem::replace(
-                &mut system.terms.domain.times,
-                [start.min(end), start.max(end)],
-            );
-            let looked = (0..LOOKS).try_for_each(|k| {
+            for k in 0..LOOKS {
                 // Unevenly, so that no period hides the source.
                 let ahead = self.horizon * ((f64::from(k) + 0.5) / f64::from(LOOKS)).powf(1.1);
-                system
-                    .terms
-                    .evaluate_f(start + ahead.copysign(demand.h), u, &mut after)?;
-                let norm = Some(root_mean_square(&after)).filter(|norm| norm.is_finite());
-                self.largest = self.largest.max(norm.unwrap_or(0.0));
-                Ok::<_, ErrorKind>(())
-            });
-            system.terms.domain.times = leg;
-            looked?;
+                let time = start + ahead.copysign(demand.h);
+                let norm = look(system, [start, end], Point { time, u }, &mut after)?;
+                if norm.is_finite() && norm > self.largest {
+                    (self.largest, self.peak) = (norm, time);
+                }
+            }
         }
         system.terms.evaluate_f(time, u, &mut before)?;
         system.terms.evaluate_f(demand.end, u, &mut after)?;
@@ -79,9 +75,52 @@ impl Noise {
             }
         };
         let forecast = self.largest * self.horizon * kept(elapsed);
-        let allowed = demand.share * demand.tolerance.rtol * forecast;
-        let noise = ((of_values + of_times) * h * kept(h)).min(allowed);
-        self.matters = GAIN * noise > demand.share * demand.tolerance.relative() * size;
+        let part = demand.share * demand.tolerance.rtol;
+        let mut noise = ((of_values + of_times) * h * kept(h)).min(part * forecast);
+        let usual = demand.share * demand.tolerance.relative() * size;
+        if noise.is_finite() && noise > usual && system.terms.source_depends_on_u() {
+            let growth = [size, noise / part].map(|x| x.copysign(demand.h));
+            noise = part * self.growth_within(system, [start, end], u, growth)?;
+        }
+        self.matters = GAIN * noise > usual;
         Ok(if noise.is_finite() { noise } else { 0.0 })
     }
+
+    /// How far the source would move u at its peak before it has lost half its strength, between
+    /// two bounds with the sign of h. The looks hold u still, where a stiff source is far too large.
+    fn growth_within(
+        &self,
+        system: &mut System,
+        span: [f64; 2],
+        u: &Field,
+        [least, mut growth]: [f64; 2],
+    ) -> Result<f64, ErrorKind> {
+        let (time, [mut source, mut moved, mut change]) = (self.peak, [0; 3].map(|_| u.clone()));
+        let strength = look(system, span, Point { time, u }, &mut source)?;
+        while strength.is_normal() && growth.abs() > least.abs() {
+            moved.copy_from(u);
+            moved.add_multiple(growth / strength, &source, 0);
+            look(system, span, Point { time, u: &moved }, &mut change)?;
+            change.add_multiple(-1.0, &source, 0);
+            if root_mean_square(&change) <= strength / 2.0 {
+                return Ok(growth.abs());
+            }
+            growth /= GAIN;
+        }
+        Ok(least.abs())
+    }
+}
+
+/// The source anywhere in the span, whatever jumps lie between. Returns its norm.
+fn look(
+    system: &mut System,
+    [start, end]: [f64; 2],
+    point: Point,
+    out: &mut Field,
+) -> Result<f64, ErrorKind> {
+    let terms = &mut system.terms;
+    let leg = std::mem::replace(&mut terms.domain.times, [start.min(end), start.max(end)]);
+    let result = terms.evaluate_f(point.time, point.u, out);
+    terms.domain.times = leg;
+    result.map(|()| root_mean_square(out))
 }
