@@ -40,6 +40,13 @@ pub fn find(model: &Model) -> Jumps {
                 (algebra.difference(x, y), true)
             }
             Node::Call(Function::Abs | Function::Sign, x) => (x, true),
+            Node::Call(Function::Floor, x) => {
+                // It changes its sign at each integer.
+                let half = algebra.scaled(0.5, x);
+                let even = algebra.call(Function::Floor, half);
+                let terms = [id, algebra.scaled(-2.0, even), algebra.number(-0.5)];
+                (algebra.sum(terms), true)
+            }
             Node::Sum(_) if is_of_time(&algebra, id) => {
                 let slope = algebra.along(id, &Node::Time);
                 (

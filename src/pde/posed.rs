@@ -378,7 +378,11 @@ impl Frozen<'_> {
             .map(|equation| self.order(equation, k, axis))
             .max()
             .unwrap_or(0);
-        for end in 0..2 {
+        // A wall at the wrong end is named before the one that is then missing.
+        let first = usize::from(
+            model.walls_of(k, axis, 0).is_empty() && !model.walls_of(k, axis, 1).is_empty(),
+        );
+        for end in [first, 1 - first] {
             let (walls, [fewest, most]) = (model.walls_of(k, axis, end), self.needed(k, axis, end));
             let at = format!("{x} = {}", short(own.ends[end]));
             let count = |n: usize| {

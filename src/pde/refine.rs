@@ -3,11 +3,12 @@
 //! The grid's error follows from the distances between the ends of runs on finer and finer grids. That
 //! of the steps is the distance from a much tighter run, on the last grid but one, where that is cheap.
 
+use super::algebra::holds;
 use super::attempt::{Attempt, Cut, DEPTH, Purpose, Trial};
 use super::error::Error;
 use super::options::{DEFAULT_RTOL, Options};
 use super::space::grid::{ALL, Grid};
-use super::space::resolution::{first_cells, order_at_jumps};
+use super::space::resolution::{first_cells, has_edges};
 use super::{Pde, Split};
 use crate::{ErrorKind, Settings};
 
@@ -23,9 +24,11 @@ const TIGHTER: f64 = 30.0;
 const LEAST_RTOL: f64 = 1e-13;
 /// An unknown gets its own unit if it is this much smaller than another.
 const SMALL: f64 = 0.1;
-/// A failure is the equation's own once two grids agree on its time to this, or after so many.
+/// A failure is the equation's own once three runs agree on its time to this, or after so many.
 const SAME_TIME: f64 = 0.02;
-const MAX_TRIES: usize = 8;
+const MAX_TRIES: usize = 16;
+/// An `atol` that lets the stepper follow a decay all the way.
+const LEAST_ATOL: f64 = 1e-280;
 
 pub struct Search<'a, 'o> {
     pub pde: &'a Pde,
@@ -179,6 +182,7 @@ impl<'a, 'o> Search<'a, 'o> {
                         .iter()
                         .map(|unit| DEPTH * settings.rtol * unit)
                         .collect(),
+                    None if self.floors == [0.0] && self.may_grow_back() => vec![LEAST_ATOL],
                     None if settings.rtol < self.wanted => self
                         .floors
                         .iter()
@@ -218,6 +222,11 @@ impl<'a, 'o> Search<'a, 'o> {
         Ok(attempt)
     }
 
+    /// Whether N may change its mind about a u that has decayed.
+    fn may_grow_back(&self) -> bool {
+        (self.split.n.iter()).any(|&n| self.pde.model.algebra.holds(n, holds::TIME))
+    }
+
     fn grid_of(&self, cells: &[usize]) -> Grid {
         let axes = &self.pde.model.axes;
         let points: Vec<_> = axes
@@ -248,7 +257,7 @@ impl<'a, 'o> Search<'a, 'o> {
 
     /// It leaves room for a finer one.
     fn first_grid(&self) -> Grid {
-        let mut cells = first_cells(&self.pde.model, self.wanted);
+        let mut cells = first_cells(&self.pde.model, &self.pde.jumps, self.wanted);
         (0..cells.len()).for_each(|axis| {
             cells[axis] = cells[axis].max(self.pde.fewest_points(axis).next_power_of_two())
         });
@@ -281,8 +290,9 @@ impl<'a, 'o> Search<'a, 'o> {
                 *attempt = tight;
                 break;
             }
-            if tight.has_ended_well() {
-                self.time_error = Some(self.distance(&tight, attempt));
+            self.time_error = (tight.has_ended_well()).then(|| self.distance(&tight, attempt));
+            if let Some(failure) = &tight.failure {
+                self.warnings.push(format!("the error of the steps is not known, and may be large: a tighter run failed {failure}"));
             }
             if !tight.has_ended_well() || self.time_error <= Some(goal) {
                 self.settings.rtol = rtol;
@@ -316,7 +326,7 @@ impl<'a, 'o> Search<'a, 'o> {
                 (found, _) => found,
             },
             true => {
-                let mut found = self.attempt(&self.grid_of(&[]), purpose)?;
+                let mut found = self.first_good_run(self.grid_of(&[]), purpose)?;
                 if found.has_ended_well() {
                     self.settle_steps(&mut found, self.wanted, purpose)?;
                     self.grid_error = Some(0.0);
@@ -335,15 +345,19 @@ impl<'a, 'o> Search<'a, 'o> {
         Ok(found)
     }
 
-    /// The first run from this grid on that reaches its end, or else the failure that stands.
+    /// The first run from this grid on that reaches its end, or else the failure that stands. With no
+    /// grid to refine, it tightens the steps.
     fn first_good_run(&mut self, mut grid: Grid, purpose: Purpose) -> Result<Attempt, Error> {
         let mut failures = Vec::new();
         let mut tries = 0;
         loop {
             tries += 1;
             let (finer, is_first) = (self.finer(&grid), self.most_work.is_infinite());
-            let may_go_on = self.fits(&finer) && tries < MAX_TRIES;
-            self.may_outgrow = may_go_on && is_first;
+            let has_grid = !grid.axes.is_empty();
+            let may_go_on = self.fits(&finer)
+                && tries < MAX_TRIES
+                && (has_grid || self.settings.rtol > 2.0 * LEAST_RTOL);
+            self.may_outgrow = may_go_on && is_first && has_grid;
             let run = self.attempt(&grid, purpose)?;
             self.may_outgrow = false;
             failures.extend(
@@ -359,6 +373,9 @@ impl<'a, 'o> Search<'a, 'o> {
             };
             if !(may_go_on && is_for_the_grid) {
                 return Ok(run);
+            }
+            if !has_grid {
+                self.settings.rtol = (self.settings.rtol / TIGHTER).max(LEAST_RTOL);
             }
             grid = finer;
         }
@@ -394,6 +411,16 @@ impl<'a, 'o> Search<'a, 'o> {
             }
 
             let (distance, before) = (self.distance(&fine, &coarse), distances.last().copied());
+            if before.is_some_and(|[before, _]| before < distance)
+                && distance < self.round_off(&grid)
+            {
+                let error = self.grid_error.unwrap_or(distance);
+                self.warnings.push(format!(
+                    "the grid's error is about {error:.1e}, above rtol: beyond {} points, the round-off of the differences outweighs it",
+                    sized(&coarse.grid.points)
+                ));
+                return Ok(coarse);
+            }
             distances.push([distance, grid.cells(0) as f64 / coarse.grid.cells(0) as f64]);
             let error = grid_error(&distances, self.highest_order());
             // Then the steps may be to blame.
@@ -433,6 +460,21 @@ impl<'a, 'o> Search<'a, 'o> {
         Ok(coarse)
     }
 
+    /// About the most that round-off makes of the highest differences on this grid.
+    fn round_off(&self, grid: &Grid) -> f64 {
+        let of_axis = |(axis, &order): (usize, &usize)| match order {
+            0 => 0.0,
+            _ => f64::EPSILON * (grid.cells(axis) as f64).powi(order as i32),
+        };
+        let all = self
+            .split
+            .highest
+            .iter()
+            .flat_map(|own| own.iter().enumerate());
+        all.map(of_axis).fold(0.0, f64::max).min(self.wanted.sqrt())
+            * f64::from(!self.split.is_spectral)
+    }
+
     /// And whether it is a jump that limits it.
     fn highest_order(&self) -> (f64, bool) {
         let accuracies = self
@@ -445,8 +487,8 @@ impl<'a, 'o> Search<'a, 'o> {
             .min()
             .filter(|_| !self.split.is_spectral)
             .unwrap_or(8);
-        let at_jumps = order_at_jumps(&self.pde.model);
-        (at_jumps.unwrap_or(own) as f64, at_jumps.is_some())
+        let has_edges = has_edges(&self.pde.model);
+        (if has_edges { 2.0 } else { own as f64 }, has_edges)
     }
 }
 
@@ -462,5 +504,9 @@ fn is_final(kind: &ErrorKind, times: &[f64]) -> bool {
             | ToleranceTooSmall { .. }
             | TooManySteps { .. }
             | Stiff { .. }
-    ) || matches!(times, [.., before, last] if (last - before).abs() <= SAME_TIME * last.abs())
+    ) || times.last_chunk::<3>().is_some_and(|times| {
+        times
+            .iter()
+            .all(|time| (time - times[2]).abs() <= SAME_TIME * times[2].abs())
+    })
 }

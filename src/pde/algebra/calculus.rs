@@ -209,7 +209,7 @@ impl Algebra {
                 let [sech, tanh] = [Sech, Tanh].map(|function| self.call(function, x));
                 (-1.0, self.times(sech, tanh), 1)
             }
-            Sign | Abs | Conj | Re | Im => return ZERO,
+            Sign | Floor | Abs | Conj | Re | Im => return ZERO,
         };
         let number = self.number(number);
         self.product([(number, 1), (factor, power)])

@@ -6,6 +6,7 @@ use num_complex::Complex64;
 pub enum Function {
     Abs,
     Sign,
+    Floor,
     Conj,
     Re,
     Im,
@@ -32,9 +33,10 @@ pub enum Function {
 use Function::*;
 
 /// The first name of each is the one that is printed.
-pub const NAMES: [(&str, Function); 30] = [
+pub const NAMES: [(&str, Function); 31] = [
     ("abs", Abs),
     ("sign", Sign),
+    ("floor", Floor),
     ("conj", Conj),
     ("re", Re),
     ("im", Im),
@@ -82,7 +84,7 @@ impl Function {
     }
 
     pub fn takes_complex(self) -> bool {
-        !matches!(self, Sign | Erf | Erfc)
+        !matches!(self, Sign | Floor | Erf | Erfc)
     }
 
     pub fn gives_real(self) -> bool {
@@ -94,6 +96,7 @@ impl Function {
         match self {
             Abs => f64::abs,
             Sign => |x| if x == 0.0 { 0.0 } else { x.signum() },
+            Floor => f64::floor,
             Conj | Re => |x| x,
             Im => |_| 0.0,
             Sqrt => f64::sqrt,
@@ -144,7 +147,7 @@ impl Function {
             Asinh => z.asinh(),
             Acosh => z.acosh(),
             Atanh => z.atanh(),
-            Erf | Erfc => f64::NAN.into(),
+            Floor | Erf | Erfc => f64::NAN.into(),
         }
     }
 }

@@ -49,7 +49,8 @@ impl Node {
     pub fn is_jump(&self) -> bool {
         matches!(
             self,
-            Self::Pair(Binary::Less | Binary::AtMost, ..) | Self::Call(Function::Sign, _)
+            Self::Pair(Binary::Less | Binary::AtMost, ..)
+                | Self::Call(Function::Sign | Function::Floor, _)
         )
     }
 

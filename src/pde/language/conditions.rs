@@ -128,7 +128,7 @@ impl<'a> Draft<'a> {
         );
         let not_linear = || {
             place.fault(
-            "a wall must be linear in one unknown and in its derivatives across the wall, with constant coefficients, as in `u_x + 2u = sin(t)`",
+            "a wall must be linear in one unknown and in its derivatives across the wall, with constant coefficients and no derivative in t, as in `u_x + 2u = sin(t)`",
         )
         };
         let algebra = &mut self.scope.algebra;

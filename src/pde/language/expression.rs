@@ -1,7 +1,7 @@
 //! Reads an expression. A name's definition is read when the name is first met.
 
 use std::collections::BTreeMap;
-use std::f64::consts::{E, PI};
+use std::f64::consts::{E, LOG10_E, PI};
 
 use num_complex::Complex64;
 
@@ -12,7 +12,7 @@ use crate::pde::error::{Fault, Place, nearest};
 use crate::text::notation::{MAX_NESTING, check_juxtaposed, too_deep};
 
 pub const MAX_ORDER: usize = 8;
-const OTHER_FUNCTIONS: [&str; 3] = ["lap", "min", "max"];
+const OTHER_FUNCTIONS: [&str; 5] = ["lap", "min", "max", "mod", "log10"];
 
 pub enum Meaning<'a> {
     Unread(&'a [Token]),
@@ -103,6 +103,12 @@ impl<'a> Scope<'a> {
         cause.extend(match (derivative, product) {
             _ if ["x", "y", "z"].contains(&name) => {
                 Some(format!(". An axis needs a range, as in `{name} in [0, 1]`"))
+            }
+            _ if ["h", "heaviside", "step", "theta", "θ"].contains(&&*name.to_lowercase()) => {
+                Some(". A step is a comparison, as in `(x > 0)`".into())
+            }
+            _ if ["div", "grad", "nabla"].contains(&name) => {
+                Some(". Write `Δu`, or `(a u_x)_x + (a u_y)_y`".into())
             }
             _ if name
                 .strip_prefix('d')
@@ -251,8 +257,12 @@ impl<'a> Reader<'_, 'a> {
 
     fn sum(&mut self) -> Value {
         let (start, mut terms) = (self.here(), vec![self.product()?]);
-        while self.tokens.first().is_some_and(|token| token.is("+-")) {
-            terms.push(self.product()?);
+        while let Some(sign) = self.take_if(|token| token.is("+-")) {
+            let term = self.product()?;
+            terms.push(
+                self.algebra()
+                    .scaled(if sign.is("-") { -1.0 } else { 1.0 }, term),
+            );
         }
         let sum = self.algebra().sum(terms);
         self.scope.checked(sum, start.to(self.last))
@@ -269,7 +279,9 @@ impl<'a> Reader<'_, 'a> {
     fn product(&mut self) -> Value {
         let (start, mut factors) = (self.here(), vec![(self.signed()?, 1)]);
         loop {
-            let divides = self.eat("/");
+            let (divides, before) = (self.eat("/"), self.last);
+            let is_glued = |next: &Token| next.is("(") && next.place.start == before.end;
+            let may_be_called = self.tokens.first().is_some_and(is_glued);
             if !divides && !self.eat("*") {
                 let Some(next) = self.next_factor() else {
                     break;
@@ -282,10 +294,34 @@ impl<'a> Reader<'_, 'a> {
                 )
                 .map_err(|cause| next.place.fault(cause))?;
             }
-            factors.push((self.signed()?, if divides { -1 } else { 1 }));
+            let factor = self.signed()?;
+            if may_be_called && self.may_be_argument(factor, before) {
+                let name = self.text(before);
+                return Err(before.to(self.last).fault(format!(
+                    "`{name}` is no function, and cannot be delayed or shifted; write `*` for a product"
+                )));
+            }
+            factors.push((factor, if divides { -1 } else { 1 }));
         }
         let product = self.algebra().product(factors);
         self.scope.checked(product, start.to(self.last))
+    }
+
+    /// Whether it reads as the argument of the name at this place, as in `u(t - 1)`.
+    fn may_be_argument(&self, factor: Id, place: Place) -> bool {
+        let algebra = &self.scope.algebra;
+        let is_variable = |id: Id| matches!(algebra[id], Node::Time | Node::Coordinate(_));
+        let is_affine =
+            algebra
+                .summands(factor)
+                .into_iter()
+                .all(|term| match algebra.factors(term).1[..] {
+                    [] => true,
+                    [(only, 1)] => is_variable(only),
+                    _ => false,
+                });
+        let varies = matches!(self.scope.names.get(self.text(place)), Some(&Meaning::Known(id)) if algebra.value(id).is_none() && !is_variable(id));
+        varies && is_affine && algebra.value(factor).is_none()
     }
 
     fn signed(&mut self) -> Value {
@@ -440,7 +476,12 @@ impl<'a> Reader<'_, 'a> {
         let open = self.take_if(|token| token.is("("));
         let arguments = match open {
             Some(open) => {
-                self.enclosed(open, ")", if extreme.is_some() { usize::MAX } else { 1 })?
+                let most = if extreme.is_some() {
+                    usize::MAX
+                } else {
+                    1 + usize::from(name == "mod")
+                };
+                self.enclosed(open, ")", most)?
             }
             None => vec![self.nested(Self::differentiated)?],
         };
@@ -481,10 +522,27 @@ impl<'a> Reader<'_, 'a> {
                 (self.algebra().call(function, x), 1)
             }
             (.., Some(function)) => (self.algebra().call(function, x), -1),
+            _ if name == "log10" => {
+                let log = self.algebra().call(Function::Log, x);
+                (self.algebra().scaled(LOG10_E, log), 1)
+            }
+            _ if name == "mod" => (self.remainder(&arguments, place)?, 1),
             _ => return (0..power).try_fold(x, |x, _| self.laplacian(x, place)),
         };
         let value = self.algebra().product([(value, sign * power)]);
         self.scope.checked(value, place)
+    }
+
+    /// It has the sign of the divisor.
+    fn remainder(&mut self, arguments: &[Id], place: Place) -> Value {
+        let &[x, divisor] = arguments else {
+            return Err(place.fault("`mod` takes two arguments"));
+        };
+        let quotient = self.algebra().product([(x, 1), (divisor, -1)]);
+        self.scope.reals.push((quotient, place));
+        let count = self.algebra().call(Function::Floor, quotient);
+        let whole = self.algebra().times(count, divisor);
+        Ok(self.algebra().difference(x, whole))
     }
 
     fn laplacian(&mut self, x: Id, place: Place) -> Value {

@@ -111,7 +111,7 @@ impl<'a> Statement<'a> {
                         .fault("a statement has one `=`; part statements by `;`"));
                 }
                 _ => return Err(whole.place.fault(
-                    "this is no statement: it has no `=` and no `in`; a comment starts with `#`",
+                    "this is no statement: it has no `=` and no `in`. A range is written `x in [0, 1]`, and a comment starts with `#`",
                 )),
             };
         match left.tokens {
@@ -122,7 +122,7 @@ impl<'a> Statement<'a> {
             [name, open, .., close] if name.name().is_some() && open.is("(") && close.is(")") => Err(left.place.fault(
                 "a name takes no arguments. Write a start as `u = ... at t = 0`, a wall as `u = ... at x = 0`, and a definition as `f = ...`",
             )),
-            _ => Err(left.place.fault("this equation has no derivative in t, and no `at` that would make it a wall")),
+            _ => Err(left.place.fault("this equation has no derivative in t, which is written `u_t` or `u'`, and no `at` that would make it a wall")),
         }
     }
 

@@ -9,6 +9,7 @@ use std::rc::Rc;
 use num_complex::Complex64;
 
 use super::grid::{Grid, INNER, Row, Samples, Site, indices_of, point_at};
+use super::means::averaged_over_jumps;
 use super::stencil::{Input, Stencil, Weights, merged};
 use crate::pde::algebra::{Id, Node, Orders, holds};
 use crate::pde::model::Model;
@@ -186,7 +187,7 @@ impl<'a> Differences<'a> {
                 let coefficient =
                     (!others.is_empty()).then(|| algebra.monomial(Complex64::ONE, others));
                 let values: Option<Samples> =
-                    coefficient.map(|id| self.grid.sample(&algebra, id, site, 0.0));
+                    coefficient.map(|id| averaged_over_jumps(self.grid, &algebra, id, site));
                 let inner = self.of_linear(own[0].0, site);
                 Box::new(move |indices, factor, out| {
                     let value = values

@@ -67,7 +67,7 @@ impl Discrete<'_> {
     /// The run's first state.
     pub fn start(&self) -> Vec<Complex64> {
         self.side_by_side(INNER, |id| {
-            averaged_over_jumps(self.grid, &self.model.algebra, id)
+            averaged_over_jumps(self.grid, &self.model.algebra, id, INNER)
         })
     }
 
@@ -103,11 +103,12 @@ impl Discrete<'_> {
             span,
             ..
         } = self.model;
-        let starts = unknowns.iter().map(|unknown| (unknown.start, INNER));
+        let starts = unknowns.iter().map(|unknown| (unknown.start, INNER, 1));
         let faces = (0..walls.len()).map(|k| {
             (
                 walls[k].value,
                 face_of(self.model, k).map(|row| if row == ALL[0] { INNER[0] } else { row }),
+                1,
             )
         });
         let coefficients = unknowns.iter().flat_map(|unknown| {
@@ -127,31 +128,34 @@ impl Discrete<'_> {
             });
             plain
                 .flatten()
-                .map(|factor| factor.0)
-                .filter(is_known)
-                .map(|value| {
+                .filter(|factor| is_known(&factor.0))
+                .map(|(value, power)| {
                     (
                         Given {
                             value,
                             ..unknown.slope
                         },
                         INNER,
+                        power,
                     )
                 })
                 .collect::<Vec<_>>()
         });
-        for (given, site) in starts.chain(faces).chain(coefficients) {
-            if let Some(point) = self
-                .grid
-                .sample(algebra, given.value, site, span[0])
-                .values()
-                .position(|value| !value.is_finite())
-            {
-                return Err(given.place.fault(format!(
-                    "`{}` is not finite at {}",
-                    self.model.text(given.value),
-                    self.grid.name_of_point(site, point)
-                )));
+        for (given, site, power) in starts.chain(faces).chain(coefficients) {
+            let sample = self.grid.sample(algebra, given.value, site, span[0]);
+            let is_bad =
+                |value: Complex64| !value.is_finite() || power < 0 && value == Complex64::ZERO;
+            if let Some(point) = sample.values().position(is_bad) {
+                let text = self.model.text(given.value);
+                let text = if power < 0 {
+                    format!("1/({text})")
+                } else {
+                    text
+                };
+                let point = self.grid.name_of_point(site, point);
+                return Err(given
+                    .place
+                    .fault(format!("`{text}` is not finite at {point}")));
             }
         }
         Ok(())
@@ -305,11 +309,12 @@ impl Discrete<'_> {
     /// Each term of L is a number times a derivative of its own unknown.
     fn symbol<T: Scalar>(&self) -> Result<Operator<T>, crate::Error> {
         let (algebra, shape) = (&self.model.algebra, self.grid.shape(ALL));
-        let term = |term| match algebra.factors(term) {
-            (number, factors) => match algebra[factors[0].0] {
+        let term = |term| {
+            let (number, factors) = algebra.factors(term);
+            match algebra[factors[0].0] {
                 Node::Derivative(_, orders) => (number, orders),
                 _ => (number, [0; 3]),
-            },
+            }
         };
         let terms: Vec<Vec<_>> = self
             .split

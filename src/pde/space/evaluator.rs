@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use super::differences::{Differences, Entry, face_of, site_below};
 use super::grid::{Grid, INNER, Row, Site};
+use super::means::{averaged_over_jumps, with_jumps_gathered};
 use super::spectral::{Modes, kept_modes, multiplier};
 use crate::pde::algebra::{Algebra, Id, Node, Orders, ZERO, holds};
 use crate::pde::model::Model;
@@ -220,8 +221,10 @@ impl<'a> Builder<'a> {
     }
 
     fn compile(&mut self, results: &[Id], site: Site, parts: Option<usize>) -> Program {
+        let gathered = |&id: &Id| with_jumps_gathered(&mut self.algebra, id);
+        let results: Vec<_> = results.iter().map(gathered).collect();
         let algebra = self.algebra.clone();
-        Program::new(&algebra, results, parts, &mut |id| {
+        Program::new(&algebra, &results, parts, &mut |id| {
             let is_fixed =
                 algebra.holds(id, holds::SPACE) && !algebra.holds(id, holds::TIME | holds::UNKNOWN);
             (is_fixed || matches!(algebra[id], Node::Unknown(_) | Node::Derivative(..)))
@@ -236,7 +239,7 @@ impl<'a> Builder<'a> {
         let size = self.grid.size(site);
         let columns = match self.algebra[id] {
             _ if !self.algebra.holds(id, holds::TIME | holds::UNKNOWN) => {
-                let samples = self.grid.sample(&self.algebra, id, site, 0.0);
+                let samples = averaged_over_jumps(self.grid, &self.algebra, id, site);
                 self.push(Stage::Fixed, samples.floats, samples.parts)
             }
             Node::Unknown(k)

@@ -1,40 +1,55 @@
-//! A start that jumps, as means over the cells that a jump cuts. Its values at the points would
-//! misplace the jump by up to half a cell, which is an error of first order.
+//! What jumps in space, as means around the points near a jump. Its values at the points would move the
+//! jump to one of them, and to the same one on a finer grid, so that the two would agree and be wrong.
+//!
+//! A mean is weighted by a hat over two cells, which keeps a source's mass and its centre. A conductivity
+//! between two points gets the harmonic mean over their cell, as resistances in series add up.
 
-use super::grid::{Grid, INNER, Samples, indices_of, sample, sample_points};
-use crate::pde::algebra::{Algebra, Id, holds};
+use std::collections::HashMap;
 
-/// The values taken in all cut cells together, and the fewest and the most in one.
+use num_complex::Complex64;
+
+use super::grid::{Grid, Row, Samples, Site, indices_of, sample, sample_points};
+use crate::pde::algebra::{Algebra, Id, Node, holds};
+
+/// The values taken for all means together, and the fewest and the most for one.
 const LOOKS: usize = 1 << 20;
-const LOOKS_IN_A_CELL: [usize; 2] = [32, 1 << 15];
+const LOOKS_FOR_A_MEAN: [usize; 2] = [32, 1 << 15];
 /// From one place in a cell to the next, along the second and the third axis. These spread them evenly.
 const STRIDES: [f64; 2] = [0.618_033_988_749_895, 0.414_213_562_373_095];
 
-/// At the inner points.
-pub fn averaged_over_jumps(grid: &Grid, algebra: &Algebra, id: Id) -> Samples {
-    let mut values = grid.sample(algebra, id, INNER, 0.0);
-    let cut = if algebra.holds(id, holds::EDGE) {
-        cut_cells(grid, algebra, id)
-    } else {
-        Vec::new()
-    };
-    let count = (LOOKS / cut.len().max(1)).clamp(LOOKS_IN_A_CELL[0], LOOKS_IN_A_CELL[1]);
-    let (coordinates, strides) = (
-        grid.coordinates(INNER),
-        [1.0 / count as f64, STRIDES[0], STRIDES[1]],
-    );
-    let looks = sample_points(algebra, id, (cut.len() * count, 0.0), |axis| {
-        let middles = cut
-            .iter()
-            .map(|&point| coordinates[axis][indices_of(point, grid.shape(INNER))[axis]]);
-        let offset = |look: usize| ((look as f64 + 0.5) * strides[axis]).fract() - 0.5;
-        middles
-            .flat_map(|x| (0..count).map(move |look| moved(grid, axis, x, offset(look))))
-            .collect()
+/// An expression of space alone, on a site.
+pub fn averaged_over_jumps(grid: &Grid, algebra: &Algebra, id: Id, site: Site) -> Samples {
+    let mut values = grid.sample(algebra, id, site, 0.0);
+    if !algebra.holds(id, holds::EDGE) {
+        return values;
+    }
+    let is_conductivity = site.contains(&Row::Midpoints)
+        && values.parts == 1
+        && values.floats.iter().all(|a| a * values.floats[0] > 0.0);
+    let near = near_jumps(grid, algebra, id, site);
+    let count = (LOOKS / near.len().max(1)).clamp(LOOKS_FOR_A_MEAN[0], LOOKS_FOR_A_MEAN[1]);
+    // A finer grid looks at other places, so that what the looks miss shows in their distance.
+    let count = count + grid.size(site).ilog2() as usize;
+    let coordinates = grid.coordinates(site);
+    let looks = sample_points(algebra, id, (near.len() * count, 0.0), |axis| {
+        let stride = [1.0 / count as f64, STRIDES[0], STRIDES[1]][axis];
+        let offset = |look: usize| {
+            let even = ((look as f64 + 0.5) * stride).fract() - 0.5;
+            let under_a_hat = (1.0 - (1.0 - 2.0 * even.abs()).sqrt()).copysign(even);
+            if is_conductivity { even } else { under_a_hat }
+        };
+        let offsets: &Vec<_> = &(0..count).map(offset).collect();
+        let around = |&point: &usize| {
+            let x = coordinates[axis][indices_of(point, grid.shape(site))[axis]];
+            (offsets.iter()).map(move |&cells| moved(grid, (axis, site), x, cells))
+        };
+        near.iter().flat_map(around).collect()
     });
-    for (&point, looks) in cut.iter().zip(looks.floats.chunks(count * looks.parts)) {
+    let turned = |x: f64| if is_conductivity { x.recip() } else { x };
+    for (&point, looks) in near.iter().zip(looks.floats.chunks(count * looks.parts)) {
         for part in 0..values.parts {
-            let mean = looks[part..].iter().step_by(values.parts).sum::<f64>() / count as f64;
+            let own = looks[part..].iter().step_by(values.parts);
+            let mean = turned(own.map(|&x| turned(x)).sum::<f64>() / count as f64);
             if mean.is_finite() {
                 values.floats[point * values.parts + part] = mean;
             }
@@ -43,35 +58,54 @@ pub fn averaged_over_jumps(grid: &Grid, algebra: &Algebra, id: Id) -> Samples {
     values
 }
 
-/// By a fraction of a cell, and around a periodic axis.
-fn moved(grid: &Grid, axis: usize, x: f64, cells: f64) -> f64 {
-    let (x, own) = (x + cells * grid.spacing(axis), &grid.axes[axis]);
-    if x < own.ends[0] { x + own.length() } else { x }
-}
-
-/// The points whose cells have a corner on the other side of some jump.
-fn cut_cells(grid: &Grid, algebra: &Algebra, id: Id) -> Vec<usize> {
-    let mut is_cut = vec![false; grid.size(INNER)];
-    for jump in algebra
-        .within(&[id])
-        .into_iter()
-        .filter(|&part| algebra[part].is_jump())
-    {
-        let own = grid.sample(algebra, jump, INNER, 0.0);
-        for corner in 0..1 << grid.axes.len() {
-            let mut coordinates = grid.coordinates(INNER);
-            for (axis, coordinates) in coordinates.iter_mut().enumerate() {
-                let cells = f64::from((corner >> axis) & 1) - 0.5;
-                coordinates
-                    .iter_mut()
-                    .for_each(|x| *x = moved(grid, axis, *x, cells));
-            }
-            let other = sample(algebra, jump, &coordinates, 0.0);
-            is_cut
-                .iter_mut()
-                .enumerate()
-                .for_each(|(point, is_cut)| *is_cut |= other.at(point) != own.at(point));
+/// With the fixed factors of each product that jumps in a bracket, so that they get one mean.
+pub fn with_jumps_gathered(algebra: &mut Algebra, root: Id) -> Id {
+    let mut gathered = HashMap::new();
+    for id in algebra.within(&[root]) {
+        let (number, factors) = algebra.factors(id);
+        let (mut moving, fixed): (Vec<_>, Vec<_>) = (factors.into_iter())
+            .partition(|factor| algebra.holds(factor.0, holds::TIME | holds::UNKNOWN));
+        let jumps = fixed.iter().any(|own| algebra.holds(own.0, holds::EDGE));
+        if jumps && fixed.len() > 1 && !moving.is_empty() {
+            let product = algebra.monomial(Complex64::ONE, fixed);
+            moving.push((algebra.stored(Node::Sum(vec![product])), 1));
+            gathered.insert(id, algebra.monomial(number, moving));
         }
     }
-    (0..is_cut.len()).filter(|&point| is_cut[point]).collect()
+    match gathered.is_empty() {
+        true => root,
+        false => algebra.substituted(root, |id, _| gathered.get(&id).copied()),
+    }
+}
+
+/// By up to a cell: around a periodic axis, back from a wall, and never off a face.
+fn moved(grid: &Grid, (axis, site): (usize, Site), x: f64, cells: f64) -> f64 {
+    let (to, own) = (x + cells * grid.spacing(axis), &grid.axes[axis]);
+    let within = to.clamp(own.ends[0], own.ends[1]);
+    match site[axis] {
+        Row::End(_) => x,
+        _ if own.is_periodic && to != within => to - own.length().copysign(to - within),
+        _ => 2.0 * within - to,
+    }
+}
+
+/// The points that have a diagonal neighbour on the other side of some jump.
+fn near_jumps(grid: &Grid, algebra: &Algebra, id: Id, site: Site) -> Vec<usize> {
+    let mut is_near = vec![false; grid.size(site)];
+    let parts = algebra.within(&[id]).into_iter();
+    for jump in parts.filter(|&part| algebra[part].is_jump()) {
+        let own = grid.sample(algebra, jump, site, 0.0);
+        for corner in 0..1 << grid.axes.len() {
+            let mut coordinates = grid.coordinates(site);
+            for (axis, coordinates) in coordinates.iter_mut().enumerate() {
+                let cells = [-1.0, 1.0][(corner >> axis) & 1];
+                (coordinates.iter_mut()).for_each(|x| *x = moved(grid, (axis, site), *x, cells));
+            }
+            let other = sample(algebra, jump, &coordinates, 0.0);
+            for (point, is_near) in is_near.iter_mut().enumerate() {
+                *is_near |= other.at(point) != own.at(point);
+            }
+        }
+    }
+    (0..is_near.len()).filter(|&point| is_near[point]).collect()
 }

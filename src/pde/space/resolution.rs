@@ -9,6 +9,7 @@ use super::grid::{ALL, Grid, Row, indices_of, point_at};
 use crate::pde::algebra::function::Function;
 use crate::pde::algebra::print::short;
 use crate::pde::algebra::{Id, Node, holds};
+use crate::pde::jumps::Jumps;
 use crate::pde::model::Model;
 
 /// By the dimension: the cells along an axis of the coarsest grid, and of the one that looks for features.
@@ -16,6 +17,7 @@ const FEWEST_CELLS: [usize; 4] = [1, 16, 16, 8];
 const PROBED_CELLS: [usize; 4] = [1, 1 << 13, 1 << 9, 1 << 6];
 /// Halving the cells of a grid that sees a feature leaves at most this of what it misses; of a jump, 2^-½.
 const SEEN: f64 = 0.8;
+const MOST_MOMENTS: usize = 16;
 
 /// The starts, the walls' values, and all that the equations hold of space without an unknown.
 fn data(model: &Model) -> Vec<Id> {
@@ -45,22 +47,26 @@ fn data(model: &Model) -> Vec<Id> {
     data
 }
 
-/// The order of convergence that a jump in space allows: 2 if it is in a start, and otherwise 1.
-pub fn order_at_jumps(model: &Model) -> Option<usize> {
-    let is_start = |id| {
-        model
-            .unknowns
-            .iter()
-            .any(|unknown| unknown.start.value == id)
-    };
-    let rough = data(model)
-        .into_iter()
-        .filter(|&id| model.algebra.holds(id, holds::EDGE));
-    rough.map(|id| 1 + usize::from(is_start(id))).min()
+/// Whether something jumps in space, which allows no more than second order.
+pub fn has_edges(model: &Model) -> bool {
+    (data(model).into_iter()).any(|id| model.algebra.holds(id, holds::EDGE))
+}
+
+/// The times at which to look for features: the start, one within, the end, and some between the
+/// jumps and at the pulses.
+fn moments(model: &Model, jumps: &Jumps) -> Vec<f64> {
+    let [start, end] = model.span;
+    let within = |ends: &[f64]| ends[0] + 0.382 * (ends[1] - ends[0]);
+    let mut stops = [&[start, end], &jumps.sharp[..]].concat();
+    stops.sort_by(f64::total_cmp);
+    let mut moments = vec![start, end];
+    moments.extend(stops.windows(2).map(within).take(MOST_MOMENTS));
+    moments.extend(jumps.pulses.iter().take(MOST_MOMENTS));
+    moments
 }
 
 /// The cells along each axis, each a power of 2.
-pub fn first_cells(model: &Model, rtol: f64) -> Vec<usize> {
+pub fn first_cells(model: &Model, jumps: &Jumps, rtol: f64) -> Vec<usize> {
     let dimensions = model.axes.len();
     let (mut cells, probed) = (
         vec![FEWEST_CELLS[dimensions]; dimensions],
@@ -80,18 +86,13 @@ pub fn first_cells(model: &Model, rtol: f64) -> Vec<usize> {
             )
         };
         let has_kink = model.algebra.within(&[id]).iter().any(is_kink);
-        let moments: &[f64] = if model.algebra.holds(id, holds::TIME) {
-            &[0.0, 0.382, 1.0]
+        let count = if model.algebra.holds(id, holds::TIME) {
+            usize::MAX
         } else {
-            &[0.0]
+            1
         };
-        for moment in moments {
-            let samples = grid.sample(
-                &model.algebra,
-                id,
-                ALL,
-                model.span[0] + moment * (model.span[1] - model.span[0]),
-            );
+        for time in moments(model, jumps).into_iter().take(count) {
+            let samples = grid.sample(&model.algebra, id, ALL, time);
             let values: Vec<_> = samples
                 .values()
                 .map(|value| {

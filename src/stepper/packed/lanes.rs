@@ -345,16 +345,20 @@ impl<S: Simd, T: Scalar> Mul for Lanes<S, T> {
 #[derive(Clone, Copy)]
 pub struct Largest<S: Simd> {
     simd: S,
-    /// As bits, which order as the floats do and put NaN above infinity.
-    bits: S::i64s,
+    most: S::f64s,
+    /// The processor's maximum may drop a NaN.
+    has_no_nan: S::m64s,
 }
 
 impl<S: Simd> Largest<S> {
     #[inline(always)]
     pub fn new(simd: S) -> Self {
+        let most = simd.splat_f64s(0.0);
+        let has_no_nan = simd.equal_f64s(most, most);
         Self {
             simd,
-            bits: simd.splat_i64s(0),
+            most,
+            has_no_nan,
         }
     }
 
@@ -363,34 +367,41 @@ impl<S: Simd> Largest<S> {
         let s = self.simd;
         // pulp's own `abs_f64s` is not always inlined.
         let unsigned = s.splat_f64s(f64::from_bits(u64::MAX >> 1));
-        let mut bits = s.transmute_i64s_f64s(s.and_f64s(value.re, unsigned));
+        let (mut most, mut has_no_nan) = (
+            s.and_f64s(value.re, unsigned),
+            s.equal_f64s(value.re, value.re),
+        );
         if T::PARTS == 2 {
-            bits = s.max_i64s(bits, s.transmute_i64s_f64s(s.and_f64s(value.im, unsigned)));
+            most = s.max_f64s(most, s.and_f64s(value.im, unsigned));
+            has_no_nan = s.and_m64s(has_no_nan, s.equal_f64s(value.im, value.im));
         }
-        self.bits = s.max_i64s(self.bits, bits);
+        self.join(Self {
+            simd: s,
+            most,
+            has_no_nan,
+        });
     }
 
     #[inline(always)]
     pub fn join(&mut self, other: Self) {
-        self.bits = self.simd.max_i64s(self.bits, other.bits);
+        self.most = self.simd.max_f64s(self.most, other.most);
+        self.has_no_nan = self.simd.and_m64s(self.has_no_nan, other.has_no_nan);
     }
 
     #[inline(always)]
     pub fn in_each_lane(self) -> Lanes<S, f64> {
-        let re = bytemuck::cast(self.bits);
-        Lanes {
-            simd: self.simd,
-            re,
-            im: re,
-            scalar: PhantomData,
-        }
+        let s = self.simd;
+        let re = s.select_f64s(self.has_no_nan, self.most, s.splat_f64s(f64::NAN));
+        Slot::first(s).zero::<f64>().part(re)
     }
 
     /// Not finite if anything seen was not.
     #[inline(always)]
     pub fn get(self) -> f64 {
-        let lanes: &[u64] = bytemuck::cast_slice(std::slice::from_ref(&self.bits));
-        f64::from_bits(lanes.iter().copied().max().unwrap_or(0))
+        // Bits order as the floats do, and put NaN above infinity.
+        let lanes = [self.in_each_lane().re];
+        let bits: &[u64] = bytemuck::cast_slice(&lanes);
+        f64::from_bits(bits.iter().copied().max().unwrap_or(0))
     }
 }
 

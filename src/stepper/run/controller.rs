@@ -136,7 +136,7 @@ impl Controller {
         };
 
         scheme.accept(system, h);
-        self.tolerance.follow(scheme.current().u);
+        (self.tolerance).follow(scheme.current().u, system.terms.source.is_some());
         let limit = match trial.factor {
             _ if length == self.longest => Limit::Longest,
             _ if length < self.length || h.abs() < length => Limit::Interval,
@@ -166,7 +166,7 @@ impl Controller {
         way: Way,
     ) -> Result<(), ErrorKind> {
         if way.steps == 0 {
-            self.tolerance.follow(scheme.current().u);
+            (self.tolerance).follow(scheme.current().u, system.terms.source.is_some());
         }
         if self.tolerance.relative() < TIGHTEST {
             return Err(ErrorKind::ToleranceTooSmall { least: TIGHTEST });

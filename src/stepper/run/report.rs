@@ -105,10 +105,10 @@ impl fmt::Display for Report {
             )?;
         }
         if self.decay > 100.0 {
-            let advice = "an earlier error may not have, which an error estimate would show";
+            let advice = "an early error need not have fallen with it";
             write!(
                 f,
-                "\nerror: u has fallen {:.0}-fold or more; {advice}",
+                "\ncaution: the norm of the solution has fallen {:.0}-fold or more; {advice}",
                 self.decay
             )?;
         }

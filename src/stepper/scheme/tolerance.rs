@@ -62,11 +62,16 @@ impl Tolerance {
         }
     }
 
-    /// Takes note of an accepted state.
-    pub fn follow(&mut self, u: &Field) {
+    /// Takes note of an accepted state. Without a source, round-off decays with u, which can then be
+    /// followed down to a smaller `atol`.
+    pub fn follow(&mut self, u: &Field, has_source: bool) {
         let norm = root_mean_square(u);
         self.largest = self.largest.max(norm);
-        self.scale = norm.max(FADING * self.scale).max(DEPTH * self.largest);
+        let least = match self.atol[..] {
+            [atol] if atol > 0.0 && !has_source => (DEPTH * self.largest).min(atol / self.rtol),
+            _ => DEPTH * self.largest,
+        };
+        self.scale = norm.max(FADING * self.scale).max(least);
         self.in_units = self.in_units.max(self.over_atol(u));
     }
 
@@ -144,10 +149,11 @@ impl Tolerance {
     pub fn uniform_yardstick(&self, norm: f64, noise: f64) -> Yardstick {
         let unit = self.atol[0] + self.rtol * self.scale.max(norm);
         let unit = unit.max(f64::MIN_POSITIVE * f64::EPSILON);
+        let largest = self.largest.min(self.scale / DEPTH).max(norm);
         Yardstick {
             unit,
             units: None,
-            floor: (FLOOR * self.largest.max(norm).max(f64::MIN_POSITIVE) + noise) / unit,
+            floor: (FLOOR * largest.max(f64::MIN_POSITIVE) + noise) / unit,
         }
     }
 }

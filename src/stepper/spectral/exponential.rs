@@ -10,11 +10,9 @@
 
 use std::mem::swap;
 
-use num_complex::Complex64;
-
 use super::differences::{Pass, Sums, advance, rebase, rebasing};
 use super::mass::{self, Mass};
-use super::phi::{DEPTH, Row, Rows, betas};
+use super::phi::{DEPTH, Row, Rows, at_zero};
 use super::space::Space;
 use crate::stepper::equation::state::{Expected, State};
 use crate::stepper::equation::system::System;
@@ -377,10 +375,10 @@ impl Exponential {
             .map(|unit| unit.max(f64::MIN_POSITIVE).recip())
             .collect();
         // L does not lessen what a mode in resonance misses, and that adds up over the whole run.
-        let (m, unfiltered) = (history.order, betas(Complex64::ZERO).1);
+        let m = history.order;
         let boost = demand.h * demand.share / demand.fraction.max(LEAST_FRACTION);
         let floors = [m - 1, m, m + 1].map(|k| k.clamp(1, DEPTH - 1));
-        let floors = floors.map(|k| boost * (unfiltered[k] - unfiltered[k - 1]).re);
+        let floors = floors.map(|k| boost * (at_zero(k) - at_zero(k - 1)));
 
         let table = self.tables[0].get(demand.h, || rows.table(team, &space.eigenvalues, demand.h));
         let fields = [

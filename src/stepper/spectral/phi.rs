@@ -11,7 +11,9 @@ use std::collections::HashMap;
 use num_complex::Complex64;
 
 use super::space::Space;
-use crate::stepper::packed::field::{LANES, Pack, set};
+use crate::stepper::packed::bundle::Bundle;
+use crate::stepper::packed::field::{LANES, Pack};
+use crate::stepper::packed::lanes::in_lanes;
 use crate::stepper::packed::team::Team;
 
 include!("../../../generated/exponential.rs");
@@ -48,57 +50,93 @@ impl Rows {
     }
 
     pub fn table(&self, team: &mut Team, eigenvalues: &[Complex64], h: f64) -> Vec<Row> {
-        let mut each = vec![[Complex64::ZERO; DEPTH + 2]; eigenvalues.len()];
-        let share = team.share(each.len());
-        team.each(
-            each.chunks_mut(share).zip(eigenvalues.chunks(share)),
-            |(each, eigenvalues)| {
-                for (out, z) in each
-                    .iter_mut()
-                    .zip(eigenvalues.iter().map(|lambda| h * lambda))
-                {
-                    let (flow, betas) = betas(z);
-                    (0..DEPTH).for_each(|k| out[k] = h * betas[k]);
-                    out[FLOW] = flow;
-                    out[RESONANCE].re = f64::from(z.im.abs() > UNRESOLVED) / (1.0 + z.re.abs());
-                }
-            },
-        );
-        let row = |classes: &[u32; LANES]| {
-            let mut row = Row::default();
-            for (lane, &class) in classes.iter().enumerate() {
-                (0..DEPTH + 2)
-                    .for_each(|item| set(&mut row, item, lane, each[class as usize][item]));
+        let mut in_order = vec![Row::default(); eigenvalues.len().div_ceil(LANES)];
+        let share = team.share(in_order.len());
+        let pieces = in_order
+            .chunks_mut(share)
+            .zip(eigenvalues.chunks(share * LANES));
+        team.each(pieces, |(rows, eigenvalues)| {
+            in_lanes(
+                #[inline(always)]
+                || {
+                    for (row, own) in rows.iter_mut().zip(eigenvalues.chunks(LANES)) {
+                        fill(row, own, h);
+                    }
+                },
+            );
+        });
+        let floats: &[[[f64; LANES]; 2 * (DEPTH + 2)]] = bytemuck::cast_slice(&in_order);
+        let mut table = vec![Row::default(); self.distinct.len()];
+        for (row, classes) in table.iter_mut().zip(&self.distinct) {
+            for (lane, class) in classes.iter().map(|&class| class as usize).enumerate() {
+                let items = row.iter_mut().zip(&floats[class / LANES]);
+                items.for_each(|(to, from)| to.0[lane] = from[class % LANES]);
             }
-            row
-        };
-        self.distinct.iter().map(row).collect()
+        }
+        table
     }
 }
 
-/// exp(z), and the β_k(z).
-pub fn betas(z: Complex64) -> (Complex64, [Complex64; DEPTH]) {
+/// 1 / j!.
+const OVER_FACTORIAL: [f64; DEPTH + 1] = {
+    let (mut values, mut j) = ([1.0; DEPTH + 1], 1);
+    while j <= DEPTH {
+        values[j] = values[j - 1] / j as f64;
+        j += 1;
+    }
+    values
+};
+
+/// β_k(0), which is Adams and Bashforth's coefficient.
+pub fn at_zero(k: usize) -> f64 {
+    (0..=k).map(|j| WEIGHTS[k][j] * OVER_FACTORIAL[j + 1]).sum()
+}
+
+/// For up to eight eigenvalues.
+#[inline(always)]
+fn fill(row: &mut Row, eigenvalues: &[Complex64], h: f64) {
+    let z = Bundle::new(|lane| h * eigenvalues[lane.min(eigenvalues.len() - 1)]);
     let phi = phis(z);
-    let beta = |k: usize| (0..=k).map(|j| WEIGHTS[k][j] * phi[j + 1]).sum();
-    (phi[0], std::array::from_fn(beta))
+    for k in 0..DEPTH {
+        let mut beta = Bundle::default();
+        for j in 0..=k {
+            beta = beta.plus_scaled(h * WEIGHTS[k][j], &phi[j + 1]);
+        }
+        (row[2 * k].0, row[2 * k + 1].0) = (beta.0, beta.1);
+    }
+    (row[2 * FLOW].0, row[2 * FLOW + 1].0) = (phi[0].0, phi[0].1);
+    for lane in 0..LANES {
+        row[2 * RESONANCE].0[lane] =
+            f64::from(z.1[lane].abs() > UNRESOLVED) / (1.0 + z.0[lane].abs());
+    }
 }
 
 /// φ_j(z) = z φ_{j+1}(z) + 1 / j!, from φ_0 = exp. That is stable upward while j is below |z|, and
 /// downward beyond, where it starts from the series.
-fn phis(z: Complex64) -> [Complex64; DEPTH + 1] {
-    let mut over_factorial = [1.0; DEPTH + 1];
-    (1..=DEPTH).for_each(|j| over_factorial[j] = over_factorial[j - 1] / j as f64);
-    let size = z.norm_sqr().sqrt();
-    let (turn, inverse) = ((size as usize).min(DEPTH), z.conj() / size / size);
-    let mut phi = [z.exp(); DEPTH + 1];
-    (1..=turn).for_each(|j| phi[j] = (phi[j - 1] - over_factorial[j - 1]) * inverse);
-    if turn < DEPTH {
-        let terms = 10 + (4.0 * size) as usize;
-        let nested = |sum: Complex64, n: usize| 1.0 + sum * (z / (DEPTH + n) as f64);
-        phi[DEPTH] = (1..=terms).rfold(Complex64::ONE, nested) * over_factorial[DEPTH];
-        (turn + 1..DEPTH)
-            .rev()
-            .for_each(|j| phi[j] = z * phi[j + 1] + over_factorial[j]);
+#[inline(always)]
+fn phis(z: Bundle<LANES>) -> [Bundle<LANES>; DEPTH + 1] {
+    let constant = |j: usize| Bundle::splat(OVER_FACTORIAL[j].into());
+    let mut phi = [Bundle::new(|lane| z.get(lane).exp()); DEPTH + 1];
+    let inverse = z.reciprocal();
+    for j in 1..=DEPTH {
+        phi[j] = phi[j - 1]
+            .plus_scaled(-1.0, &constant(j - 1))
+            .times(&inverse);
+    }
+    let sizes: [f64; LANES] = std::array::from_fn(|lane| z.get(lane).norm_sqr().sqrt());
+    let small = sizes.into_iter().filter(|&size| size < DEPTH as f64);
+    let Some(largest) = small.reduce(f64::max) else {
+        return phi;
+    };
+    let mut down = constant(DEPTH);
+    for n in (1..=10 + (4.0 * largest) as usize).rev() {
+        down = constant(DEPTH).plus_scaled(((DEPTH + n) as f64).recip(), &down.times(&z));
+    }
+    for j in (1..=DEPTH).rev() {
+        for lane in (0..LANES).filter(|&lane| sizes[lane] < j as f64) {
+            (phi[j].0[lane], phi[j].1[lane]) = (down.0[lane], down.1[lane]);
+        }
+        down = constant(j - 1).plus_scaled(1.0, &down.times(&z));
     }
     phi
 }
@@ -106,13 +144,17 @@ fn phis(z: Complex64) -> [Complex64; DEPTH + 1] {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::stepper::packed::field::get;
 
     #[test]
     fn the_betas_are_their_integrals() {
         const PARTS: usize = 20_000;
         for size in [0.0, 1e-9, 0.3, 0.999, 1.0, 2.7, 5.5, 8.99, 9.0, 30.0] {
             for z in [0.3, 1.57, 2.5, 3.1].map(|angle| Complex64::from_polar(size, angle)) {
-                for (k, beta) in betas(z).1.into_iter().enumerate() {
+                let mut row = Row::default();
+                fill(&mut row, &[z, Complex64::ONE, -1e200 * Complex64::ONE], 1.0);
+                for k in 0..DEPTH {
+                    let beta: Complex64 = get(&row, k, 0);
                     let at = |half: usize| {
                         let tau = half as f64 / (2 * PARTS) as f64;
                         let binomial: f64 =

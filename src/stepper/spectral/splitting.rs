@@ -3,7 +3,7 @@
 //!
 //! A step is two of Blanes and Moan's method of order 4. One of twice their length shows the error.
 
-use std::f64::consts::{FRAC_PI_2, TAU};
+use std::f64::consts::PI;
 
 use num_complex::Complex64;
 
@@ -15,7 +15,7 @@ use crate::stepper::linear::reaction::Shape;
 use crate::stepper::linear::solvers::kept::Kept;
 use crate::stepper::linear::symbol::Symbol;
 use crate::stepper::packed::field::{Field, Pack};
-use crate::stepper::packed::lanes::{slots, vectorized};
+use crate::stepper::packed::lanes::{Slot, slots, vectorized};
 use crate::stepper::packed::pointwise::{largest, root_mean_square};
 use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::packed::team::Team;
@@ -89,7 +89,7 @@ impl Adaptive for Splitting {
     }
 
     fn first_length(&self, own_time: f64, tolerance: f64) -> f64 {
-        8.0 * own_time * tolerance.powf(0.2)
+        8.0 * own_time * tolerance.powf(0.23)
     }
 
     /// Its 18 evaluations look into a step as several of another scheme's do.
@@ -224,37 +224,40 @@ fn turn(team: &mut Team, state: &mut State, h: f64) -> Result<(), ErrorKind> {
     Ok(())
 }
 
-/// exp(hN) is the series for a quarter of what is left of the angle after its whole turns, squared
-/// twice.
+/// exp(hN) is the series for what is left of the angle after its half turns.
 fn turn_rows(u: &mut [Pack], n: &[Pack], h: f64) {
     /// A sum with this has no bits after the point.
     const ROUNDER: f64 = 1.5 / f64::EPSILON;
+    /// Rows whose series are summed together, as each term waits for the last.
+    const ROWS: usize = 2;
 
-    // The coefficients of the cosine and the sine in turn, for an angle in quarter turns.
-    let mut series = [1.0; 18];
+    // The coefficients of the cosine and the sine in turn, for an angle in half turns.
+    let mut series = [1.0; 22];
     for k in 1..series.len() {
-        series[k] = series[k - 1] * FRAC_PI_2 / k as f64 * [-1.0, 1.0][k % 2];
+        series[k] = series[k - 1] * PI / k as f64 * [-1.0, 1.0][k % 2];
     }
-    vectorized!([] |simd, u: &'a mut [Pack], n: &'a [Pack], h: f64, series: [f64; 18]| -> () {
-        for (u, n) in u.chunks_exact_mut(2).zip(n.chunks_exact(2)) {
+    vectorized!([] |simd, u: &'a mut [Pack], n: &'a [Pack], h: f64, series: [f64; 22]| -> () {
+        let (zero, rounder) = (Slot::first(simd).zero::<f64>(), Slot::first(simd).splat::<f64>(ROUNDER.into()));
+        for (u, n) in u.chunks_mut(2 * ROWS).zip(n.chunks(2 * ROWS)) {
             for slot in slots(simd) {
-                let rounder = slot.splat::<f64>(ROUNDER.into());
-                let turns = slot.load::<f64>(n, 1).scaled(h / TAU);
-                let x = turns - ((turns + rounder) - rounder);
-                let (mut cos, mut sin) = (slot.splat(series[16].into()), slot.splat(series[17].into()));
-                for k in (0..8).rev() {
-                    cos = slot.splat(series[2 * k].into()).plus(cos, x * x);
-                    sin = slot.splat(series[2 * k + 1].into()).plus(sin, x * x);
+                let [mut x, mut sign, mut cos, mut sin] = [[zero; ROWS]; 4];
+                for row in 0..ROWS {
+                    let turns = slot.load::<f64>(n, (2 * row + 1).min(n.len() - 1)).scaled(h / PI);
+                    let whole = (turns + rounder) - rounder;
+                    let odd = whole.plus_scaled(-2.0, rounder.plus_scaled(0.5, whole) - rounder);
+                    (x[row], sign[row]) = (turns - whole, slot.splat(1.0.into()).minus(odd + odd, odd));
                 }
-                sin = sin * x;
-                for _ in 0..2 {
-                    (cos, sin) = (slot.splat(1.0.into()).minus(sin + sin, sin), (sin + sin) * cos);
+                for k in (0..series.len() / 2).rev() {
+                    for row in 0..ROWS {
+                        cos[row] = slot.splat(series[2 * k].into()).plus(cos[row], x[row] * x[row]);
+                        sin[row] = slot.splat(series[2 * k + 1].into()).plus(sin[row], x[row] * x[row]);
+                    }
                 }
-                // The squarings have magnified the round-off of the modulus.
-                let to_unit = slot.splat(1.5.into()).plus_scaled(-0.5, (cos * cos).plus(sin, sin));
-                let own = slot.load::<Complex64>(u, 0);
-                let turned = slot.zero().plus_real(cos * to_unit, own).plus_imaginary(sin * to_unit, own);
-                slot.store(u, 0, turned);
+                for row in (0..ROWS).filter(|row| 2 * row < n.len()) {
+                    let own = slot.load::<Complex64>(u, row);
+                    let turned = slot.zero().plus_real(cos[row] * sign[row], own).plus_imaginary(sin[row] * x[row] * sign[row], own);
+                    slot.store(u, row, turned);
+                }
             }
         }
     })

@@ -11,7 +11,7 @@ const KDV: &str = include_str!("../../../examples/kdv.pde");
 /// At x = 0.3, where it is not folded into a constant.
 fn value_of(expression: &str) -> Complex64 {
     let text = format!(
-        "u' = 0; x in [0.3, 1], periodic; t in [0, 1]; u = {expression} at t = 0; α = 2; k_x = 3"
+        "u' = 0; x in [0.3, 0.4], periodic; t in [0, 1]; u = {expression} at t = 0; α = 2; k_x = 3"
     );
     solved(&text, to(0.1).with_grid(&[4])).frames[0][0]
 }

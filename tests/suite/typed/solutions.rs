@@ -198,3 +198,41 @@ fn threads_change_no_digit() {
     let on = |threads| Options::new(Settings::rtol(1e-3).with_threads(threads)).with_grid(&[128]);
     assert_eq!(solved(&text, on(1)).frames, solved(&text, on(2)).frames);
 }
+
+#[test]
+fn a_narrow_source_is_seen_whenever_it_is_on() {
+    let text = "u_t = u_xx + 1000 exp(-((x - 0.37)/0.001)²) (0.41 < t < 0.42); x in [0, 1]
+        t in [0, 0.43]; u_x = 0 at x = 0, 1; u = 0 at t = 0";
+    let found = solved(text, to(1e-3));
+    let heat = found.run.state.iter().sum::<Complex64>().re / found.grid[0].len() as f64;
+    assert_near(heat, 0.01 * std::f64::consts::PI.sqrt(), 1e-4);
+}
+
+#[test]
+fn a_failure_is_not_blamed_on_the_equation_too_soon() {
+    let fisher =
+        "u_t = u_xx + u (1 - u); x in [-100, 100], periodic; t in [0, 10]; u = exp(-x²) at t = 0";
+    let prey = "u' = u (1 - v); v' = v (u - 1); u = 25 at t = 0; v = 1 at t = 0; t in [0, 40]";
+    assert!(
+        solved(fisher, to(1e-4))
+            .run
+            .state
+            .iter()
+            .all(|u| u.re < 1.0)
+    );
+    let [u, v] = [0, 1].map(|k| solved(prey, to(1e-4)).run.state[k].re);
+    assert!(u.max(v) < 26.0 && u.min(v) > -1e-4, "{u} {v}");
+}
+
+#[test]
+fn refinement_stops_where_round_off_grows() {
+    let text = "u_t = -u_xxxx; x in [0, 1]; t in [0, 0.01]; u = u_xx = 0 at x = 0, 1
+        u = sin(pi x) at t = 0; exact u = exp(-pi^4 t) sin(pi x)";
+    let found = solved(text, to(1e-10));
+    assert!(
+        found.warnings[0].contains("round-off"),
+        "{:?}",
+        found.warnings
+    );
+    assert!(found.exact_error.unwrap().relative < 1e-6);
+}
