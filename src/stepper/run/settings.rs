@@ -28,7 +28,8 @@ pub struct Settings {
 
 impl Settings {
     /// Steps that aim to keep the L² error at the end below `rtol` times the norm of u. If u
-    /// decays, that norm follows it down to a millionth of its largest.
+    /// decays, that norm follows it down to a millionth of its largest, or with no source down to
+    /// `atol` / `rtol`.
     pub fn rtol(rtol: f64) -> Self {
         Self {
             steps: None,

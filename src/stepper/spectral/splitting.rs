@@ -96,6 +96,7 @@ impl Adaptive for Splitting {
     fn longest_fraction(&self) -> [f64; 2] {
         [0.5; 2]
     }
+
     fn resume(&mut self, _: &mut System, record: &Record) -> Result<(), ErrorKind> {
         self.restore("core", record)
     }
