@@ -273,22 +273,33 @@ fn whole<T: Scalar>(
 
 /// Compiles `f` into a loop over lanes, which the compiler vectorises if `f` allows it.
 pub fn packed<T: Scalar>(f: impl Fn(f64, usize, T) -> T + Send + Sync + 'static) -> PackedMap {
+    /// Rows that are copied out together, as a vector must wait for floats that were just stored.
+    const ROWS: usize = 4;
+
     Box::new(move |time, layout, first_row, u, out| {
         in_lanes(
             #[inline(always)]
             || {
-                let rows = u.chunks_exact(T::PARTS).zip(out.chunks_exact_mut(T::PARTS));
-                for ((u, out), first) in rows.zip(layout.first_positions(first_row)) {
-                    let mut values = [Pack::default(); 2];
-                    layout.each_lane(
-                        first,
-                        #[inline(always)]
-                        |lane, point| {
-                            let value = f(time, point, field::get(u, 0, lane));
-                            field::set(&mut values, 0, lane, value);
-                        },
-                    );
-                    out.copy_from_slice(&values[..T::PARTS]);
+                let mut firsts = layout.first_positions(first_row);
+                for (u, out) in u
+                    .chunks(ROWS * T::PARTS)
+                    .zip(out.chunks_mut(ROWS * T::PARTS))
+                {
+                    let mut values = [Pack::default(); 2 * ROWS];
+                    let rows = u
+                        .chunks_exact(T::PARTS)
+                        .zip(values.chunks_exact_mut(T::PARTS));
+                    for ((u, values), first) in rows.zip(&mut firsts) {
+                        layout.each_lane(
+                            first,
+                            #[inline(always)]
+                            |lane, point| {
+                                let value = f(time, point, field::get(u, 0, lane));
+                                field::set(values, 0, lane, value);
+                            },
+                        );
+                    }
+                    out.copy_from_slice(&values[..out.len()]);
                 }
             },
         );

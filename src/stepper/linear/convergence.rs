@@ -6,7 +6,7 @@ pub const STALL: f64 = 0.5;
 pub const NOISE: f64 = 1e-10;
 /// An inexact solve within an iteration leaves at most this of the error; and this, until the
 /// iteration's own rate is known.
-pub const WEAKEST_REDUCTION: f64 = 0.2;
+pub const WEAKEST_REDUCTION: f64 = 0.35;
 pub const FIRST_REDUCTION: f64 = 1e-3;
 /// The next rate may be this many times the last ones, as phases and moduli gain in turn.
 const CAUTION: f64 = 2.0;

@@ -134,11 +134,11 @@ impl Layout {
             for lane in 0..LANES {
                 visit(lane, first + lane * self.run);
             }
-        } else if let Some(order) = self.order.as_ref().filter(|_| self.run == 1)
-            && let Some(points) = order.points.get(first..first + LANES)
+        } else if let Some(order) = &self.order
+            && let Some(points) = order.points.get(first..=first + (LANES - 1) * self.run)
         {
             for lane in 0..LANES {
-                visit(lane, points[lane] as usize);
+                visit(lane, points[lane * self.run] as usize);
             }
         } else {
             for lane in 0..LANES {

@@ -6,9 +6,8 @@
 //!
 //! The weights are positive, so that sum loses nothing.
 
-use std::collections::HashMap;
-
 use num_complex::Complex64;
+use rustc_hash::FxHashMap;
 
 use super::space::Space;
 use crate::stepper::packed::bundle::Bundle;
@@ -38,7 +37,7 @@ pub struct Rows {
 
 impl Rows {
     pub fn new(space: &Space) -> Self {
-        let (mut distinct, mut known) = (Vec::new(), HashMap::new());
+        let (mut distinct, mut known) = (Vec::new(), FxHashMap::default());
         let place = |classes: &[u32; LANES]| {
             *known.entry(*classes).or_insert_with(|| {
                 distinct.push(*classes);

@@ -3,12 +3,12 @@
 //! Each species has its modes together, in whole blocks of rows. A real state keeps only half of
 //! them. They are scaled so that the sum of a species' squares is its mean square.
 
-use std::collections::HashMap;
 use std::f64::consts::SQRT_2;
 use std::sync::Arc;
 
 use num_complex::Complex64;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use rustc_hash::FxHashMap;
 
 use crate::stepper::equation::state::{Expected, State};
 use crate::stepper::equation::system::System;
@@ -118,7 +118,7 @@ impl Space {
         let blocks = modes.div_ceil(BLOCK * LANES);
         let block = modes.div_ceil(blocks * LANES);
 
-        let (mut eigenvalues, mut known) = (Vec::new(), HashMap::new());
+        let (mut eigenvalues, mut known) = (Vec::new(), FxHashMap::default());
         let mut classes = vec![[0; LANES]; firsts.len() * blocks * block];
         let is_plain = parts == 2 && firsts.len() == 1;
         for (first, classes) in firsts.iter().zip(classes.chunks_mut(blocks * block)) {
@@ -335,7 +335,7 @@ impl Halving {
             .iter()
             .enumerate()
             .filter(|(_, mode)| is_shared(**mode as usize));
-        let places: HashMap<_, _> = shared
+        let places: FxHashMap<_, _> = shared
             .map(|(place, &mode)| (mode as usize, place))
             .collect();
         let mirror = |mode| {

@@ -116,6 +116,7 @@ impl Chebyshev {
             let update = Update {
                 stencil: &self.stencil,
                 diagonal: &self.shifted,
+                is_diagonal_real: shifted.mean.parts == 1,
                 g: Some(g),
             };
             let is_real = shifted.mean.parts == 1 && mode.mu.im == 0.0;
@@ -153,6 +154,7 @@ impl Chebyshev {
         let product = Update {
             stencil: &self.stencil,
             diagonal: &self.diagonal,
+            is_diagonal_real: u.parts == 1,
             g: None,
         };
         let weights = [Complex64::ONE, Complex64::ZERO];
@@ -171,14 +173,11 @@ impl Chebyshev {
         team.each(pieces, |(piece, (out, mean))| {
             let diagonal = self.diagonal.from(piece * rows);
             vectorized!([] |simd, out: PlaneRows<'a>, mean: &'a [Pack], diagonal: [&'a [Pack]; 2], centre: [f64; 2], parts: usize| -> () {
-                for part in 0..2 {
+                for part in 0..parts {
                     for (row, mean) in mean.chunks_exact(parts).enumerate() {
                         for slot in slots(simd) {
-                            let mut sum = slot.load::<f64>(diagonal[part], row) - slot.splat(centre[part].into());
-                            if part < parts {
-                                sum = sum + slot.load(mean, part);
-                            }
-                            slot.store(out[part], row, sum);
+                            let own = slot.load::<f64>(diagonal[part], row) - slot.splat(centre[part].into());
+                            slot.store(out[part], row, own + slot.load(mean, part));
                         }
                     }
                 }

@@ -2,10 +2,9 @@
 //! consecutive rows are grouped by diagonal, so each group multiplies consecutive values of x. On a
 //! grid that takes as few groups as the stencil has points, and equal groups share their values.
 
-use std::collections::HashMap;
-
 use num_complex::Complex64;
 use pulp::Simd;
+use rustc_hash::FxHashMap;
 
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::packed::field::{LANES, Pack};
@@ -42,7 +41,7 @@ impl Stencil {
             groups: Vec::new(),
             values: Vec::new(),
         };
-        let mut known = HashMap::<[u64; BLOCK], u32>::new();
+        let mut known = FxHashMap::<[u64; BLOCK], u32>::default();
         let mut diagonals = Vec::<(usize, [f64; BLOCK])>::new();
         // For each source, its place in `diagonals` when it was last seen.
         let mut places = vec![0; l.size + BLOCK];

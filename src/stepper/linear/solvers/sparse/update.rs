@@ -15,6 +15,7 @@ type Weights = [Complex64; 2];
 pub struct Update<'a> {
     pub stencil: &'a Stencil,
     pub diagonal: &'a Planes,
+    pub is_diagonal_real: bool,
     pub g: Option<&'a Planes>,
 }
 
@@ -49,7 +50,7 @@ impl Update<'_> {
             let (floats, im, stencil) = (x.floats(), &mut im[..count], update.stencil);
             let [x, diagonal] = [x, update.diagonal].map(blocks);
             let g = update.g.map(blocks);
-            let has_past = weights[1] != Complex64::ZERO;
+            let (has_past, is_diagonal_real) = (weights[1] != Complex64::ZERO, update.is_diagonal_real);
             let (ahead, behind) = (Slot::first(simd).splat(weights[0]), Slot::first(simd).splat(weights[1]));
             for k in 0..count {
                 let mut sums: Sums<S, T> = [[Slot::first(simd).zero(); ROWS]; _];
@@ -58,8 +59,11 @@ impl Update<'_> {
                         if let Some(g) = g {
                             sums[row] = slot.load_planes([&g[0][k], &g[1][k]], row);
                         }
-                        let entry = slot.load_planes([&diagonal[0][k], &diagonal[1][k]], row);
-                        sums[row] = sums[row].plus(entry, slot.load_planes([&x[0][k], &x[1][k]], row));
+                        let x = slot.load_planes([&x[0][k], &x[1][k]], row);
+                        sums[row] = sums[row].plus_real(slot.load(&diagonal[0][k], row), x);
+                        if !is_diagonal_real {
+                            sums[row] = sums[row].plus_imaginary(slot.load(&diagonal[1][k], row), x);
+                        }
                     }
                 }
                 stencil.add_product(simd, first + k, floats, &mut sums);
