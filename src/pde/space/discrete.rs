@@ -1,5 +1,6 @@
 //! The stepper's equation for a model on a grid, and the way from its state to values at all points.
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use bytemuck::Pod;
@@ -10,9 +11,9 @@ use super::evaluator::{Builder, Evaluator};
 use super::grid::{ALL, Grid, INNER, Samples, Site, indices_of};
 use super::means::averaged_over_jumps;
 use super::spectral::{multiplier, waves};
-use crate::pde::algebra::{Id, Node, ZERO, holds};
+use crate::pde::algebra::{Algebra, Id, Node, ZERO, holds};
 use crate::pde::error::Fault;
-use crate::pde::model::{Given, Model};
+use crate::pde::model::{Given, Model, Unknown};
 use crate::pde::split::Split;
 use crate::stepper::packed::team::Team;
 use crate::{BoxError, Equation, Operator, Scalar};
@@ -45,6 +46,24 @@ impl Readout {
         );
         values.into_iter().map(T::widened).collect()
     }
+}
+
+/// The factors and terms that depend on space alone, each with its power.
+fn coefficients_of(algebra: &Algebra, root: Id) -> BTreeSet<(Id, i32)> {
+    let (mut seen, mut open) = (BTreeSet::new(), vec![(root, 1)]);
+    let moves = |id| algebra.holds(id, holds::UNKNOWN | holds::TIME);
+    let compares = |factor: &(Id, i32)| matches!(algebra[factor.0], Node::Pair(..));
+    while let Some((id, power)) = open.pop() {
+        match &algebra[id] {
+            _ if !seen.insert((id, power)) || !moves(id) => {}
+            Node::Sum(terms) if power > 0 => open.extend(terms.iter().map(|&term| (term, 1))),
+            // A comparison hides what it multiplies.
+            Node::Product(factors) if !factors.iter().any(compares) => open.extend(factors),
+            _ => {}
+        }
+    }
+    seen.retain(|&(id, _)| algebra.holds(id, holds::SPACE) && !moves(id));
+    seen
 }
 
 impl Discrete<'_> {
@@ -111,35 +130,9 @@ impl Discrete<'_> {
                 1,
             )
         });
-        let coefficients = unknowns.iter().flat_map(|unknown| {
-            let factors = algebra
-                .summands(unknown.slope.value)
-                .into_iter()
-                .map(|term| algebra.factors(term).1);
-            let is_known = |id: &Id| {
-                algebra.holds(*id, holds::SPACE)
-                    && !algebra.holds(*id, holds::UNKNOWN | holds::TIME)
-            };
-            // A comparison hides what it multiplies.
-            let plain = factors.filter(|factors| {
-                !factors
-                    .iter()
-                    .any(|factor| matches!(algebra[factor.0], Node::Pair(..)))
-            });
-            plain
-                .flatten()
-                .filter(|factor| is_known(&factor.0))
-                .map(|(value, power)| {
-                    (
-                        Given {
-                            value,
-                            ..unknown.slope
-                        },
-                        INNER,
-                        power,
-                    )
-                })
-                .collect::<Vec<_>>()
+        let coefficients = unknowns.iter().flat_map(|&Unknown { slope, .. }| {
+            let all = coefficients_of(algebra, slope.value).into_iter();
+            all.map(move |(value, power)| (Given { value, ..slope }, INNER, power))
         });
         for (given, site, power) in starts.chain(faces).chain(coefficients) {
             let sample = self.grid.sample(algebra, given.value, site, span[0]);

@@ -112,6 +112,8 @@ fn faults_in_an_equation() {
             ("u_t = u_xx; »the heat equation", "no statement"),
             ("u_t = u_xx; exact u = »u", "closed form"),
             ("»u_t = u_xx + u/(x - 1/2)", "not finite at x = 0.5"),
+            ("»2u_t - u_xx = 1/(x - 1/2)", "not finite at x = 0.5"),
+            ("»u_t = u_xx + u (1 - u log|x - 1/2|)", "at x = 0.5"),
         ],
     );
 }
