@@ -2,7 +2,6 @@
 
 use std::ops::ControlFlow;
 
-use bytemuck::Pod;
 use num_complex::Complex64;
 
 use super::error::Error;
@@ -105,7 +104,7 @@ impl Trial<'_> {
         }
     }
 
-    fn run_as<T: Scalar + Pod>(mut self, options: &mut Options) -> Result<Attempt, Error> {
+    fn run_as<T: Scalar>(mut self, options: &mut Options) -> Result<Attempt, Error> {
         let (model, grid) = (&self.pde.model, &self.grid);
         let (discrete, species) = (
             Discrete {
@@ -135,19 +134,16 @@ impl Trial<'_> {
             self.settings.atol = self.settings.atol.repeat(grid.size(INNER));
         }
         let refused = |error: crate::Error| Error::Option(error.to_string());
-        let equation =
-            discrete
-                .equation(self.settings.threads)
-                .map_err(|error| match error.kind {
-                    ErrorKind::InvalidArgument(_) => Error::from(
-                        model.unknowns[0]
-                            .slope
-                            .place
-                            .fault("a coefficient is not finite on the grid")
-                            .in_text(&self.pde.text),
-                    ),
-                    _ => refused(error),
-                })?;
+        let equation = discrete.equation().map_err(|error| match error.kind {
+            ErrorKind::InvalidArgument(_) => Error::from(
+                model.unknowns[0]
+                    .slope
+                    .place
+                    .fault("a coefficient is not finite on the grid")
+                    .in_text(&self.pde.text),
+            ),
+            _ => refused(error),
+        })?;
         let readout = &discrete.readout();
 
         let mut sizes: Vec<_> = norms(&u0, species).collect();
@@ -234,7 +230,7 @@ impl Trial<'_> {
 }
 
 /// With the values at all points in place of each state. `times` are those of its `states`.
-fn as_frames<T: Scalar + Pod>(
+fn as_frames<T: Scalar>(
     run: Solution<T>,
     times: &[f64],
     (readout, discrete): (&Readout, &Discrete),

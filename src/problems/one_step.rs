@@ -162,7 +162,7 @@ impl<T: Scalar> OneStep<T> {
             map(0.0, &old.layout, piece * rows, u, out);
         });
         std::mem::swap(&mut current.u, &mut work.to.u);
-        self.system.terms.evaluate(current, Expected::NOTHING)
+        self.system.evaluate(current)
     }
 
     pub fn state(&self) -> Vec<T> {

@@ -1,9 +1,8 @@
 //! The stepper's equation for a model on a grid, and the way from its state to values at all points.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
-use bytemuck::Pod;
 use num_complex::Complex64;
 
 use super::differences::{Differences, Entry, face_of};
@@ -15,8 +14,9 @@ use crate::pde::algebra::{Algebra, Id, Node, ZERO, holds};
 use crate::pde::error::Fault;
 use crate::pde::model::{Given, Model, Unknown};
 use crate::pde::split::Split;
+use crate::stepper::equation::FloatMap;
 use crate::stepper::packed::team::Team;
-use crate::{BoxError, Equation, Operator, Scalar};
+use crate::{Equation, Operator, Scalar};
 
 pub struct Discrete<'a> {
     pub model: &'a Model,
@@ -32,7 +32,7 @@ pub struct Readout {
 }
 
 impl Readout {
-    pub fn values<T: Scalar + Pod>(&self, time: f64, state: &[T]) -> Vec<Complex64> {
+    pub fn values<T: Scalar>(&self, time: f64, state: &[T]) -> Vec<Complex64> {
         let Some(evaluator) = &self.evaluator else {
             return state.iter().map(|value| value.widened()).collect();
         };
@@ -177,8 +177,7 @@ impl Discrete<'_> {
         }
     }
 
-    /// `threads` is a limit, or 0 for all.
-    pub fn equation<T: Scalar + Pod>(&self, threads: usize) -> Result<Equation<T>, crate::Error> {
+    pub fn equation<T: Scalar>(&self) -> Result<Equation<T>, crate::Error> {
         let (
             Split {
                 linear,
@@ -220,48 +219,27 @@ impl Discrete<'_> {
             }
         };
 
-        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get());
-        let team = Arc::new(Mutex::new(Team::new(if self.grid.size(INNER) < 6000 {
-            1
-        } else if threads == 0 {
-            cores()
-        } else {
-            threads
-        })));
-        let function = |mut evaluator: Evaluator| {
-            let team = team.clone();
-            move |time: f64, u: &[T], out: &mut [T]| -> Result<(), BoxError> {
-                let team = &mut team.lock().unwrap_or_else(PoisonError::into_inner);
-                evaluator.run(
-                    team,
-                    time,
-                    bytemuck::cast_slice(u),
-                    bytemuck::cast_slice_mut(out),
-                );
+        let function = |mut evaluator: Evaluator| -> FloatMap {
+            Box::new(move |team, time, u, out| {
+                evaluator.run(team, time, u, out);
                 Ok(())
-            }
+            })
         };
         let is_zero = |terms: &[Id]| terms.iter().all(|&term| term == ZERO);
-        let mut equation = Equation::new(operator);
-        if !is_zero(n) {
-            equation = equation.with_n(function(self.builder().finish(n, INNER)));
-        }
-        if is_forced || !is_zero(source) {
-            let mut f = function(builder.finish(source, INNER));
-            equation = match source
-                .iter()
-                .any(|&term| algebra.holds(term, holds::UNKNOWN))
-            {
-                true => equation.with_source(f),
-                false => equation.with_forcing(move |time, out| f(time, &[], out)),
-            };
-        }
+        let n = (!is_zero(n)).then(|| function(self.builder().finish(n, INNER)));
+        let depends_on_u = source
+            .iter()
+            .any(|&term| algebra.holds(term, holds::UNKNOWN));
+        let source = (is_forced || !is_zero(source))
+            .then(|| (function(builder.finish(source, INNER)), depends_on_u));
+        let equation = Equation::of_floats(operator, n, source);
         let Some(blocks) = jacobian else {
             return Ok(equation);
         };
-        let mut exact = function(self.builder().finish(blocks, INNER));
+        let mut exact = self.builder().finish(blocks, INNER);
         equation.with_jacobian(species, move |time, u, out| {
-            exact(time, u, out)?;
+            let (u, floats) = (bytemuck::cast_slice(u), bytemuck::cast_slice_mut(out));
+            exact.run(&mut Team::new(1), time, u, floats);
             // As for √u at 0. The iteration makes up for a Jacobian that is only near.
             out.iter_mut()
                 .filter(|entry| !entry.widened().is_finite())

@@ -259,7 +259,7 @@ impl Estimator {
         let others = self.weights.points.iter().map(|point| &point.0);
         for (item, &tau) in stages.nodes.tableau.c.iter().chain(others).enumerate() {
             self.state.time = step.time_at(tau);
-            terms.evaluate(&mut self.state, Expected::NOTHING)?;
+            terms.evaluate(team, &mut self.state)?;
             self.state
                 .reaction(*shape)
                 .at(team, &step.from.u, None, &mut self.error);

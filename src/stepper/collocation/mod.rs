@@ -10,7 +10,7 @@ pub mod stiffness;
 
 use std::mem::swap;
 
-use crate::stepper::equation::state::{Expected, State, Step, Work};
+use crate::stepper::equation::state::{State, Step, Work};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::{ErrorKind, check_argument};
 use crate::stepper::packed::field::Field;
@@ -88,9 +88,7 @@ impl Collocation {
     /// Makes sure that the current state holds N and f.
     pub fn evaluate(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         if !self.is_evaluated {
-            system
-                .terms
-                .evaluate(&mut self.current, Expected::NOTHING)?;
+            system.evaluate(&mut self.current)?;
             self.is_evaluated = true;
         }
         Ok(())
@@ -145,7 +143,7 @@ impl Collocation {
         let mut state = work.to.clone();
         state.time = last.time;
         state.u.clone_from(&last.u);
-        system.terms.evaluate(&mut state, Expected::NOTHING)?;
+        system.evaluate(&mut state)?;
         let mut start = 0.0;
         for &fraction in fractions {
             let step = Step {

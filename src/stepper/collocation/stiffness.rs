@@ -3,7 +3,6 @@
 use super::Collocation;
 use super::nodes::Nodes;
 use super::stages::Control;
-use crate::stepper::equation::state::Expected;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::task::Scale;
@@ -150,7 +149,7 @@ pub fn can_linearise(system: &mut System, point: Point) -> Result<bool, ErrorKin
     let mut state = system.blank_state(&system.linear.natural_layout());
     state.time = point.time;
     state.u.copy_from(point.u);
-    system.terms.evaluate(&mut state, Expected::NOTHING)?;
+    system.evaluate(&mut state)?;
     Ok(Pattern::discover(system, &state)?.is_some())
 }
 

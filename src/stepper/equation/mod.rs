@@ -13,7 +13,12 @@ use crate::stepper::packed::field::{self, Field, Pack};
 use crate::stepper::packed::lanes::in_lanes;
 use crate::stepper::packed::ranks::Ranks;
 use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::team::Team;
 use terms::{GivenJacobian, Nonlinearity, PackedMap, Source, Terms, WholeMap};
+
+/// A term on floats in their natural order. It writes all of its result, and may use the run's threads.
+pub type FloatMap =
+    Box<dyn FnMut(&mut Team, f64, &[f64], &mut [f64]) -> Result<(), BoxError> + Send>;
 
 /// The equation u' = Lu + N(t, u)u + f(t, u), or with a mass matrix M u' = Lu + M (N u + f).
 ///
@@ -189,6 +194,23 @@ impl<T: Scalar> Equation<T> {
         Self::autonomous(l, n, size)
     }
 
+    /// A diagonal N, and a source with whether it depends on u.
+    #[cfg(feature = "pde")]
+    pub(crate) fn of_floats(
+        l: Operator<T>,
+        n: Option<FloatMap>,
+        source: Option<(FloatMap, bool)>,
+    ) -> Self {
+        let mut equation = Self::new(l);
+        if let Some(n) = n {
+            equation = equation.with(Nonlinearity::Whole(of_floats(n)), 1);
+        }
+        match source {
+            Some((f, depends_on_u)) => equation.plus(of_floats(f), depends_on_u),
+            None => equation,
+        }
+    }
+
     fn autonomous(
         l: Operator<T>,
         mut n: impl FnMut(&[T], &mut [T]) + Send + 'static,
@@ -219,13 +241,13 @@ impl<T: Scalar> Equation<T> {
         let mut room: Option<Field> = None;
         self.terms.source = Some(Source {
             depends_on_u: depends_on_u || earlier.depends_on_u,
-            f: Box::new(move |time, u, sum| {
+            f: Box::new(move |team, time, u, sum| {
                 // A change of scheme may change the layout.
                 room.take_if(|room| room.packs.len() != sum.packs.len());
                 let term = room.get_or_insert_with(|| sum.clone());
                 term.layout.clone_from(&sum.layout);
-                (earlier.f)(time, u, sum)?;
-                f(time, u, term).map(|()| sum.add_multiple(1.0, term, 0))
+                (earlier.f)(team, time, u, sum)?;
+                f(team, time, u, term).map(|()| sum.add_multiple(1.0, term, 0))
             }),
         });
         self
@@ -247,7 +269,8 @@ impl<T: Scalar> Equation<T> {
         let [mut state, mut n] = [size, size * block]
             .map(|points| Field::zeros(&field::Layout::natural(points), 1, T::PARTS));
         state.pack(u);
-        self.terms.evaluate_n(time, &state, &mut n)?;
+        self.terms
+            .evaluate_n(&mut Team::new(1), time, &state, &mut n)?;
         Ok((0..size).map(|k| n.at(0, k * block + k % block)).collect())
     }
 
@@ -260,14 +283,24 @@ impl<T: Scalar> Equation<T> {
 fn whole<T: Scalar>(
     mut f: impl FnMut(f64, &[T], &mut [T]) -> Result<(), BoxError> + Send + 'static,
 ) -> WholeMap {
+    of_floats(Box::new(move |_, time, u, values| {
+        values.fill(0.0);
+        f(
+            time,
+            bytemuck::cast_slice(u),
+            bytemuck::cast_slice_mut(values),
+        )
+    }))
+}
+
+fn of_floats(mut f: FloatMap) -> WholeMap {
     // These grow to their size in the first call, after the stepper has checked that size.
     let (mut u, mut values) = (Vec::new(), Vec::new());
-    Box::new(move |time, state, out| {
-        u.resize(state.layout.points, T::zero());
-        values.clear();
-        values.resize(out.layout.points, T::zero());
-        state.unpack(&mut u);
-        f(time, &u, &mut values).map(|()| out.pack(&values))
+    Box::new(move |team, time, state, out| {
+        u.resize(state.layout.points * state.parts, 0.0);
+        values.resize(out.layout.points * out.parts, 0.0);
+        state.unpack_floats(team, &mut u);
+        f(team, time, &u, &mut values).map(|()| out.pack_floats(team, &values))
     })
 }
 

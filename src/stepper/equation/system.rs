@@ -60,6 +60,11 @@ impl System {
         });
     }
 
+    /// Brings N, f and the sizes up to date with u.
+    pub fn evaluate(&mut self, state: &mut State) -> Result<(), ErrorKind> {
+        self.terms.evaluate(&mut self.team, state)
+    }
+
     pub fn work(&self) -> Counters {
         Counters {
             evaluations: self.terms.n_calls.max(self.terms.source_calls),

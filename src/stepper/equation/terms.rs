@@ -13,7 +13,8 @@ const BLOCK: usize = 64;
 
 /// At a time, maps each point of some rows, the first of which has the given number.
 pub type PackedMap = Box<dyn Fn(f64, &Layout, usize, &[Pack], &mut [Pack]) + Send + Sync>;
-pub type WholeMap = Box<dyn FnMut(f64, &Field, &mut Field) -> Result<(), BoxError> + Send>;
+pub type WholeMap =
+    Box<dyn FnMut(&mut Team, f64, &Field, &mut Field) -> Result<(), BoxError> + Send>;
 
 pub enum Nonlinearity {
     Zero,
@@ -70,8 +71,12 @@ pub struct Terms {
     pub source_calls: u64,
 }
 
-fn measure(values: &mut Values, prediction: Prediction) {
-    let own = prediction.measure(values.field.parts, 0, &values.field.packs);
+fn measure(team: &mut Team, values: &mut Values, prediction: Prediction) {
+    let (rows, parts) = (team.share(values.field.layout.rows()), values.field.parts);
+    let pieces = values.field.pieces(rows).enumerate();
+    let own = team.fold(pieces, [0.0; 3], larger_each, |(piece, packs)| {
+        prediction.measure(parts, piece * rows, packs)
+    });
     let [sizes @ .., delta] = values.field.layout.ranks.largest(own);
     (values.sizes, values.delta) = (sizes, delta);
 }
@@ -116,6 +121,7 @@ impl Terms {
     /// At the first of these states where it is finite.
     pub fn evaluate_jacobian(
         &mut self,
+        team: &mut Team,
         states: &[&State],
         out: &mut Field,
     ) -> Result<(), ErrorKind> {
@@ -124,7 +130,7 @@ impl Terms {
             let time = self.clamped(state.time);
             let failure = |error| ErrorKind::of_function("the Jacobian", time, error);
             if let Some(given) = &mut self.jacobian {
-                (given.fill)(time, &state.u, out).map_err(failure)?;
+                (given.fill)(team, time, &state.u, out).map_err(failure)?;
             }
             if pointwise::largest(1, &out.packs)[0].is_finite() {
                 return Ok(());
@@ -135,27 +141,40 @@ impl Terms {
     }
 
     /// Without an N, `out` stays as it is.
-    pub fn evaluate_n(&mut self, time: f64, u: &Field, out: &mut Field) -> Result<(), ErrorKind> {
+    pub fn evaluate_n(
+        &mut self,
+        team: &mut Team,
+        time: f64,
+        u: &Field,
+        out: &mut Field,
+    ) -> Result<(), ErrorKind> {
         let time = self.clamped(time);
         self.n_calls += u64::from(self.has_n());
         match &mut self.n {
             Nonlinearity::Zero => {}
             Nonlinearity::Pointwise(n) => n(time, &u.layout, 0, &u.packs, &mut out.packs),
             Nonlinearity::Whole(n) => {
-                n(time, u, out).map_err(|error| ErrorKind::of_function("N", time, error))?
+                n(team, time, u, out).map_err(|error| ErrorKind::of_function("N", time, error))?
             }
         }
         Ok(())
     }
 
     /// Likewise.
-    pub fn evaluate_f(&mut self, time: f64, u: &Field, out: &mut Field) -> Result<(), ErrorKind> {
+    pub fn evaluate_f(
+        &mut self,
+        team: &mut Team,
+        time: f64,
+        u: &Field,
+        out: &mut Field,
+    ) -> Result<(), ErrorKind> {
         let time = self.clamped(time);
         let Some(source) = &mut self.source else {
             return Ok(());
         };
         self.source_calls += 1;
-        (source.f)(time, u, out).map_err(|error| ErrorKind::of_function("the source", time, error))
+        (source.f)(team, time, u, out)
+            .map_err(|error| ErrorKind::of_function("the source", time, error))
     }
 
     /// Calls `evaluate` on u; and if that gives what is not finite, on u within its domain.
@@ -174,31 +193,39 @@ impl Terms {
         result
     }
 
-    fn update_n(&mut self, state: &mut State, expected: Expected) -> Result<(), ErrorKind> {
+    fn update_n(
+        &mut self,
+        team: &mut Team,
+        state: &mut State,
+        expected: Expected,
+    ) -> Result<(), ErrorKind> {
         self.within_domain(&state.u, |terms, u| {
-            terms.evaluate_n(state.time, u, &mut state.n.field)?;
+            terms.evaluate_n(team, state.time, u, &mut state.n.field)?;
             if terms.has_n() {
-                measure(&mut state.n, expected.n);
+                measure(team, &mut state.n, expected.n);
             }
             check_finite(state.n.size(), ErrorKind::NonFiniteNonlinearity)
         })
     }
 
-    fn update_f(&mut self, state: &mut State, expected: Expected) -> Result<(), ErrorKind> {
+    fn update_f(
+        &mut self,
+        team: &mut Team,
+        state: &mut State,
+        expected: Expected,
+    ) -> Result<(), ErrorKind> {
         let Some(f) = &mut state.f else { return Ok(()) };
         self.within_domain(&state.u, |terms, u| {
-            terms.evaluate_f(state.time, u, &mut f.field)?;
-            measure(f, expected.f);
+            terms.evaluate_f(team, state.time, u, &mut f.field)?;
+            measure(team, f, expected.f);
             check_finite(f.size(), ErrorKind::NonFiniteSource)
         })
     }
 
     /// Brings N, f and the sizes up to date with u.
-    pub fn evaluate(&mut self, state: &mut State, expected: Expected) -> Result<(), ErrorKind> {
-        [state.u_size, _] = (state.u.layout.ranks).largest(pointwise::largest(1, &state.u.packs));
-        check_finite(state.u_size, ErrorKind::NonFiniteState)?;
-        self.update_n(state, expected)?;
-        self.update_f(state, expected)
+    pub fn evaluate(&mut self, team: &mut Team, state: &mut State) -> Result<(), ErrorKind> {
+        let size = |_, u: &mut [Pack]| pointwise::largest(1, u)[0];
+        self.evaluate_filled(team, &size, Expected::NOTHING, state)
     }
 
     /// Sets the u of `to` to u + Σ_i weights_i Z_i, and evaluates it.
@@ -227,14 +254,16 @@ impl Terms {
         to: &mut State,
     ) -> Result<(), ErrorKind> {
         let (parts, layout) = (to.u.parts, &to.u.layout.clone());
+        let rows = team.share(layout.rows());
         let Nonlinearity::Pointwise(n) = &self.n else {
-            [to.u_size] = layout.ranks.largest([fill(0, &mut to.u.packs)]);
+            let pieces = to.u.pieces_mut(rows).enumerate();
+            let size = team.fold(pieces, 0.0, larger, |(piece, u)| fill(piece * rows, u));
+            [to.u_size] = layout.ranks.largest([size]);
             check_finite(to.u_size, ErrorKind::NonFiniteState)?;
-            self.update_n(to, expected)?;
-            return self.update_f(to, expected);
+            self.update_n(team, to, expected)?;
+            return self.update_f(team, to, expected);
         };
         let time = self.clamped(to.time);
-        let rows = team.share(layout.rows());
         let pieces = to.u.pieces_mut(rows).zip(to.n.field.pieces_mut(rows));
         let finish_piece = |(piece, (new_u, new_n)): (usize, (&mut [Pack], &mut [Pack]))| {
             let blocks = new_u.chunks_mut(BLOCK * parts);
@@ -253,9 +282,9 @@ impl Terms {
         [to.u_size, to.n.sizes[0], to.n.sizes[1], to.n.delta] = layout.ranks.largest(sizes);
         check_finite(to.u_size, ErrorKind::NonFiniteState)?;
         if !to.n.size().is_finite() {
-            self.update_n(to, expected)?;
+            self.update_n(team, to, expected)?;
         }
-        self.update_f(to, expected)
+        self.update_f(team, to, expected)
     }
 
     /// φ_i = f(t_n + c_i h), if f depends on t alone.
@@ -329,7 +358,7 @@ impl Terms {
         Work { gamma, to, .. }: &mut Work,
     ) -> Result<[f64; 3], ErrorKind> {
         to.time = time;
-        self.update_n(to, Expected::NOTHING)?;
+        self.update_n(team, to, Expected::NOTHING)?;
         let own = pointwise::replace_item(team, &mut gamma.field, i, &to.n.field);
         Ok(to.u.layout.ranks.largest(own))
     }
@@ -343,7 +372,7 @@ impl Terms {
         Work { phi, to, .. }: &mut Work,
     ) -> Result<f64, ErrorKind> {
         to.time = time;
-        self.update_f(to, Expected::NOTHING)?;
+        self.update_f(team, to, Expected::NOTHING)?;
         let (Some(phi), Some(f)) = (phi, &to.f) else {
             return Ok(0.0);
         };

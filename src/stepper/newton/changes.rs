@@ -7,6 +7,7 @@ use crate::stepper::packed::field::{Field, LANES};
 use crate::stepper::packed::lanes::in_lanes;
 use crate::stepper::packed::pointwise::{root_mean_square, stage};
 use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
+use crate::stepper::packed::team::Team;
 
 /// A species is iterated to its own size, down to this fraction of the largest. An error that turned
 /// its sign could make the kinetics unstable.
@@ -35,12 +36,12 @@ impl Changes {
     }
 
     /// After the first round. Takes the sizes from both ends of the step, as from rest u has none.
-    pub fn begin(&mut self, u: &Field, z: &Field, species: &Species, scale: Scale) {
+    pub fn begin(&mut self, team: &mut Team, [u, z]: [&Field; 2], species: &Species, scale: Scale) {
         let (parts, end) = (u.parts, &mut self.weights);
         stage(parts, &u.packs, &z.packs, z.width - 1, &mut end.packs);
         (end.floats_mut().iter_mut().zip(u.floats()))
             .for_each(|(end, u)| *end = end.abs().max(u.abs()));
-        end.unpack_floats(&mut self.floats);
+        end.unpack_floats(team, &mut self.floats);
         let mut sizes: Vec<f64> = self
             .floats
             .chunks(parts)
@@ -58,7 +59,7 @@ impl Changes {
             squares += floats.iter().map(|x| (weight * x).powi(2)).sum::<f64>();
             floats.fill(weight);
         }
-        self.weights.pack_floats(&self.floats);
+        self.weights.pack_floats(team, &self.floats);
         (self.weights).scale((sizes.len() as f64 / z.width as f64 / squares.max(1.0)).sqrt());
     }
 

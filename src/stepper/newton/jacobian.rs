@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::pattern::Pattern;
-use crate::stepper::equation::state::{Expected, State};
+use crate::stepper::equation::state::State;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::matrix::Matrix;
@@ -41,7 +41,7 @@ impl Probe {
     pub fn new(system: &mut System, state: &State, scale: Scale) -> Self {
         let parts = state.u.parts;
         let mut u = vec![0.0; state.u.layout.points * parts];
-        state.u.unpack_floats(&mut u);
+        state.u.unpack_floats(&mut system.team, &mut u);
         let least = if state.u_size > 0.0 {
             (LEAST_SIZE * state.u_size).max(SMALLEST)
         } else {
@@ -76,14 +76,14 @@ impl Probe {
             &mut self.room,
         );
         let mut g = vec![0.0; self.u.len()];
-        self.room.unpack_floats(&mut g);
+        self.room.unpack_floats(&mut system.team, &mut g);
         g
     }
 
     /// G at these floats. `None` if they are outside its domain.
     fn at(&mut self, system: &mut System, u: &[f64]) -> Result<Option<Vec<f64>>, ErrorKind> {
-        self.state.u.pack_floats(u);
-        match system.terms.evaluate(&mut self.state, Expected::NOTHING) {
+        self.state.u.pack_floats(&mut system.team, u);
+        match system.evaluate(&mut self.state) {
             Ok(()) => Ok(Some(self.reaction(system))),
             Err(error @ ErrorKind::Function { .. }) => Err(error),
             Err(_) => Ok(None),
@@ -167,7 +167,9 @@ impl Jacobian {
         system.counters.jacobians += 1;
         let values = self.matrix.values_mut();
         if let Some(given) = &mut self.given {
-            system.terms.evaluate_jacobian(states, given)?;
+            system
+                .terms
+                .evaluate_jacobian(&mut system.team, states, given)?;
             let (parts, block) = (given.parts, given.layout.points / system.linear.size);
             for [i, j, place] in self
                 .groups

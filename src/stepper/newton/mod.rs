@@ -186,7 +186,12 @@ impl Newton {
                 .join(&mut system.team, &self.x, &mut self.changes.latest);
             work.z.add_multiple(1.0, &self.changes.latest, 0);
             if round == 1 {
-                (self.changes).begin(&step.from.u, &work.z, &system.linear.species, scale);
+                (self.changes).begin(
+                    &mut system.team,
+                    [&step.from.u, &work.z],
+                    &system.linear.species,
+                    scale,
+                );
             }
             let [change, hidden] = self
                 .changes
@@ -240,7 +245,7 @@ impl Newton {
 
     fn begin(&mut self, system: &mut System, h: f64, u: &Field) {
         self.shifted.factor(system, h, &self.modes);
-        u.unpack_floats(&mut self.u);
+        u.unpack_floats(&mut system.team, &mut self.u);
         self.shifted.apply_l(&self.u, &mut self.l_u);
     }
 

@@ -3,10 +3,12 @@
 
 use num_complex::Complex64;
 
+use super::interleave::{from_packs, to_packs};
 use super::lanes::in_lanes;
 pub use super::layout::Layout;
 pub use super::pack::{LANES, Pack, get, set};
 use super::scalar::Scalar;
+use super::team::Team;
 
 /// `width` numbers at each point, such as one for each stage. Those of a row lie together.
 #[derive(Clone, Debug)]
@@ -139,26 +141,15 @@ impl Field {
 
     /// Copies out all the items, one after the other, each in the order of the points.
     pub fn unpack<T: Scalar>(&self, values: &mut [T]) {
-        let layout = &self.layout;
+        let (layout, spacing) = (&self.layout, [T::PARTS, self.stride()]);
         for (item, values) in values.chunks_exact_mut(layout.points).enumerate() {
-            let mut done = 0;
+            let rows = &self.packs[item * T::PARTS..];
             if layout.is_natural() {
-                let rows = values.as_chunks_mut::<LANES>().0;
-                done = rows.len();
-                in_lanes(
-                    #[inline(always)]
-                    || {
-                        for (row, values) in self.pieces(1).zip(&mut *rows) {
-                            let number = &row[item * T::PARTS..][..T::PARTS];
-                            for lane in 0..LANES {
-                                values[lane] = get(number, 0, lane);
-                            }
-                        }
-                    },
-                );
+                from_packs(rows, spacing, bytemuck::cast_slice_mut(values));
+                continue;
             }
-            for (row, first) in self.pieces(1).skip(done).zip(layout.first_positions(done)) {
-                let number = &row[item * T::PARTS..][..T::PARTS];
+            for (row, first) in rows.chunks(self.stride()).zip(layout.first_positions(0)) {
+                let number = &row[..T::PARTS];
                 layout.each_lane(first, |lane, point| values[point] = get(number, 0, lane));
             }
         }
@@ -174,32 +165,29 @@ impl Field {
     pub fn pack<T: Scalar>(&mut self, values: &[T]) {
         let (layout, stride) = (&self.layout, self.stride());
         for (item, values) in values.chunks_exact(layout.points).enumerate() {
-            let mut done = 0;
+            let rows = &mut self.packs[item * T::PARTS..];
             if layout.is_natural() {
-                let rows = values.as_chunks::<LANES>().0;
-                done = rows.len();
-                in_lanes(
-                    #[inline(always)]
-                    || {
-                        for (row, &values) in self.packs.chunks_mut(stride).zip(rows) {
-                            let number = &mut row[item * T::PARTS..][..T::PARTS];
-                            for lane in 0..LANES {
-                                set(number, 0, lane, values[lane]);
-                            }
-                        }
-                    },
-                );
+                to_packs(bytemuck::cast_slice(values), 1.0, [T::PARTS, stride], rows);
+                continue;
             }
-            let rest = self.packs.chunks_mut(stride).skip(done);
-            for (row, first) in rest.zip(layout.first_positions(done)) {
-                let number = &mut row[item * T::PARTS..][..T::PARTS];
+            for (row, first) in rows.chunks_mut(stride).zip(layout.first_positions(0)) {
+                let number = &mut row[..T::PARTS];
                 layout.each_lane(first, |lane, point| set(number, 0, lane, values[point]));
             }
         }
     }
 
     /// As [`Field::unpack`], with the parts of a complex number side by side.
-    pub fn unpack_floats(&self, floats: &mut [f64]) {
+    pub fn unpack_floats(&self, team: &mut Team, floats: &mut [f64]) {
+        if self.layout.is_natural() && self.width == 1 {
+            let (rows, parts) = (team.share(self.layout.rows()), self.parts);
+            let pieces = floats
+                .chunks_mut(rows * LANES * parts)
+                .zip(self.pieces(rows));
+            return team.each(pieces, |(floats, rows)| {
+                from_packs(rows, [parts; 2], floats)
+            });
+        }
         match self.parts {
             1 => self.unpack(floats),
             _ => self.unpack::<Complex64>(bytemuck::cast_slice_mut(floats)),
@@ -207,7 +195,16 @@ impl Field {
     }
 
     /// Its inverse.
-    pub fn pack_floats(&mut self, floats: &[f64]) {
+    pub fn pack_floats(&mut self, team: &mut Team, floats: &[f64]) {
+        if self.layout.is_natural() && self.width == 1 {
+            let (rows, parts) = (team.share(self.layout.rows()), self.parts);
+            let pieces = floats
+                .chunks(rows * LANES * parts)
+                .zip(self.pieces_mut(rows));
+            return team.each(pieces, |(floats, rows)| {
+                to_packs(floats, 1.0, [parts; 2], rows)
+            });
+        }
         match self.parts {
             1 => self.pack(floats),
             _ => self.pack::<Complex64>(bytemuck::cast_slice(floats)),

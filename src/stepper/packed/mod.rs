@@ -2,6 +2,7 @@
 
 pub mod bundle;
 pub mod field;
+pub mod interleave;
 pub mod lanes;
 pub mod layout;
 mod pack;

@@ -4,6 +4,7 @@ use std::fmt::Debug;
 use std::iter::Sum;
 use std::ops::{Mul, Neg};
 
+use bytemuck::Pod;
 use num_complex::Complex64;
 use num_traits::NumAssign;
 
@@ -32,7 +33,7 @@ impl Scalar for Complex64 {}
 
 /// It cannot be named outside the crate, which seals [`Scalar`]. Its items are no public API.
 #[doc(hidden)]
-pub trait Parts: Copy {
+pub trait Parts: Pod {
     /// The floats in one number.
     const PARTS: usize;
 

@@ -58,8 +58,12 @@ impl Noise {
                 }
             }
         }
-        system.terms.evaluate_f(time, u, &mut before)?;
-        system.terms.evaluate_f(demand.end, u, &mut after)?;
+        system
+            .terms
+            .evaluate_f(&mut system.team, time, u, &mut before)?;
+        system
+            .terms
+            .evaluate_f(&mut system.team, demand.end, u, &mut after)?;
         let source = root_mean_square(&before).max(root_mean_square(&after));
         after.add_multiple(-1.0, &before, 0);
         let of_values = (GAIN * ROUND_OFF * self.largest).min(GAIN * source);
@@ -120,7 +124,7 @@ fn look(
 ) -> Result<f64, ErrorKind> {
     let terms = &mut system.terms;
     let leg = std::mem::replace(&mut terms.domain.times, [start.min(end), start.max(end)]);
-    let result = terms.evaluate_f(point.time, point.u, out);
+    let result = terms.evaluate_f(&mut system.team, point.time, point.u, out);
     terms.domain.times = leg;
     result.map(|()| root_mean_square(out))
 }

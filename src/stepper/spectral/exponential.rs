@@ -14,7 +14,7 @@ use super::differences::{Pass, Sums, advance, rebase, rebasing};
 use super::mass::{self, Mass};
 use super::phi::{DEPTH, Row, Rows, at_zero};
 use super::space::Space;
-use crate::stepper::equation::state::{Expected, State};
+use crate::stepper::equation::state::State;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::solvers::kept::Kept;
@@ -252,9 +252,7 @@ impl Exponential {
     /// Makes sure that there is a first value of G.
     fn begin(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         if self.history.count == 0 {
-            system
-                .terms
-                .evaluate(&mut self.current, Expected::NOTHING)?;
+            system.evaluate(&mut self.current)?;
             self.space.enter(&mut system.team, &self.current.u);
             self.space.take_modes(&mut system.team, &mut self.v);
             transform_reaction(

@@ -16,7 +16,8 @@ use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::solvers::fourier::transform::{Room, Transform};
 use crate::stepper::linear::symbol::{Axis, Symbol};
 use crate::stepper::packed::field::{Field, LANES, Layout, Pack};
-use crate::stepper::packed::lanes::{in_lanes, vectorized};
+use crate::stepper::packed::interleave::{from_packs, to_packs};
+use crate::stepper::packed::lanes::vectorized;
 use crate::stepper::packed::pointwise::largest;
 use crate::stepper::packed::team::Team;
 
@@ -186,7 +187,7 @@ impl Space {
     pub fn enter(&mut self, team: &mut Team, u: &Field) {
         let parts = self.parts;
         if self.places.is_empty() {
-            unpack(team, &u.packs, parts, self.rooms[0].values_mut(parts));
+            u.unpack_floats(team, self.rooms[0].values_mut(parts));
         }
         for (unknown, &[species, point]) in self.places.iter().enumerate() {
             let out = &mut self.rooms[species as usize].values_mut(parts)[point as usize * parts..];
@@ -216,12 +217,8 @@ impl Space {
     fn read(&self, first: usize, out: &mut [Pack]) {
         let parts = self.parts;
         if self.places.is_empty() {
-            return packed(
-                &self.rooms[0].values(parts)[first * LANES * parts..],
-                parts,
-                1.0,
-                out,
-            );
+            let floats = &self.rooms[0].values(parts)[first * LANES * parts..];
+            return to_packs(floats, 1.0, [parts; 2], out);
         }
         let places = self.places[first * LANES..].chunks(LANES);
         for (out, places) in out.chunks_exact_mut(parts).zip(places) {
@@ -268,7 +265,7 @@ impl Space {
             let floats: &[f64] = bytemuck::cast_slice(rooms.modes.read());
             let length = 2 * team.share(out.len() / 2);
             let pieces = out.chunks_mut(length).zip(floats.chunks(length * LANES));
-            team.each(pieces, |(out, floats)| packed(floats, 2, scale, out));
+            team.each(pieces, |(out, floats)| to_packs(floats, scale, [2; 2], out));
             // Round-off there is no part of u, so nothing would check its growth.
             for &[own, other] in self.halving.iter().flat_map(|halving| &halving.mirrors) {
                 let [(re, im), (to_re, to_im)] =
@@ -286,12 +283,10 @@ impl Space {
             .iter_mut()
             .zip(modes.pieces(self.blocks * self.block))
         {
-            unpack(
-                team,
-                modes,
-                2,
-                bytemuck::cast_slice_mut(rooms.modes.values()),
-            );
+            let floats: &mut [f64] = bytemuck::cast_slice_mut(rooms.modes.values());
+            let length = 2 * team.share(modes.len() / 2);
+            let pieces = floats.chunks_mut(length * LANES).zip(modes.chunks(length));
+            team.each(pieces, |(floats, modes)| from_packs(modes, [2; 2], floats));
         }
     }
 
@@ -411,65 +406,6 @@ impl Halving {
             },
         );
     }
-}
-
-/// From numbers of one or two floats to packs, as many as `out` takes.
-fn packed(floats: &[f64], parts: usize, scale: f64, out: &mut [Pack]) {
-    let rows = (floats.len() / (LANES * parts)).min(out.len() / parts);
-    let (whole, rest) = out.split_at_mut(rows * parts);
-    in_lanes(
-        #[inline(always)]
-        || match parts {
-            1 => bytemuck::cast_slice_mut(whole).copy_from_slice(&floats[..rows * LANES]),
-            _ => {
-                for (out, floats) in whole
-                    .as_chunks_mut::<2>()
-                    .0
-                    .iter_mut()
-                    .zip(floats.as_chunks::<{ 2 * LANES }>().0)
-                {
-                    let floats = *floats;
-                    for lane in 0..LANES {
-                        out[0].0[lane] = scale * floats[2 * lane];
-                        out[1].0[lane] = scale * floats[2 * lane + 1];
-                    }
-                }
-            }
-        },
-    );
-    for (k, &x) in floats[rows * LANES * parts..]
-        .iter()
-        .enumerate()
-        .take(rest.len() * LANES)
-    {
-        rest[k % parts].0[k / parts] = scale * x;
-    }
-}
-
-/// Its inverse, for as many as `out` takes.
-fn unpack(team: &mut Team, packs: &[Pack], parts: usize, out: &mut [f64]) {
-    let length = parts * team.share(packs.len() / parts);
-    team.each(
-        out.chunks_mut(length * LANES).zip(packs.chunks(length)),
-        |(out, packs)| {
-            if parts == 1 {
-                return out.copy_from_slice(&bytemuck::cast_slice(packs)[..out.len()]);
-            }
-            let (whole, rest) = out.as_chunks_mut::<{ 2 * LANES }>();
-            let last = 2 * whole.len();
-            in_lanes(
-                #[inline(always)]
-                || {
-                    for (out, &[re, im]) in whole.iter_mut().zip(packs.as_chunks().0) {
-                        for lane in 0..LANES {
-                            (out[2 * lane], out[2 * lane + 1]) = (re.0[lane], im.0[lane]);
-                        }
-                    }
-                },
-            );
-            (0..rest.len()).for_each(|k| rest[k] = packs[last + k % 2].0[k / 2]);
-        },
-    );
 }
 
 #[cfg(test)]

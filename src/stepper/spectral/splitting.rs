@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 use num_complex::Complex64;
 
 use super::space::Space;
-use crate::stepper::equation::state::{Expected, State};
+use crate::stepper::equation::state::State;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::reaction::Shape;
@@ -155,9 +155,7 @@ impl Splitting {
 
     fn evaluate(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         if !self.is_evaluated {
-            system
-                .terms
-                .evaluate(&mut self.current, Expected::NOTHING)?;
+            system.evaluate(&mut self.current)?;
             self.is_evaluated = true;
         }
         Ok(())
@@ -205,7 +203,7 @@ impl Splitting {
     /// Evaluates `next`, whose N must be what it was before its own flow.
     fn check_flow(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         self.before.packs.copy_from_slice(&self.next.n.field.packs);
-        system.terms.evaluate(&mut self.next, Expected::NOTHING)?;
+        system.evaluate(&mut self.next)?;
         self.before.add_multiple(-1.0, &self.next.n.field, 0);
         let is_same = largest(1, &self.before.packs)[0] <= NOISE * self.next.n.size();
         is_same
@@ -300,7 +298,7 @@ impl Scheme for Splitting {
     ) -> Result<(), ErrorKind> {
         self.next.time = self.last.time;
         self.next.u.packs.copy_from_slice(&self.last.u.packs);
-        system.terms.evaluate(&mut self.next, Expected::NOTHING)?;
+        system.evaluate(&mut self.next)?;
         for fraction in fractions {
             let (count, h) = (if *fraction > 0.5 { 2 } else { 1 }, fraction * self.last.h);
             self.walk(system, (count, h / count as f64), self.next.time + h)?;
