@@ -170,3 +170,22 @@ fn output_times_must_lie_in_the_run_and_in_order() {
     run.step().unwrap();
     assert!(run.state_at(1e-9).is_ok() && run.state_at(5.0).is_err());
 }
+
+#[test]
+fn dense_output_follows_a_table_of_any_order() {
+    for s in [6, 8, 12] {
+        let table = table(family("gauss", s));
+        let equation = Equation::new(dense(1, |_, _| I));
+        let settings = Settings::rtol(1e-10).with_table(&table);
+        let run = Run::new(equation, &[1.0.into()], [0.0, 100.0], &settings).unwrap();
+        let output = run
+            .finish(Outputs::new().with_dense())
+            .unwrap()
+            .dense
+            .unwrap();
+        for time in (0..3000).map(|k| f64::from(k) / 30.0) {
+            let error = (output.at(time).unwrap()[0] - Complex64::cis(time)).norm();
+            assert!(error < 1e-9, "{s} stages, t = {time}: {error}");
+        }
+    }
+}

@@ -120,7 +120,7 @@ fn jumps_are_crossed_with_or_without_word_of_them_also_backward() {
 }
 
 #[test]
-fn a_weak_resonance_and_a_rough_state_are_not_lost() {
+fn a_weak_resonance_is_not_lost() {
     for k in [7.0, 10.0, 13.0] {
         let Problem { equation, u0, end } = waves(&[(0.0, 1.0)], 50.0);
         let equation = equation.with_forcing(move |t, f| {
@@ -135,18 +135,32 @@ fn a_weak_resonance_and_a_rough_state_are_not_lost() {
             (found - 1.0 - 1e-4 * Complex64::cis(-k * k * end)).norm() < 1e-5,
             "{k}"
         );
+    }
+}
 
-        let rough = |scheme| {
-            let Problem { equation, u0, end } = waves(&[(0.0, 1.0), (k, 1e-4)], 3.0);
-            let equation = equation.with_pointwise_n(|_, _, u| -I * u.norm_sqr());
-            Problem { equation, u0, end }
-                .solve(&forced(scheme, 1e-6))
-                .state
-        };
-        assert!(
-            NEW.iter()
-                .all(|&scheme| relative_error(&rough(scheme), &rough(Collocation)) < 1e-5)
-        );
+#[test]
+fn a_fast_mode_is_not_missed_at_any_length_of_step() {
+    for (k, size) in [
+        (5.0, 1e-3),
+        (7.0, 1e-2),
+        (10.0, 1e-2),
+        (13.0, 1e-4),
+        (13.0, 2e-5),
+    ] {
+        for (end, rtol) in [(1.0, 1e-4), (1.0, 1e-6), (3.0, 1e-4), (3.7, 1e-6)] {
+            let solve = |scheme, rtol| {
+                let Problem { equation, u0, end } = waves(&[(0.0, 1.0), (k, size)], end);
+                let equation = equation.with_pointwise_n(|_, _, u| -I * u.norm_sqr());
+                Problem { equation, u0, end }
+                    .solve(&forced(scheme, rtol))
+                    .state
+            };
+            let right = solve(Collocation, 1e-9);
+            for scheme in NEW {
+                let error = relative_error(&solve(scheme, rtol), &right);
+                assert!(error < 3.0 * rtol, "{scheme}, {k}, {size}, {end}: {error}");
+            }
+        }
     }
 }
 
@@ -428,5 +442,55 @@ fn symmetric_factors_solve_what_the_others_do() {
             problem(mass_form).solve(&Settings::steps(100)),
         );
         assert!(own.counters.factorisations > 0 && relative_error(&own.state, &steps.state) < 1e-5);
+    }
+}
+
+#[test]
+fn steps_do_not_fall_in_time_with_a_drive() {
+    let rtol = || Settings::rtol(1e-3);
+    for settings in [
+        rtol(),
+        rtol().with_first_step(1.0),
+        rtol().with_first_step(0.5),
+        rtol().with_max_step(1.0),
+    ] {
+        for (diffusivity, end) in [(1.0, 8.0), (1e-7, 64.0), (1e-7, 256.0)] {
+            let l = Operator::fourier_1d(16, TAU, |k| (-diffusivity * k * k).into()).unwrap();
+            let wave: Vec<_> = periodic(16, 0.0, TAU).map(f64::cos).collect();
+            let u0 = wave.clone();
+            let equation = Equation::new(l).with_forcing(move |t, f| {
+                (f.iter_mut().zip(&wave)).for_each(|(f, wave)| *f = (TAU * t).sin() * wave);
+                Ok(())
+            });
+            // The response is largest in the middle of a period.
+            let run = Run::new(equation, &u0, [0.0, end], &settings).unwrap();
+            let time = end - 0.5;
+            let found = run
+                .finish(Outputs::new().with_times(&[time]))
+                .unwrap()
+                .states[0][0];
+            let (decay, gain) = (
+                (-diffusivity * time).exp(),
+                TAU / (diffusivity.powi(2) + TAU * TAU),
+            );
+            assert_near(found, decay + gain * (1.0 + decay), 2e-3);
+        }
+    }
+}
+
+#[test]
+fn a_jacobian_that_is_far_too_large_gives_way_to_differences() {
+    for given in [-1e6, -1e12, -1e25, 1e25, -1e200] {
+        let equation = Equation::new(dense(1, |_, _| -1.0))
+            .with_source(|t, u, f| {
+                f[0] = 1e6 * (t.cos() - u[0]) + t.cos() - t.sin();
+                Ok(())
+            })
+            .with_jacobian(1, move |_, _, jacobian| {
+                jacobian[0] = given;
+                Ok(())
+            });
+        let solution = limgen::solve(equation.unwrap(), &[1.0], [0.0, 10.0], 1e-6).unwrap();
+        assert_near(solution.state[0], 10f64.cos(), 1e-6);
     }
 }

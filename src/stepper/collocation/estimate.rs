@@ -89,7 +89,7 @@ impl Estimator {
     /// The norm of x - y.
     pub fn distance(&mut self, x: &Field, y: &Field) -> f64 {
         self.error.packs.copy_from_slice(&x.packs);
-        self.error.add_multiple(-1.0, y, 0);
+        self.error.add_multiple(-1.0, y);
         root_mean_square(&self.error)
     }
 
@@ -186,8 +186,8 @@ impl Estimator {
         let precision = Precision::of_each_species(ROUND_OFF.sqrt());
         stages.slope(system, (&end, work), precision, &mut self.error)?;
         self.error.scale(step.h);
-        self.error.add_multiple(1.0, &step.from.u, 0);
-        self.error.add_multiple(-1.0, &end.u, 0);
+        self.error.add_multiple(1.0, &step.from.u);
+        self.error.add_multiple(-1.0, &end.u);
         work.to = end;
         Ok(&self.error)
     }
@@ -264,7 +264,7 @@ impl Estimator {
                 .reaction(*shape)
                 .at(team, &step.from.u, None, &mut self.error);
             replace_item(team, &mut self.samples, item, &self.error);
-            self.error.add_multiple(-1.0, &self.start, 0);
+            self.error.add_multiple(-1.0, &self.start);
             if tau > 0.0 && root_mean_square(&self.error) == 0.0 {
                 return Ok(0.0);
             }
@@ -368,7 +368,7 @@ impl Estimator {
                 &mut self.start,
                 0,
             );
-            self.error.add_multiple(1.0, &self.start, 0);
+            self.error.add_multiple(1.0, &self.start);
             let left = yardstick.norm(&self.error) / all;
             if left.is_nan() || left >= MOSTLY_FAST * slow {
                 self.was_in_vain = slow == 1.0;

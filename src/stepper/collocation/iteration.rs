@@ -5,13 +5,11 @@
 //! ```
 
 use super::stages::{Control, Stages};
-use crate::stepper::equation::state::{Expected, Step, Work, reaction};
+use crate::stepper::equation::state::{Step, Work, reaction};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::convergence::{Convergence, FIRST_REDUCTION, NOISE, Reach};
 use crate::stepper::linear::task::{Precision, Scale};
-use crate::stepper::packed::pointwise::replace_item;
-use crate::stepper::saved::{Record, Stored};
 
 /// About the largest eigenvalue of A: what a solve passes on of a change in hγ.
 pub const PASSED_ON: f64 = 0.25;
@@ -30,6 +28,7 @@ pub struct Goal<'a> {
     pub least: usize,
     /// What a correction is expected to leave of the error, or 0.
     pub contraction: f64,
+    /// [`Stages::correct`], but for Crank and Nicolson's scheme.
     pub rule: Rule,
 }
 
@@ -170,84 +169,5 @@ impl Stages {
             Err(_) => *rounds = Convergence::default(),
         }
         swept.is_ok()
-    }
-
-    /// A fully implicit step, in substeps if the iteration does not contract.
-    pub fn implicit_step(
-        &mut self,
-        system: &mut System,
-        (step, work): (Step, &mut Work),
-        goal: Goal,
-    ) -> Result<(), ErrorKind> {
-        /// An iteration that fails on steps so much shorter has another cause.
-        const MAX_HALVINGS: u32 = 12;
-
-        let is_final = |result: &_| matches!(result, Ok(()) | Err(ErrorKind::Function { .. }));
-        let mut result = self.whole_step(system, (step, work), goal);
-        if is_final(&result) {
-            return result;
-        }
-        // Substeps find their own Jacobians, and the run goes on with the one that it has.
-        let mut kept = Record::default();
-        (self.newton.iter()).for_each(|newton| newton.store("newton", &mut kept));
-        for halvings in 1..=MAX_HALVINGS {
-            result = self.in_substeps(system, (step, work), goal, 1 << halvings);
-            if is_final(&result) {
-                break;
-            }
-        }
-        (self.newton.iter_mut()).try_for_each(|newton| newton.resume("newton", &kept))?;
-        result
-    }
-
-    fn whole_step(
-        &mut self,
-        system: &mut System,
-        (step, work): (Step, &mut Work),
-        goal: Goal,
-    ) -> Result<(), ErrorKind> {
-        match self.iterate(system, (step, work), goal)?.has_converged {
-            true => self.finish(system, (step, work), goal.linear, Expected::NOTHING),
-            false => Err(ErrorKind::NoConvergence),
-        }
-    }
-
-    /// The step in `count` equal parts. Z is filled in from them, for output between steps.
-    fn in_substeps(
-        &mut self,
-        system: &mut System,
-        (whole, work): (Step, &mut Work),
-        goal: Goal,
-        count: usize,
-    ) -> Result<(), ErrorKind> {
-        let mut state = whole.from.clone();
-        let mut increment = state.u.clone();
-        work.z.clear();
-        let mut whole_z = work.z.clone();
-        for substep in 0..count {
-            let step = Step {
-                from: &state,
-                h: whole.h / count as f64,
-                end: whole.time_at((substep + 1) as f64 / count as f64),
-            };
-            self.hold_constant(system, step, work)?;
-            if let Some(newton) = &mut self.newton {
-                newton.refresh(system, &[&state], goal.linear.scale)?;
-                work.z.clear();
-                self.correct(system, step, work)?;
-            }
-            self.whole_step(system, (step, work), goal)?;
-            for (i, c) in self.nodes.tableau.c.iter().enumerate() {
-                let tau = c * count as f64 - substep as f64;
-                if (0.0..=1.0).contains(&tau) {
-                    (self.nodes).interpolate(tau, [&state.u, &work.to.u], &work.z, &mut increment);
-                    increment.add_multiple(-1.0, &whole.from.u, 0);
-                    replace_item(&mut system.team, &mut whole_z, i, &increment);
-                }
-            }
-            state.clone_from(&work.to);
-        }
-        work.z = whole_z;
-        Ok(())
     }
 }

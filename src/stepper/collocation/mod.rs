@@ -2,6 +2,7 @@
 
 pub mod adaptive;
 mod estimate;
+mod implicit;
 pub mod iteration;
 pub mod nodes;
 mod residual;

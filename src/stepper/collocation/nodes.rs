@@ -4,12 +4,13 @@
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::tableau::Tableau;
 use crate::stepper::packed::field::Field;
+use crate::stepper::packed::pointwise::mix;
+use crate::stepper::packed::team::Team;
+use crate::stepper::scheme::trial::MAX_CHANGE;
 use crate::table::Table;
 
-/// With more stages, or a step that has grown more, extrapolation magnifies the last step's errors
-/// more than it helps.
+/// With more stages, extrapolation magnifies the last step's errors more than it helps.
 const MAX_EXTRAPOLATED_STAGES: usize = 6;
-const MAX_EXTRAPOLATED_RATIO: f64 = 3.0;
 /// Nodes that would cost a step more than ten digits are refused.
 const MAX_ROUND_OFF: f64 = 1e-6;
 
@@ -106,12 +107,9 @@ impl Nodes {
         let nodes: Vec<_> = self.tableau.c.iter().copied().chain(last_node).collect();
         let mut weights = lagrange_weights(&nodes, tau);
         let end_weight = last_node.and_then(|_| weights.pop()).unwrap_or(0.0);
-        out.clear();
-        for (i, weight) in weights.into_iter().enumerate() {
-            out.add_multiple(weight, z, i);
-        }
-        out.add_multiple(end_weight, end, 0);
-        out.add_multiple(1.0 - end_weight, start, 0);
+        mix(&mut Team::new(1), &weights, z, out, 0);
+        out.add_multiple(end_weight, end);
+        out.add_multiple(1.0 - end_weight, start);
     }
 }
 
@@ -144,7 +142,7 @@ fn accuracy(c: &[f64]) -> (usize, f64) {
 
 /// Takes a step's Z to those of another that starts and lasts these fractions of it. Row by row.
 pub fn resampling(c: &[f64], start: f64, length: f64) -> Vec<f64> {
-    if start >= 1.0 && (c.len() > MAX_EXTRAPOLATED_STAGES || length > MAX_EXTRAPOLATED_RATIO) {
+    if start >= 1.0 && (c.len() > MAX_EXTRAPOLATED_STAGES || length > MAX_CHANGE) {
         return vec![0.0; c.len() * c.len()];
     }
     let at_start = lagrange_weights(c, start);

@@ -219,7 +219,7 @@ impl Stages {
         if let Some(lead) = &mut self.lead {
             self.solver.slope(&task, lead, team)?;
             lead.scale(step.h * self.nodes.slope_weight);
-            lead.add_multiple(1.0, &step.from.u, 0);
+            lead.add_multiple(1.0, &step.from.u);
         }
         let u = self.lead.as_ref().unwrap_or(&step.from.u);
         work.to.time = step.end;

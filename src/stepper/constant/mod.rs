@@ -180,7 +180,6 @@ impl Scheme for Recurrence {
     }
 
     fn save(&self, record: &mut Record) {
-        record.put_table(&self.history.table);
         self.solution.store("core", record);
         self.store("core", record);
     }

@@ -261,6 +261,7 @@ impl<T: Scalar> Stepper<T> {
     /// Everything but the equation and the thread count, for [`Stepper::resume`].
     pub fn save(&self) -> Vec<u8> {
         let mut record = self.system.save();
+        record.put_table(&self.method.history.table);
         self.method.save(&mut record);
         self.clock.store("clock", &mut record);
         record.to_bytes()

@@ -247,7 +247,7 @@ impl<T: Scalar> Equation<T> {
                 let term = room.get_or_insert_with(|| sum.clone());
                 term.layout.clone_from(&sum.layout);
                 (earlier.f)(team, time, u, sum)?;
-                f(team, time, u, term).map(|()| sum.add_multiple(1.0, term, 0))
+                f(team, time, u, term).map(|()| sum.add_multiple(1.0, term))
             }),
         });
         self

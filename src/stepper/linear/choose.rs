@@ -125,19 +125,24 @@ fn for_matrix<T: Scalar>(
         return Ok(chosen(Route::Dense, whole, None));
     }
 
-    let given_width = bandwidth(&l, frame, None);
+    let couplings = frame.couplings();
+    let given_width = bandwidth(&l, couplings, None);
     let has_kernel = tridiagonal::suits(frame);
     let closes = has_kernel && given_width > 1 && is_ring(&l) && tridiagonal::closes(l.size);
     let reordering = match closes {
         true => Some(Order::folded(l.size)),
-        false => (given_width > 1).then(|| breadth_first(&l, frame)),
+        false => (given_width > 1).then(|| breadth_first(&l, couplings)),
     };
-    let width = given_width.min(bandwidth(&l, frame, reordering.as_ref()));
+    let width = given_width.min(bandwidth(&l, couplings, reordering.as_ref()));
     let is_narrow = width <= 1 || width * s <= NARROW;
     #[cfg(feature = "sparse")]
     if !is_narrow && frame.size * s > SMALL_SYSTEM {
-        let (whole, resolvent) =
-            super::solvers::sparse::solvers::<T>(l, reordering, width, (frame, control));
+        let (whole, resolvent) = super::solvers::sparse::solvers::<T>(
+            l,
+            reordering,
+            width,
+            (frame, control == Control::None),
+        );
         return Ok(chosen(Route::Sparse, Box::new(whole), Some(resolvent)));
     }
 

@@ -8,6 +8,8 @@
 
 pub mod choose;
 pub mod convergence;
+#[cfg(feature = "presets")]
+mod damping;
 pub mod elimination;
 mod enclosure;
 pub mod mass;

@@ -1,24 +1,20 @@
 //! Which unknowns an equation couples, and an order that keeps those close together.
 
 use super::matrix::Matrix;
-use super::stage_solver::Frame;
 use crate::stepper::packed::layout::Order;
 
-/// The places of the entries of L and M.
-fn places<'a>(l: &'a Matrix, frame: &'a Frame) -> impl Iterator<Item = (usize, usize)> + Clone {
-    let matrices = std::iter::once(l).chain(frame.mass.as_deref());
-    matrices.flat_map(|matrix| matrix.triplets().map(|(i, j, _)| (i, j)))
-}
+/// What couples unknowns besides L: the mass matrix, and the size of γ's blocks.
+pub type Couplings<'a> = (Option<&'a Matrix>, usize);
 
 /// The diagonals on either side of the main one that L, M and Mγ fill, in an order of the unknowns.
-pub fn bandwidth(l: &Matrix, frame: &Frame, order: Option<&Order>) -> usize {
+pub fn bandwidth(l: &Matrix, (mass, block): Couplings, order: Option<&Order>) -> usize {
     let width = |matrix: &Matrix| match order {
         None => matrix.lower.max(matrix.upper),
         Some(order) => matrix.triplets().fold(0, |width, (i, j, _)| {
             width.max(order.position(i).abs_diff(order.position(j)))
         }),
     };
-    width(l).max(frame.mass.as_deref().map_or(0, width) + frame.shape.block - 1)
+    width(l).max(mass.map_or(0, width) + block - 1)
 }
 
 /// Whether L is tridiagonal but for its two corners.
@@ -29,9 +25,9 @@ pub fn is_ring(l: &Matrix) -> bool {
 
 /// Cuthill and McKee's order: breadth first, from an end of each connected part. The species of a
 /// point stay together.
-pub fn breadth_first(l: &Matrix, frame: &Frame) -> Order {
-    let block = frame.shape.block;
-    let edges = places(l, frame).map(|(i, j)| match block {
+pub fn breadth_first(l: &Matrix, (mass, block): Couplings) -> Order {
+    let places = std::iter::once(l).chain(mass).flat_map(Matrix::triplets);
+    let edges = places.map(|(i, j, _)| match block {
         1 => (i, j),
         _ => (i / block, j / block),
     });

@@ -13,6 +13,7 @@ use super::task::{Precision, SolveError, Task};
 use crate::stepper::packed::field::Field;
 use crate::stepper::packed::lanes::larger;
 use crate::stepper::packed::pointwise::largest;
+use crate::stepper::packed::scalar::scattered;
 
 /// An eigenvalue that is this fraction of a pole's modulus away from it is harmless.
 const CLEARANCE: f64 = 0.25;
@@ -94,14 +95,4 @@ pub fn probe(
         true => Err(SolveError::Singular),
         false => Ok(()),
     }
-}
-
-/// Numbers with parts in [-1, 1] and no pattern, the same on every run.
-pub fn scattered(index: usize) -> Complex64 {
-    let mut bits = (index as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    for _ in 0..2 {
-        bits = (bits ^ bits >> 31).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-    }
-    let part = |bits: u64| f64::from(bits as i32) / f64::from(i32::MAX);
-    Complex64::new(part(bits >> 32), part(bits))
 }

@@ -166,7 +166,7 @@ impl Solver {
             return self.whole.slope(task, out);
         };
         task.reaction.at(team, task.u, None, out);
-        out.add_multiple(1.0, sweeper.begin(task.u, team), 0);
+        out.add_multiple(1.0, sweeper.begin(task.u, team));
         Ok(())
     }
 

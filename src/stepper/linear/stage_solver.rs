@@ -5,6 +5,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::matrix::Matrix;
+use super::pattern::Couplings;
 use super::reaction::Shape;
 use super::species::Species;
 use super::tableau::Tableau;
@@ -199,4 +200,10 @@ pub fn norm<T: Scalar>(x: &[T]) -> f64 {
         let squares = x.iter().map(|&x| (x * scale).widened().norm_sqr());
         squares.sum::<f64>().sqrt() / scale
     })
+}
+
+impl Frame {
+    pub fn couplings(&self) -> Couplings<'_> {
+        (self.mass.as_deref(), self.shape.block)
+    }
 }

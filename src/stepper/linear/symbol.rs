@@ -105,10 +105,7 @@ impl Symbol {
     fn make_real(&mut self) -> Result<(), ErrorKind> {
         let noise = f64::EPSILON * self.norm();
         for mode in 0..self.values.len() {
-            let mirror = self
-                .axes
-                .iter()
-                .fold(mode, |other, axis| axis.mirrored(other));
+            let mirror = mirror_of(&self.axes, mode);
             // The highest mode of an even grid stands for both k and -k.
             let is_highest = |axis: &Axis| 2 * axis.index(mode) == axis.points;
             let (value, opposite) = (self.values[mode], self.values[mirror]);
@@ -132,17 +129,22 @@ impl Symbol {
         if self.axes.iter().map(|axis| axis.points).product::<usize>() == self.values.len() {
             return Species::default();
         }
-        let first = |unknown: usize| {
-            let offsets = self
-                .axes
-                .iter()
-                .map(|axis| axis.index(unknown) * axis.stride);
-            (unknown - offsets.sum::<usize>()) as u32
-        };
+        let first = |unknown| first_of(&self.axes, unknown) as u32;
         Species::labelled((0..self.values.len()).map(first).collect())
     }
 }
 
 fn are_conjugate(x: Complex64, y: Complex64, noise: f64) -> bool {
     (y.conj() - x).l1_norm() <= ASYMMETRY * x.l1_norm() + noise
+}
+
+/// The unknown of the same species at the grid's first point.
+pub fn first_of(axes: &[Axis], unknown: usize) -> usize {
+    let offsets = axes.iter().map(|axis| axis.index(unknown) * axis.stride);
+    unknown - offsets.sum::<usize>()
+}
+
+/// The mode with the opposite wave number along these axes.
+pub fn mirror_of(axes: &[Axis], mode: usize) -> usize {
+    axes.iter().fold(mode, |other, axis| axis.mirrored(other))
 }

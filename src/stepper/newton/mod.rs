@@ -14,6 +14,7 @@ mod changes;
 mod jacobian;
 mod modes;
 mod pattern;
+mod probe;
 mod shifted;
 
 use crate::stepper::equation::state::{State, Step, Work};
@@ -67,7 +68,7 @@ impl Newton {
     /// `None` if the table or the operator does not allow it.
     pub fn new(system: &System, tableau: &Tableau, pattern: Pattern) -> Option<Self> {
         let jacobian = Jacobian::new(pattern, system);
-        let shifted = Shifted::new(&system.linear, &jacobian.matrix, tableau)?;
+        let shifted = Shifted::new(&system.linear, &jacobian.matrix)?;
         let z = system.u_field(&system.linear.natural_layout(), tableau.stages());
         Self::of(jacobian, shifted, tableau, &z)
     }
@@ -184,7 +185,7 @@ impl Newton {
             (self.w.iter_mut().zip(&self.x)).for_each(|(w, x)| *w = w.plus_scaled(1.0, x));
             self.modes
                 .join(&mut system.team, &self.x, &mut self.changes.latest);
-            work.z.add_multiple(1.0, &self.changes.latest, 0);
+            work.z.add_multiple(1.0, &self.changes.latest);
             if round == 1 {
                 (self.changes).begin(
                     &mut system.team,
@@ -204,7 +205,7 @@ impl Newton {
                 add_product(&self.jacobian.matrix, &self.x, &mut self.w);
                 self.modes
                     .join(&mut system.team, &self.w, &mut self.changes.latest);
-                self.reactions.add_multiple(1.0, &self.changes.latest, 0);
+                self.reactions.add_multiple(1.0, &self.changes.latest);
                 return Ok(Some(
                     rounds.rate().unwrap_or(0.0).min(1.0) * f64::from(change > ROUND_OFF * 100.0),
                 ));

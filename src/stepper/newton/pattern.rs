@@ -4,16 +4,16 @@
 
 use std::collections::BTreeMap;
 
-use super::jacobian::Probe;
+use super::probe::Probe;
 use crate::stepper::equation::state::State;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::poles::scattered;
+
 use crate::stepper::linear::task::Scale;
 use crate::stepper::saved::stored;
 
 /// A system of up to this many floats is taken as full, and a point may have this many.
-const MAX_BLOCK: usize = 48;
+pub const MAX_BLOCK: usize = 48;
 /// The floats that are moved: this many side by side, and as many far apart.
 const SAMPLES: usize = 7;
 /// Entries that add up to this fraction of the largest may be left to the iteration.
@@ -54,10 +54,8 @@ impl Pattern {
         }
         // Away from u, where a species that is still zero would hide what it multiplies.
         let mut probe = Probe::new(system, state, Scale::Overall);
-        let shaken = probe.u.iter().zip(&probe.steps).enumerate();
-        let shaken: Vec<_> = shaken
-            .map(|(k, (u, step))| u + 1e4 * step * (2.0 + scattered(k).re))
-            .collect();
+        let shaken = probe.u.iter().zip(&probe.steps);
+        let shaken: Vec<_> = shaken.map(|(u, step)| u + 2e4 * step).collect();
         probe.move_to(system, &shaken)?;
 
         let apart = (1..SAMPLES)

@@ -6,19 +6,17 @@
 use num_complex::Complex64;
 
 use super::modes::{Modes, Pair, add_product, subtract};
+use super::pattern::MAX_BLOCK;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::part::{LinearPart, Structure};
 use crate::stepper::linear::pattern::{bandwidth, breadth_first};
 use crate::stepper::linear::pencil::Pencil;
-use crate::stepper::linear::reaction::Shape;
 #[cfg(feature = "sparse")]
-use crate::stepper::linear::solvers::sparse::lu::{Entry, Lu, Ordering};
-use crate::stepper::linear::stage_solver::Frame;
+use crate::stepper::linear::solvers::sparse::lu::{Lu, Ordering};
 #[cfg(feature = "fourier")]
 use crate::stepper::linear::stage_solver::StageSolver;
-use crate::stepper::linear::tableau::Tableau;
 use crate::stepper::packed::layout::Order;
 use crate::stepper::packed::scalar::rescaled_if_needed;
 
@@ -74,7 +72,7 @@ fn on_floats(matrix: &Matrix, parts: usize) -> Matrix {
 
 impl Shifted {
     /// `None` if L is the caller's own, or the factors would be too large.
-    pub fn new(linear: &LinearPart, jacobian: &Matrix, tableau: &Tableau) -> Option<Self> {
+    pub fn new(linear: &LinearPart, jacobian: &Matrix) -> Option<Self> {
         let (size, parts) = (jacobian.size, linear.parts);
         let (l, exact): (_, Option<Product>) = match &linear.structure {
             Structure::Matrix(l) => (on_floats(l, parts), None),
@@ -113,15 +111,8 @@ impl Shifted {
                 .collect(),
         );
 
-        let frame = Frame {
-            size,
-            tableau: tableau.clone(),
-            shape: Shape::DIAGONAL,
-            mass: None,
-            species: Default::default(),
-        };
-        let orders = [None, Some(breadth_first(&sum, &frame))];
-        let orders = orders.map(|order| (bandwidth(&sum, &frame, order.as_ref()).max(1), order));
+        let orders = [None, Some(breadth_first(&sum, (None, 1)))];
+        let orders = orders.map(|order| (bandwidth(&sum, (None, 1), order.as_ref()).max(1), order));
         let (width, order) = (orders.into_iter().min_by_key(|found| found.0))
             .filter(|found| found.0 <= WIDTHS[1])?;
         let ordered = |matrix: Matrix| {
@@ -163,7 +154,7 @@ impl Shifted {
 
     /// Whether its factors cost about as much as a round.
     pub fn is_cheap(&self) -> bool {
-        self.pencil.width <= WIDTHS[0] / 4 || self.l.size <= WIDTHS[0]
+        self.pencil.width <= WIDTHS[0] / 4 || self.l.size <= MAX_BLOCK
     }
 
     pub fn describe(&self) -> &'static str {
@@ -226,18 +217,12 @@ impl Shifted {
         if !is_band {
             let ((ordering, lus), Pencil { l, mass, .. }) = (&mut self.sparse, &self.pencil);
             *lus = (0..modes.count()).map(|_| None).collect();
-            let mass = &mass.clone().unwrap_or_else(|| Matrix::identity(l.size));
             let poles = self
                 .poles
                 .iter()
                 .flat_map(|pair| [pair.get(0), pair.get(1)]);
             system.team.each(lus.iter_mut().zip(poles), |(lu, pole)| {
-                let entries = l.triplets().map(|(i, j, value)| Entry::new(i, j, -value));
-                let entries = entries.chain(
-                    mass.triplets()
-                        .map(|(i, j, value)| Entry::new(i, j, pole * value)),
-                );
-                *lu = Lu::new(l.size, &entries.collect::<Vec<_>>(), ordering);
+                *lu = Lu::of_pencil(l, mass.as_ref(), [pole, Complex64::ONE], ordering);
             });
         }
     }

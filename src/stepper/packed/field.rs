@@ -237,17 +237,14 @@ impl Field {
         self.pack(&floats[..count]);
     }
 
-    /// self += factor · (as many items of other, from this one on).
-    pub fn add_multiple(&mut self, factor: f64, other: &Self, item: usize) {
-        let parts = self.parts;
+    /// self += factor · other, which has the same shape.
+    pub fn add_multiple(&mut self, factor: f64, other: &Self) {
         in_lanes(
             #[inline(always)]
             || {
-                for (row, other) in self.pieces_mut(1).zip(other.pieces(1)) {
-                    for (pack, other) in row.iter_mut().zip(&other[item * parts..]) {
-                        for lane in 0..LANES {
-                            pack.0[lane] += factor * other.0[lane];
-                        }
+                for (pack, other) in self.packs.iter_mut().zip(&other.packs) {
+                    for lane in 0..LANES {
+                        pack.0[lane] += factor * other.0[lane];
                     }
                 }
             },

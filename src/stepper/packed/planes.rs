@@ -9,7 +9,7 @@ use num_complex::Complex64;
 #[cfg(feature = "sparse")]
 use super::field::Field;
 use super::field::{LANES, Pack};
-use super::lanes::arch;
+use super::lanes::in_lanes;
 
 /// The rows of zeros before the first row, and at least as many after the last.
 pub const MARGIN: usize = 2;
@@ -96,7 +96,7 @@ impl Planes {
     /// Copies out the values from position `first` on.
     pub fn read(&self, first: usize, values: &mut [Complex64]) {
         let [re, im] = self.floats().map(|plane| &plane[MARGIN * LANES + first..]);
-        arch().dispatch(
+        in_lanes(
             #[inline(always)]
             || {
                 for (value, (&re, &im)) in values.iter_mut().zip(re.iter().zip(im)) {
@@ -110,10 +110,10 @@ impl Planes {
 /// The inverse of [`Planes::read`].
 pub fn write([re, im]: PlaneRows, values: &[Complex64]) {
     let [re, im] = [re, im].map(bytemuck::cast_slice_mut::<Pack, f64>);
-    arch().dispatch(
+    in_lanes(
         #[inline(always)]
         || {
-            for (value, (re, im)) in values.iter().zip(re.iter_mut().zip(im)) {
+            for (value, (re, im)) in values.iter().zip(re.iter_mut().zip(&mut *im)) {
                 (*re, *im) = (value.re, value.im);
             }
         },

@@ -11,17 +11,15 @@ use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::saved::stored;
 use crate::stepper::scheme::tolerance::{TIGHTEST, Tolerance};
 use crate::stepper::scheme::trial::{Limit, MAX_CHANGE, Trial};
-use crate::stepper::scheme::{Adaptive, Demand};
+use crate::stepper::scheme::{Adaptive, Demand, MOST_STEPS_AHEAD};
 
 /// Step n gets h / span + 1 / (n + `HEAD_START`) of the tolerance. The first term adds
 /// up to 1. The second, which lets a step cross a jump, adds up to a logarithm.
 const HEAD_START: f64 = 30.0;
-/// Steps are powers of 2^(1 / `RUNGS`), so that kept factors serve again.
+/// Steps lie on a ladder of ratio 2^(1 / `RUNGS`), so that kept factors serve again.
 const RUNGS: f64 = 6.0;
 /// For the same reason a step grows only if it can by this much.
 const WORTH_GROWING: f64 = 1.25;
-/// An error may grow for as long as the run lasts, but no run is taken to have more steps ahead.
-const MOST_STEPS_AHEAD: f64 = 1e5;
 /// Within this factor of the shortest step, it is the round-off of t that holds a run back.
 const CRAWL: f64 = 1e3;
 /// An endless run is given up here, while h‖L‖ is far from overflow.
@@ -175,13 +173,21 @@ impl Controller {
             return Err(ErrorKind::NoEnd);
         }
         system.terms.domain.slack = self.tolerance.slack() * f64::from(system.linear.parts == 1);
-        if self.length == 0.0 {
+        if self.length == 0.0 || way.steps == 0 && !scheme.looks_within_steps() {
             // For a u at rest, the unit of time stands in for that in which it would change.
             let own =
                 Some(self.tolerance.scale / scheme.speed(system)?).filter(|own| own.is_normal());
             let length =
                 scheme.first_length(own.unwrap_or(1.0), self.tolerance.relative().min(1.0));
-            self.length = on_a_rung(length.min(way.length() * scheme.longest_fraction()[0]));
+            let given = if self.length > 0.0 {
+                self.length
+            } else {
+                f64::INFINITY
+            };
+            let longest = given
+                .min(self.longest)
+                .min(way.length() * scheme.longest_fraction()[0]);
+            self.length = on_a_rung(length.min(longest));
         }
         Ok(())
     }
@@ -307,10 +313,11 @@ impl Controller {
     }
 }
 
-/// The longest step on the ladder that is no longer than `length`.
+/// The longest step on the ladder that is no longer than `length`. No rung is a round number, which
+/// might be the period of a drive.
 fn on_a_rung(length: f64) -> f64 {
-    let rung = (RUNGS * length.log2() + 1e-6).floor();
+    let rung = (RUNGS * length.log2() - 0.5 + 1e-6).floor();
     // The octave is exact, so half a step is on the ladder too.
-    let within_octave = (rung.rem_euclid(RUNGS) / RUNGS).exp2();
+    let within_octave = ((rung.rem_euclid(RUNGS) + 0.5) / RUNGS).exp2();
     within_octave * rung.div_euclid(RUNGS).exp2()
 }

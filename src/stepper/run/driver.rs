@@ -1,24 +1,15 @@
 //! Takes a run to its end, and gathers its output and events.
 
-use super::controller::Controller;
+use super::Run;
 use super::course::snapped;
 use super::dense::Dense;
 use super::event::Crossing;
 use super::outputs::Outputs;
-use super::rivals::Rivals;
 use super::settings::Settings;
 use super::solution::{Ending, Failure, Solution};
-use super::{Pace, Run};
-use crate::stepper::constant::clock::Clock;
 use crate::stepper::equation::Equation;
 use crate::stepper::error::{Error, ErrorKind, check_argument};
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::root_mean_square;
 use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::scheme::Point;
-
-/// The second run of an estimate has this fraction of the tolerance.
-const SECOND_TOLERANCE: f64 = 0.01;
 
 /// Integrates over the `span` to a relative error of about `rtol`, and chooses all else.
 ///
@@ -45,14 +36,6 @@ pub fn solve<T: Scalar>(
     run.map_err(unstarted)?.finish(Outputs::new())
 }
 
-/// Where a run was, and what would have chosen its steps.
-struct Beginning {
-    u: Field,
-    steps: u64,
-    clock: Option<Clock>,
-    controller: Option<(Box<Controller>, Rivals)>,
-}
-
 impl<T: Scalar> Run<T> {
     /// Goes on to the end of the interval, or to a terminal event.
     pub fn finish(mut self, mut outputs: Outputs<T>) -> Result<Solution<T>, Failure<T>> {
@@ -71,9 +54,8 @@ impl<T: Scalar> Run<T> {
         solution.report = self.report();
         solution.scheme = solution.report.scheme();
         if let (Some(beginning), Ok((_, true))) = (beginning, &result) {
-            self.start_again(solution.step_times[0], beginning);
             result = self
-                .estimate(&mut outputs, &mut solution)
+                .estimate(beginning, &mut outputs, &mut solution)
                 .map(|ending| (ending, true));
         }
         match result {
@@ -217,69 +199,5 @@ impl<T: Scalar> Run<T> {
             solution.crossings.push(crossing);
         }
         Ok(None)
-    }
-
-    fn beginning(&self) -> Beginning {
-        let (clock, controller) = match &self.pace {
-            Pace::Constant(clock, _) => (Some(*clock), None),
-            Pace::Adaptive(controller, schemes) => {
-                (None, Some((controller.clone(), schemes.rivals.clone())))
-            }
-        };
-        Beginning {
-            u: self.pace.scheme().current().u.clone(),
-            steps: self.steps,
-            clock,
-            controller,
-        }
-    }
-
-    /// Goes back, to go on with much smaller errors.
-    fn start_again(&mut self, time: f64, beginning: Beginning) {
-        self.pace.scheme_mut().start_from(Point {
-            time,
-            u: &beginning.u,
-        });
-        self.course.window = self.course.leg(time).1;
-        (self.steps, self.is_estimating) = (beginning.steps, true);
-        if let (Pace::Constant(clock, _), Some(first)) = (&mut self.pace, beginning.clock) {
-            (clock.h, clock.steps, clock.time) = (first.h / 2.0, 2 * first.steps, first.time);
-        }
-        if let (Pace::Adaptive(controller, schemes), Some(first)) =
-            (&mut self.pace, beginning.controller)
-        {
-            (*controller, schemes.rivals) = first;
-            controller.start_afresh(0.0);
-            controller.tighten(SECOND_TOLERANCE);
-        }
-    }
-
-    /// The second run.
-    fn estimate(
-        &mut self,
-        outputs: &mut Outputs<T>,
-        solution: &mut Solution<T>,
-    ) -> Result<Ending, Error> {
-        let ends = &solution.step_times;
-        while self.course.is_before(self.time(), solution.time) {
-            let step = ends.partition_point(|&end| !self.course.is_before(self.time(), end));
-            // The next step too, so that one cut short by a jump does not hold this run back.
-            let lengths = ends[step - 1..].windows(2).take(2);
-            let longest = lengths.fold(0.0, |most, ends| (ends[1] - ends[0]).abs().max(most));
-            self.step_within(longest / 2.0)?;
-            if outputs.is_stopped_at(self) {
-                return Ok(Ending::Stopped);
-            }
-        }
-        let better = self.state_at(solution.time)?;
-        let difference: Vec<_> = better
-            .iter()
-            .zip(&solution.state)
-            .map(|(&x, &y)| x - y)
-            .collect();
-        let [error, size] =
-            [difference, better].map(|values| root_mean_square(&self.field_of(&values)));
-        solution.error_estimate = Some(error / size.max(f64::MIN_POSITIVE));
-        Ok(solution.ending)
     }
 }

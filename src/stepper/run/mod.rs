@@ -13,6 +13,7 @@ pub mod report;
 mod resume;
 mod rivals;
 mod schemes;
+mod second;
 pub mod settings;
 pub mod solution;
 mod within;

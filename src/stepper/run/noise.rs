@@ -65,7 +65,7 @@ impl Noise {
             .terms
             .evaluate_f(&mut system.team, demand.end, u, &mut after)?;
         let source = root_mean_square(&before).max(root_mean_square(&after));
-        after.add_multiple(-1.0, &before, 0);
+        after.add_multiple(-1.0, &before);
         let of_values = (GAIN * ROUND_OFF * self.largest).min(GAIN * source);
         let of_times = GAIN * ROUND_OFF * time.abs() * root_mean_square(&after) / h;
 
@@ -103,9 +103,9 @@ impl Noise {
         let strength = look(system, span, Point { time, u }, &mut source)?;
         while strength.is_normal() && growth.abs() > least.abs() {
             moved.copy_from(u);
-            moved.add_multiple(growth / strength, &source, 0);
+            moved.add_multiple(growth / strength, &source);
             look(system, span, Point { time, u: &moved }, &mut change)?;
-            change.add_multiple(-1.0, &source, 0);
+            change.add_multiple(-1.0, &source);
             if root_mean_square(&change) <= strength / 2.0 {
                 return Ok(growth.abs());
             }

@@ -82,7 +82,7 @@ impl Settings {
         self
     }
 
-    /// The length of the first step tried.
+    /// The length of the first step tried. The exponential form takes it as a limit.
     pub fn with_first_step(mut self, length: f64) -> Self {
         self.first_step = Some(length);
         self

@@ -68,14 +68,15 @@ impl<T: Scalar> Run<T> {
     }
 
     /// Whether the polynomial through the last state of `dense` and these misses u. A scheme that
-    /// takes L exactly may take steps far longer than any polynomial can follow.
+    /// takes L exactly, or has a higher order, may take steps far longer than it can follow.
     fn misfits(
         &mut self,
         dense: &Dense<T>,
         states: &[Vec<T>],
         [passed, spacing]: [f64; 2],
     ) -> Result<bool, Error> {
-        if self.is_collocation() {
+        let is_constant = matches!(self.pace, Pace::Constant(..));
+        if is_constant || self.is_collocation() && Nodes::order_of(self.table.c()) <= MAX_DEGREE {
             return Ok(false);
         }
         let mut piece = Dense::starting(0.0, dense.states()[dense.states().len() - 1].clone());
@@ -85,7 +86,7 @@ impl<T: Scalar> Run<T> {
             .concat();
         let [mut misfit, there] =
             [piece.at(WORST_PLACE)?, found].map(|values| self.field_of(&values));
-        misfit.add_multiple(-1.0, &there, 0);
+        misfit.add_multiple(-1.0, &there);
         let Pace::Adaptive(controller, _) = &self.pace else {
             return Ok(false);
         };

@@ -12,6 +12,9 @@ use crate::stepper::saved::{Record, stored};
 use tolerance::Tolerance;
 use trial::Trial;
 
+/// An error may grow for as long as the run lasts, but no run is taken to have more steps ahead.
+pub const MOST_STEPS_AHEAD: f64 = 1e5;
+
 /// A step to try, and the error that it may make.
 #[derive(Clone, Copy)]
 pub struct Demand<'a> {
@@ -136,6 +139,11 @@ pub trait Adaptive: Scheme {
     /// looked at.
     fn longest_fraction(&self) -> [f64; 2] {
         [1.0 / 64.0, 1.0 / 8.0]
+    }
+
+    /// Whether it evaluates the terms between a step's ends. Otherwise its first step must be its own.
+    fn looks_within_steps(&self) -> bool {
+        true
     }
 
     /// Fails if N at the current state rules the scheme out.

@@ -26,7 +26,9 @@ use crate::stepper::packed::team::Team;
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
 use crate::stepper::scheme::tolerance::Yardstick;
 use crate::stepper::scheme::trial::{Limit, STILL, Trial, factor_for};
-use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKind};
+use crate::stepper::scheme::{
+    Adaptive, Demand, LastStep, MOST_STEPS_AHEAD, Point, Scheme, SchemeKind,
+};
 
 /// The estimate is that of the predictor's order, and the corrector has one more.
 const ALLOWANCE: f64 = 2.0;
@@ -36,8 +38,6 @@ const MAX_GROWTH: f64 = 2.0;
 const WARNING: f64 = 0.6;
 /// The first steps, which change h and the order at once.
 const QUICK_STEPS: usize = 12;
-/// A resonance that gains less of the tolerance in a step would take too many to matter.
-const LEAST_FRACTION: f64 = 1e-5;
 /// An error of energy becomes one of phase, and has doubled when N has turned u by about this many
 /// radians.
 const DRIFT: f64 = 8.0;
@@ -204,6 +204,10 @@ impl Adaptive for Exponential {
         Ok(root_mean_square(&self.guess) * (classes.len() as f64 / space.species() as f64).sqrt())
     }
 
+    fn looks_within_steps(&self) -> bool {
+        false
+    }
+
     /// For order 1. Every mode starts resolved, so that a resonance is seen as h grows past it.
     fn first_length(&self, own_time: f64, tolerance: f64) -> f64 {
         (0.2 * own_time * tolerance.sqrt()).min(2.0 / self.highest_frequency)
@@ -351,7 +355,7 @@ impl Exponential {
     /// How far the step has moved u, relatively.
     fn motion(&mut self, demand: Demand) -> f64 {
         self.reaction.copy_from(&self.next.u);
-        self.reaction.add_multiple(-1.0, &self.current.u, 0);
+        self.reaction.add_multiple(-1.0, &self.current.u);
         root_mean_square(&self.reaction) / demand.tolerance.scale
     }
 
@@ -374,7 +378,7 @@ impl Exponential {
             .collect();
         // L does not lessen what a mode in resonance misses, and that adds up over the whole run.
         let m = history.order;
-        let boost = demand.h * demand.share / demand.fraction.max(LEAST_FRACTION);
+        let boost = demand.h * demand.share / demand.fraction.max(MOST_STEPS_AHEAD.recip());
         let floors = [m - 1, m, m + 1].map(|k| k.clamp(1, DEPTH - 1));
         let floors = floors.map(|k| boost * (at_zero(k) - at_zero(k - 1)));
 

@@ -14,7 +14,7 @@ use crate::stepper::equation::state::{Expected, State};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::solvers::fourier::transform::{Room, Transform};
-use crate::stepper::linear::symbol::{Axis, Symbol};
+use crate::stepper::linear::symbol::{Axis, Symbol, first_of, mirror_of};
 use crate::stepper::packed::field::{Field, LANES, Layout, Pack};
 use crate::stepper::packed::interleave::{from_packs, to_packs};
 use crate::stepper::packed::lanes::vectorized;
@@ -92,7 +92,7 @@ impl Space {
         axes.sort_by_key(|axis| axis.stride);
         let mut lengths: Vec<_> = axes.iter().map(|axis| axis.points).collect();
         let (line, points) = (lengths[0], lengths.iter().product::<usize>());
-        let is_first = |unknown: &usize| axes.iter().all(|axis| axis.index(*unknown) == 0);
+        let is_first = |unknown: &usize| first_of(&axes, *unknown) == *unknown;
         let firsts: Vec<_> = (0..values.len())
             .filter(is_first)
             .take(values.len() / points)
@@ -333,14 +333,9 @@ impl Halving {
         let places: FxHashMap<_, _> = shared
             .map(|(place, &mode)| (mode as usize, place))
             .collect();
-        let mirror = |mode| {
-            axes[1..]
-                .iter()
-                .fold(mode, |other, axis| axis.mirrored(other))
-        };
         let pairs = places
             .iter()
-            .map(|(&mode, &place)| [place, places[&mirror(mode)]]);
+            .map(|(&mode, &place)| [place, places[&mirror_of(&axes[1..], mode)]]);
         let mut planner = RealFftPlanner::new();
         Self {
             forward: planner.plan_fft_forward(line),
@@ -411,8 +406,8 @@ impl Halving {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stepper::linear::poles::scattered;
     use crate::stepper::packed::pointwise::root_mean_square;
+    use crate::stepper::packed::scalar::scattered;
 
     #[test]
     fn modes_keep_the_norm_and_lead_back() {
@@ -441,7 +436,7 @@ mod tests {
             );
             space.put_modes(team, &modes);
             space.values(team, &mut back);
-            back.add_multiple(-1.0, &u, 0);
+            back.add_multiple(-1.0, &u);
             assert!(root_mean_square(&back) < 1e-15, "{shape:?}, {parts}");
         }
     }

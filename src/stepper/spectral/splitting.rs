@@ -1,7 +1,7 @@
 //! Splitting, for an N that only turns u and depends on it through |u| alone. Its flow is then
 //! u exp(hN) exactly, however steep a trap it holds. Time advances with the flow of L.
 //!
-//! A step is two of Blanes and Moan's method of order 4. One of twice their length shows the error.
+//! A step is two of Blanes and Moan's method of order 4. One over both shows the error.
 
 use std::f64::consts::PI;
 
@@ -27,6 +27,10 @@ use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKi
 /// are symmetric, and their weights add up to 1.
 const OF_N: [f64; 3] = [0.0829844064174052, 0.396309801498368, -0.0390563049223486];
 const OF_L: [f64; 2] = [0.245298957184271, 0.604872665711080];
+/// The two parts of a step. Equal ones could miss a fast mode just as the long step does.
+const PARTS: [f64; 2] = [0.43, 0.57];
+/// Once a mode turns further than this in a step, the parts may be as wrong as the long step.
+const RESOLVED: f64 = 9.0;
 /// What an N that is computed by transforms may have of round-off, relative to its largest entry.
 const NOISE: f64 = 256.0 * ROUND_OFF;
 
@@ -59,17 +63,16 @@ impl Adaptive for Splitting {
     fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
         self.evaluate(system)?;
         self.rewind();
-        self.walk(system, (1, demand.h), demand.end)?;
+        self.walk(system, &[demand.h], demand.end)?;
         self.coarse.packs.copy_from_slice(&self.next.u.packs);
         self.rewind();
-        self.walk(system, (2, demand.h / 2.0), demand.end)?;
+        self.walk(system, &PARTS.map(|part| part * demand.h), demand.end)?;
         self.check_flow(system)?;
+        self.estimate(&mut system.team, demand.h);
 
         let ends = [&self.current.u, &self.next.u];
         let yardstick = (demand.tolerance).yardstick(ends, &system.linear.species, demand.noise);
-        self.coarse.add_multiple(-1.0, &self.next.u, 0);
-        // The long step is 2^4 times as far off.
-        let error = yardstick.ratio(yardstick.norm(&self.coarse) / 15.0, demand.share);
+        let error = yardstick.ratio(yardstick.norm(&self.coarse), demand.share);
         Ok(Trial::FLAWLESS.with_error(Limit::Accuracy, error, 5))
     }
 
@@ -84,10 +87,11 @@ impl Adaptive for Splitting {
         self.space.multiply(team, &eigenvalues);
         self.space.values(team, &mut self.coarse);
         (self.current.reaction(system.shape)).at(team, &self.current.u, None, &mut self.before);
-        self.coarse.add_multiple(1.0, &self.before, 0);
+        self.coarse.add_multiple(1.0, &self.before);
         Ok(root_mean_square(&self.coarse))
     }
 
+    /// About where the steps of a trapped condensate settle.
     fn first_length(&self, own_time: f64, tolerance: f64) -> f64 {
         8.0 * own_time * tolerance.powf(0.23)
     }
@@ -161,14 +165,23 @@ impl Splitting {
         Ok(())
     }
 
-    /// Takes `next`, which holds its N, through `count` steps of the size h, to the time `end`. The
-    /// N that it holds then is that before the last flow.
-    fn walk(
-        &mut self,
-        system: &mut System,
-        (count, h): (usize, f64),
-        end: f64,
-    ) -> Result<(), ErrorKind> {
+    /// Turns the long step's result into the error of the parts.
+    fn estimate(&mut self, team: &mut Team, h: f64) {
+        let own: f64 = PARTS.iter().map(|part| part.powi(5)).sum();
+        let weight = |lambda: &Complex64| {
+            let unresolved = (h * lambda.im / RESOLVED).powi(8);
+            (own / (1.0 - own) + unresolved.min(1.0)).into()
+        };
+        let weights: Vec<_> = self.space.eigenvalues.iter().map(weight).collect();
+        self.coarse.add_multiple(-1.0, &self.next.u);
+        self.space.enter(team, &self.coarse);
+        self.space.multiply(team, &weights);
+        self.space.values(team, &mut self.coarse);
+    }
+
+    /// Takes `next`, which holds its N, through steps of these sizes to the time `end`. The N that it
+    /// holds then is that before the last flow.
+    fn walk(&mut self, system: &mut System, steps: &[f64], end: f64) -> Result<(), ErrorKind> {
         let of_l = [OF_L[0], OF_L[1], 0.5 - OF_L[0] - OF_L[1]];
         let of_n = [
             OF_N[0],
@@ -177,25 +190,27 @@ impl Splitting {
             1.0 - 2.0 * OF_N.iter().sum::<f64>(),
         ];
         let Self { space, next, .. } = self;
-        let flow = |weight: f64| {
-            space
-                .eigenvalues
-                .iter()
-                .map(|lambda| Complex64::cis(weight * h * lambda.im))
-                .collect()
-        };
-        let flows = self.flows.get(h, || of_l.map(flow));
-        let (start, mut passed) = (next.time, 0.0);
-        turn(&mut system.team, next, h * of_n[0])?;
-        for (stage, k) in (1..=6 * count).map(|stage| (stage, (stage - 1) % 6)) {
-            let is_last = stage == 6 * count;
-            space.enter(&mut system.team, &next.u);
-            space.multiply(&mut system.team, &flows[k.min(5 - k)]);
-            passed += of_l[k.min(5 - k)];
-            space.evaluate(system, if is_last { end } else { start + passed * h }, next)?;
-            // A step's last flow of N is one with the first of the next.
-            let weight = of_n[(k + 1).min(5 - k)] * if k == 5 && !is_last { 2.0 } else { 1.0 };
-            turn(&mut system.team, next, h * weight)?;
+        turn(&mut system.team, next, steps[0] * of_n[0])?;
+        for (index, &h) in steps.iter().enumerate() {
+            let flow = |weight: f64| {
+                let flow = |lambda: &Complex64| Complex64::cis(weight * h * lambda.im);
+                space.eigenvalues.iter().map(flow).collect()
+            };
+            let flows = self.flows.get(h, || of_l.map(flow));
+            let (start, mut passed) = (next.time, 0.0);
+            for k in 0..6 {
+                space.enter(&mut system.team, &next.u);
+                space.multiply(&mut system.team, &flows[k.min(5 - k)]);
+                passed += of_l[k.min(5 - k)];
+                // A step's last flow of N is one with the first of the next.
+                let (time, length) = match (k, steps.get(index + 1)) {
+                    (5, None) => (end, h),
+                    (5, Some(later)) => (start + h, h + later),
+                    _ => (start + passed * h, h),
+                };
+                space.evaluate(system, time, next)?;
+                turn(&mut system.team, next, length * of_n[(k + 1).min(5 - k)])?;
+            }
         }
         Ok(())
     }
@@ -204,7 +219,7 @@ impl Splitting {
     fn check_flow(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         self.before.packs.copy_from_slice(&self.next.n.field.packs);
         system.evaluate(&mut self.next)?;
-        self.before.add_multiple(-1.0, &self.next.n.field, 0);
+        self.before.add_multiple(-1.0, &self.next.n.field);
         let is_same = largest(1, &self.before.packs)[0] <= NOISE * self.next.n.size();
         is_same
             .then_some(())
@@ -300,8 +315,14 @@ impl Scheme for Splitting {
         self.next.u.packs.copy_from_slice(&self.last.u.packs);
         system.evaluate(&mut self.next)?;
         for fraction in fractions {
-            let (count, h) = (if *fraction > 0.5 { 2 } else { 1 }, fraction * self.last.h);
-            self.walk(system, (count, h / count as f64), self.next.time + h)?;
+            let (h, end) = (
+                fraction * self.last.h,
+                self.next.time + fraction * self.last.h,
+            );
+            match *fraction > PARTS[1] {
+                true => self.walk(system, &PARTS.map(|part| part * h), end)?,
+                false => self.walk(system, &[h], end)?,
+            }
             see(&self.next.u);
         }
         Ok(())

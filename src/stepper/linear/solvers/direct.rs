@@ -39,7 +39,7 @@ impl<T: Scalar> Direct<T> {
         frame: Frame,
     ) -> Result<Plain<T>, ErrorKind> {
         let s = frame.tableau.stages();
-        let diagonals = (bandwidth(&l, &frame, order.as_deref()) + 1) * s - 1;
+        let diagonals = (bandwidth(&l, frame.couplings(), order.as_deref()) + 1) * s - 1;
         let matrix = BandSystem::new(l.size * s, diagonals, diagonals);
         check_limit(
             "the number of floats in the banded stage system",

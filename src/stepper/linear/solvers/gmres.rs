@@ -11,6 +11,7 @@ use crate::stepper::linear::stage_solver::{StageSystem, norm};
 use crate::stepper::linear::task::{Counters, SolveError};
 use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST, Scalar};
 
+/// The most vectors that are kept, each as large as all the stages.
 const RESTART: usize = 30;
 /// A cycle aims this far below the tolerance, so that its result passes.
 const MARGIN: f64 = 0.25;

@@ -13,7 +13,7 @@ use super::sweeps::{Resolvent, Shifted};
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::rectangle::Rectangle;
 use crate::stepper::linear::stage_solver::Frame;
-use crate::stepper::linear::symbol::{Axis, Symbol};
+use crate::stepper::linear::symbol::{Axis, Symbol, first_of};
 use crate::stepper::linear::task::Counters;
 use crate::stepper::packed::field::{Field, LANES, Layout};
 use crate::stepper::packed::lanes::vectorized;
@@ -65,13 +65,7 @@ impl Spectrum {
         const TAPER: [f64; 3] = [1.0, 2.0 / 3.0, 1.0 / 6.0];
 
         let Symbol { axes, values } = self.symbol();
-        let first = |unknown: usize| {
-            unknown
-                - axes
-                    .iter()
-                    .map(|axis| axis.index(unknown) * axis.stride)
-                    .sum::<usize>()
-        };
+        let first = |unknown| first_of(&axes, unknown);
         let mut room = Room::default();
         let impulses = self
             .transform

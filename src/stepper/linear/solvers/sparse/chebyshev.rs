@@ -27,10 +27,9 @@ use crate::stepper::packed::team::Team;
 
 /// An iteration costs this many groups of the stencil, besides the stencil's own.
 const OVERHEAD: f64 = 4.0;
-/// What factors cost in a solve, in groups, for a band of `TYPICAL_WIDTH`. It is taken to grow like
-/// the square root of the width.
-const BREAK_EVEN: f64 = 8000.0;
-const TYPICAL_WIDTH: f64 = 100.0;
+/// What factors cost in a solve, in groups, over the square root of the band's width; and what a
+/// solve must leave of the error.
+const BREAK_EVEN: f64 = 800.0;
 const TYPICAL_REDUCTION: f64 = 1e-10;
 /// Another order is tried if the stencil has this many groups for each entry of a row.
 const WASTEFUL: f64 = 1.5;
@@ -70,7 +69,7 @@ impl Chebyshev {
         let zeros = Planes::zeros(l.size.div_ceil(crate::stepper::packed::field::LANES));
         let mut diagonal = zeros.clone();
         planes::write(diagonal.all_mut(), &entries);
-        let of_factors = BREAK_EVEN * (width as f64 / TYPICAL_WIDTH).sqrt();
+        let of_factors = BREAK_EVEN * (width as f64).sqrt();
         let chebyshev = Self {
             break_even: TYPICAL_REDUCTION.powf((stencil.cost() + OVERHEAD) / of_factors),
             stencil,

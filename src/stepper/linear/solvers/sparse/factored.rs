@@ -15,6 +15,7 @@ use crate::stepper::linear::task::{Counters, SolveError};
 use crate::stepper::packed::scalar::Scalar;
 use crate::stepper::packed::team::Team;
 
+/// After this many cycles of GMRES, the whole stage system is factored.
 const MAX_CYCLES: usize = 4;
 
 pub struct Factored {

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use num_complex::Complex64;
 
-use super::lu::{Entry, Lu, Ordering};
+use super::lu::{Lu, Ordering, for_each_entry};
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::solvers::eigenbasis::Mode;
 use crate::stepper::linear::solvers::kept::Kept;
@@ -48,11 +48,8 @@ impl Factors {
             counters.factorisations += self.modes.len() as u64;
             let mut lus: Vec<_> = self.modes.iter().map(|_| None).collect();
             team.each(self.modes.iter().zip(&mut lus), |(mode, lu)| {
-                let mut entries = Vec::new();
-                self.for_each_entry(h * mode.mu, |i, j, value| {
-                    entries.push(Entry::new(i, j, value))
-                });
-                *lu = Lu::new(self.l.size, &entries, &self.ordering);
+                let weights = [Complex64::ONE, h * mode.mu];
+                *lu = Lu::of_pencil(&self.l, self.mass.as_deref(), weights, &self.ordering);
             });
             lus.into_iter().collect()
         };
@@ -89,10 +86,15 @@ impl Factors {
         self.species.level(&mut sizes);
         let mut residual = right.to_vec();
         let mut terms = vec![0.0; x.len()];
-        self.for_each_entry(shift, |i, j, value| {
-            residual[i] -= value * x[j];
-            terms[i] += value.l1_norm() * sizes[j];
-        });
+        for_each_entry(
+            &self.l,
+            self.mass.as_deref(),
+            [Complex64::ONE, shift],
+            |i, j, value| {
+                residual[i] -= value * x[j];
+                terms[i] += value.l1_norm() * sizes[j];
+            },
+        );
         let mut excess = 0.0;
         for (residual, terms) in residual.iter_mut().zip(terms) {
             match residual.l1_norm() {
@@ -102,14 +104,5 @@ impl Factors {
             }
         }
         (residual, excess)
-    }
-
-    /// The entries of M - shift · L.
-    fn for_each_entry(&self, shift: Complex64, mut visit: impl FnMut(usize, usize, Complex64)) {
-        (self.l.triplets()).for_each(|(i, j, value)| visit(i, j, -shift * value));
-        match &self.mass {
-            Some(mass) => mass.triplets().for_each(|(i, j, value)| visit(i, j, value)),
-            None => (0..self.l.size).for_each(|i| visit(i, i, Complex64::ONE)),
-        }
     }
 }

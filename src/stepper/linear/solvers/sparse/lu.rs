@@ -8,6 +8,7 @@ use faer::sparse::{SparseColMat, Triplet};
 use faer::{Conj, Mat, MatMut, Par};
 use num_complex::Complex64;
 
+use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::solvers::dense::DenseLu;
 
 /// A matrix that has one in this many of its entries fills in entirely.
@@ -23,7 +24,38 @@ pub enum Lu {
     Sparse(Arc<SymbolicLu<usize>>, Box<NumericLu<usize, Complex64>>),
 }
 
+/// The terms of aM - bL. A place may have two.
+pub fn for_each_entry(
+    l: &Matrix,
+    mass: Option<&Matrix>,
+    [a, b]: [Complex64; 2],
+    mut visit: impl FnMut(usize, usize, Complex64),
+) {
+    l.triplets()
+        .for_each(|(i, j, value)| visit(i, j, -b * value));
+    match mass {
+        Some(mass) => mass
+            .triplets()
+            .for_each(|(i, j, value)| visit(i, j, a * value)),
+        None => (0..l.size).for_each(|i| visit(i, i, a)),
+    }
+}
+
 impl Lu {
+    /// Of aM - bL.
+    pub fn of_pencil(
+        l: &Matrix,
+        mass: Option<&Matrix>,
+        weights: [Complex64; 2],
+        ordering: &Ordering,
+    ) -> Option<Self> {
+        let mut entries = Vec::new();
+        for_each_entry(l, mass, weights, |i, j, value| {
+            entries.push(Entry::new(i, j, value))
+        });
+        Self::new(l.size, &entries, ordering)
+    }
+
     /// Repeated places are summed. `None` if it is seen to be singular, or memory runs out.
     pub fn new(size: usize, entries: &[Entry], ordering: &Ordering) -> Option<Self> {
         if FULL * entries.len() / size >= size {

@@ -26,7 +26,6 @@ use super::kept::Kept;
 use super::plain::Plain;
 use super::sweeps::quads::{Quads, SYSTEMS, poles};
 use super::sweeps::{self, Resolvent, Shifted};
-use crate::stepper::linear::choose::Control;
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::rectangle::Rectangle;
 use crate::stepper::linear::stage_solver::Frame;
@@ -46,7 +45,7 @@ pub fn solvers<T: Scalar>(
     l: Arc<Matrix>,
     order: Option<Order>,
     width: usize,
-    (frame, control): (&Frame, Control),
+    (frame, is_unchecked): (&Frame, bool),
 ) -> (Plain<T>, Box<dyn Resolvent>) {
     let mut layout = Layout::natural(l.size);
     let basis = Eigenbasis::new(&frame.tableau, T::PARTS);
@@ -65,7 +64,7 @@ pub fn solvers<T: Scalar>(
         factors,
         layout,
         l_u: Vec::new(),
-        symmetric: (control == Control::None).then_some(None),
+        symmetric: is_unchecked.then_some(None),
         kept: Kept::new(),
     };
     (whole, Box::new(resolvent))

@@ -36,7 +36,7 @@ impl Banded {
             pencil: Pencil {
                 l: ordered(l),
                 mass: frame.mass.as_deref().map(ordered),
-                width: bandwidth(l, frame, order.as_deref()).max(1),
+                width: bandwidth(l, frame.couplings(), order.as_deref()).max(1),
             },
             quads: Quads::new(layout, order.as_deref()),
             factored: (f64::NAN, false),

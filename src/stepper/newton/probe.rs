@@ -1,0 +1,108 @@
+//! Differences of G = Nu + f near a state.
+
+use crate::stepper::equation::state::State;
+use crate::stepper::equation::system::System;
+use crate::stepper::error::ErrorKind;
+use crate::stepper::linear::task::Scale;
+use crate::stepper::packed::field::Field;
+use crate::stepper::packed::scalar::{SMALLEST, scattered};
+
+/// The step of a difference, relative to the float's size: about the root of ε.
+const STEP: f64 = 1.5e-8;
+/// A float that is nearly zero has this fraction of the largest as its size, unless `atol` says less.
+const LEAST_SIZE: f64 = 1e-4;
+
+pub struct Probe {
+    pub u: Vec<f64>,
+    pub steps: Vec<f64>,
+    g: Vec<f64>,
+    state: State,
+    room: Field,
+}
+
+impl Probe {
+    /// The state holds its N and f.
+    pub fn new(system: &mut System, state: &State, scale: Scale) -> Self {
+        let parts = state.u.parts;
+        let mut u = vec![0.0; state.u.layout.points * parts];
+        state.u.unpack_floats(&mut system.team, &mut u);
+        let least = if state.u_size > 0.0 {
+            (LEAST_SIZE * state.u_size).max(SMALLEST)
+        } else {
+            LEAST_SIZE
+        };
+        let step = |(k, &u): (usize, &f64)| {
+            let own = match scale {
+                Scale::AtLeast(atol) if atol[k / parts] > 0.0 => {
+                    least.min(atol[k / parts] / LEAST_SIZE)
+                }
+                _ => least,
+            };
+            // Unequal, so that they cannot cancel; away from zero, where a term may end; and by what
+            // the sum really adds.
+            let step = STEP * u.abs().max(own) * (1.0 + scattered(k).re / 2.0);
+            (u + step.copysign(u + 0.0)) - u
+        };
+        let mut probe = Self {
+            steps: u.iter().enumerate().map(step).collect(),
+            g: u.clone(),
+            room: state.u.clone(),
+            state: state.clone(),
+            u,
+        };
+        probe.g = probe.reaction(system);
+        probe
+    }
+
+    fn reaction(&mut self, system: &mut System) -> Vec<f64> {
+        (self.state.reaction(system.shape)).at(
+            &mut system.team,
+            &self.state.u,
+            None,
+            &mut self.room,
+        );
+        let mut g = vec![0.0; self.u.len()];
+        self.room.unpack_floats(&mut system.team, &mut g);
+        g
+    }
+
+    /// G at these floats. `None` if they are outside its domain.
+    fn at(&mut self, system: &mut System, u: &[f64]) -> Result<Option<Vec<f64>>, ErrorKind> {
+        self.state.u.pack_floats(&mut system.team, u);
+        match system.evaluate(&mut self.state) {
+            Ok(()) => Ok(Some(self.reaction(system))),
+            Err(error @ ErrorKind::Function { .. }) => Err(error),
+            Err(_) => Ok(None),
+        }
+    }
+
+    /// It stays where it is if G is not defined there.
+    pub fn move_to(&mut self, system: &mut System, u: &[f64]) -> Result<(), ErrorKind> {
+        if let Some(g) = self.at(system, u)? {
+            (self.u, self.g) = (u.into(), g);
+        }
+        Ok(())
+    }
+
+    /// What G gains when these floats take their steps. Where it ends, they step back instead.
+    pub fn change(
+        &mut self,
+        system: &mut System,
+        columns: &[usize],
+    ) -> Result<Vec<f64>, ErrorKind> {
+        for sign in [1.0, -1.0] {
+            let mut moved = self.u.clone();
+            columns
+                .iter()
+                .for_each(|&k| moved[k] += sign * self.steps[k]);
+            if let Some(g) = self.at(system, &moved)? {
+                return Ok(g
+                    .iter()
+                    .zip(&self.g)
+                    .map(|(new, old)| sign * (new - old))
+                    .collect());
+            }
+        }
+        Ok(vec![0.0; self.u.len()])
+    }
+}
