@@ -1,4 +1,4 @@
-"""Typed equations: beside hand-written closures, and from the start of the process beside py-pde."""
+"""Typed equations: beside hand-written closures, and as a whole process beside py-pde."""
 
 import subprocess
 import sys
@@ -11,7 +11,7 @@ from common import LIMGEN, ROOT, Array, duration, quickest, times, write_table
 
 EQUATION = ROOT / "examples/kuramoto-sivashinsky.pde"
 #: py-pde's differences are of second order, and need these points for an error of 3e-3.
-PEER_POINTS = 2048
+PEER_POINTS = 864
 PEER = f"""
 import sys, numpy as np, pde
 grid = pde.CartesianGrid([[0, 32 * np.pi]], {PEER_POINTS}, periodic=True)
@@ -36,7 +36,7 @@ def beside_closures() -> None:
 
 def beside_py_pde(folder: Path) -> None:
     def ours(rtol: str) -> Array:
-        options = ["--rtol", rtol, "--threads", "1", "--frames", "1", "--save", folder / "u.npz"]
+        options = ["--rtol", rtol, "--threads", "1", "--frames", "1", f"--save={folder}/u.npz"]
         subprocess.run([LIMGEN, "run", EQUATION, *options], capture_output=True, check=True)
         return np.asarray(np.load(folder / "u.npz")["u"][:, 0])
 

@@ -19,7 +19,7 @@ from ._problem import choices
 from ._ranks import Ranks
 from ._solution import DenseSolution, Solution, StepError
 from ._solve import Wanted, progress_bar, solution
-from ._terms import Function, event, forgiving, stopper
+from ._terms import event, forgiving, stopper
 
 DEFAULT_RTOL = 1e-4
 
@@ -53,7 +53,7 @@ class RealDenseSolution(DenseSolution):
 class Pde:
     """An equation as text, with its ranges, starts and walls. It prints its L, N and source.
 
-    Keywords replace the text's constants. A fault in the text is a `ValueError` that shows its place.
+    Keywords replace its constants. A fault in the text is a `ValueError` that shows its place.
     """
 
     def __init__(self, text: str | bytes, /, **constants: complex) -> None:
@@ -109,12 +109,12 @@ class Pde:
     ) -> PdeSolution:
         """Solve it to `rtol`, by default 1e-4, in both the grid and the steps.
 
-        `grid` is the number of points along each axis, or along all, in place of limgen's choice. If
-        a limit stops the refinement first, there is a warning.
+        `grid` is the number of points along each axis, or along all, in place of limgen's choice.
+        If a limit stops the refinement first, there is a warning.
 
-        The other keywords are those of `limgen.solve`. `atol` is one number, or one for each unknown.
-        Events and the callback get u in the shape of `y` without its times. Events are watched on
-        each grid that is tried, and the callback sees the last run only.
+        The other keywords are those of `limgen.solve`. `atol` is one number, or one for each
+        unknown. Events and the callback get u in the shape of `y` without its times. Events are
+        watched on each grid that is tried, and the callback sees the last run only.
         """
         unknowns, span = self._native.unknowns, self._native.span
         is_real = not any(is_complex for _, is_complex in unknowns)
@@ -125,7 +125,7 @@ class Pde:
             nonlocal shape
             shape = (*points, *species)
 
-        def in_shape(function: Function) -> Function:
+        def in_shape(function: Callable[[float, Array], Any]) -> Callable[[float, Array], Any]:
             def call(t: float, u: Array) -> Any:
                 return function(t, (u.real if is_real else u).reshape(shape))
 

@@ -36,6 +36,11 @@ const ALLOWANCE: f64 = 2.0;
 const MAX_GROWTH: f64 = 2.0;
 /// An error above this fraction of what is allowed ends the holding of h.
 const WARNING: f64 = 0.6;
+/// For each order, the contraction of the corrector up to which noise decays, with 15% to spare. These
+/// are β_k(0) times the real stability intervals of Adams's pairs.
+const STABLE: [f64; DEPTH - 1] = [0.85, 0.85, 0.61, 0.42, 0.29, 0.2, 0.15, 0.11];
+/// With an error below this fraction of what is allowed, the contraction may be that of round-off.
+const FELT: f64 = 0.01;
 /// The first steps, which change h and the order at once.
 const QUICK_STEPS: usize = 12;
 /// An error of energy becomes one of phase, and has doubled when N has turned u by about this many
@@ -142,8 +147,8 @@ impl Adaptive for Exponential {
         } = self.history;
         let mut trial = Trial::FLAWLESS.with_error(limit, error, m + 1);
         if !trial.is_accepted() {
-            // After a second cut so soon, the highest difference is mostly noise.
-            self.history.order -= usize::from(m > 1 && held < m);
+            // After a second cut so soon, the highest difference may be mostly noise.
+            self.history.order -= usize::from(m > 1 && held < m && lower < own + missed);
             self.history.count = count.min(self.history.order + 1);
             (self.history.quick, self.next_order) = (0, self.history.order);
             return Ok(trial);
@@ -152,9 +157,15 @@ impl Adaptive for Exponential {
         // The next order is the one that allows the longest step. It and h are held for m steps,
         // unless the error is on its way to a rejection.
         let factor = |(k, size): (usize, f64)| {
+            let accurate = factor_for(error * (size + SMALLEST) / (own + SMALLEST), k + 1);
+            let stable = STABLE[k - 1] / contraction * at_zero(m) / at_zero(k);
             (
                 k,
-                factor_for(error * (size + SMALLEST) / (own + SMALLEST), k + 1),
+                if error > FELT {
+                    accurate.min(stable)
+                } else {
+                    accurate
+                },
             )
         };
         let orders = [(m + 1, higher), (m - 1, lower), (m, own)].into_iter();
