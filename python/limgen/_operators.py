@@ -72,10 +72,13 @@ class Matrix:
                 f"{name} has the shape {matrix.shape}, but u0 has the shape {shape}, "
                 f"which needs {(size, size)}{hint}"
             )
-        # Repeated entries are summed only once they are doubles.
-        entries = scipy.sparse.coo_matrix(matrix)
-        places = entries.row, entries.col
-        self.matrix = scipy.sparse.csr_matrix((numbers(name, entries.data), places), matrix.shape)
+        if getattr(matrix, "format", None) == "csr" and matrix.dtype in (float, complex):
+            self.matrix = matrix.copy()
+        else:
+            # Repeated entries are summed only once they are doubles.
+            entries = scipy.sparse.coo_matrix(matrix)
+            values = numbers(name, entries.data), (entries.row, entries.col)
+            self.matrix = scipy.sparse.csr_matrix(values, matrix.shape)
         self.matrix.sum_duplicates()
         self.matrix.eliminate_zeros()
         if not np.isfinite(self.matrix.data).all():
@@ -88,10 +91,11 @@ class Matrix:
         return product if np.iscomplexobj(u) else product.real
 
     def describe(self, dtype: type) -> Entries:
-        entries = self.matrix.tocoo()
-        values = entries.data if dtype is complex else entries.data.real
-        places = flat(entries.row, np.int64), flat(entries.col, np.int64)
-        return Entries(entries.shape[0], *places, flat(values, dtype))
+        matrix, size = self.matrix, self.matrix.shape[0]
+        values = matrix.data if dtype is complex else matrix.data.real
+        rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+        places = flat(rows, np.int64), flat(matrix.indices, np.int64)
+        return Entries(size, *places, flat(values, dtype))
 
 
 class Multiplier:
