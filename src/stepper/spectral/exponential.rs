@@ -268,8 +268,8 @@ impl Exponential {
     fn begin(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         if self.history.count == 0 {
             system.evaluate(&mut self.current)?;
-            self.space.enter(&mut system.team, &self.current.u);
-            self.space.take_modes(&mut system.team, &mut self.v);
+            self.space
+                .take_modes(&mut system.team, &self.current.u, &mut self.v);
             transform_reaction(
                 system,
                 &mut self.space,
@@ -442,8 +442,7 @@ fn transform_reaction(
             room
         }
     };
-    space.enter(&mut system.team, values);
-    space.take_modes(&mut system.team, out);
+    space.take_modes(&mut system.team, values, out);
 }
 
 impl Scheme for Exponential {

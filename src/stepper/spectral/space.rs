@@ -183,8 +183,8 @@ impl Space {
         Field::zeros(&Layout::natural(self.classes.len() * LANES), width, 2)
     }
 
-    /// Takes u into its rooms, and transforms it there.
-    pub fn enter(&mut self, team: &mut Team, u: &Field) {
+    /// Takes u into its rooms.
+    fn enter(&mut self, team: &mut Team, u: &Field) {
         let parts = self.parts;
         if self.places.is_empty() {
             u.unpack_floats(team, self.rooms[0].values_mut(parts));
@@ -195,25 +195,9 @@ impl Space {
                 out[part] = u.packs[unknown / LANES * parts + part].0[unknown % LANES]
             });
         }
-        for rooms in &mut self.rooms {
-            if let Some(halving) = &mut self.halving {
-                halving.forward(team, rooms);
-            }
-            self.transform.forward(&mut rooms.modes, team);
-        }
     }
 
-    /// The inverse, but for the number of points. The values stay in the rooms.
-    fn leave(&mut self, team: &mut Team) {
-        for rooms in &mut self.rooms {
-            self.transform.backward(&mut rooms.modes, team);
-            if let Some(halving) = &mut self.halving {
-                halving.backward(team, rooms);
-            }
-        }
-    }
-
-    /// Those values, on the rows from `first` on.
+    /// The values in the rooms, on the rows from `first` on.
     fn read(&self, first: usize, out: &mut [Pack]) {
         let parts = self.parts;
         if self.places.is_empty() {
@@ -229,14 +213,13 @@ impl Space {
         }
     }
 
-    /// Makes the modes in the rooms a state at this time, with its N and f.
+    /// Makes the values in the rooms a state at this time, with its N and f.
     pub fn evaluate(
-        &mut self,
+        &self,
         system: &mut System,
         time: f64,
         to: &mut State,
     ) -> Result<(), ErrorKind> {
-        self.leave(&mut system.team);
         let fill = |first, out: &mut [Pack]| {
             self.read(first, out);
             largest(1, out)[0]
@@ -246,22 +229,22 @@ impl Space {
     }
 
     /// The same without N and f.
-    pub fn values(&mut self, team: &mut Team, out: &mut Field) {
-        self.leave(team);
+    pub fn values(&self, team: &mut Team, out: &mut Field) {
         let rows = team.share(out.layout.rows());
         team.each(out.pieces_mut(rows).enumerate(), |(piece, out)| {
             self.read(piece * rows, out)
         });
     }
 
-    /// Copies out the modes that [`Self::enter`] has left in the rooms.
-    pub fn take_modes(&self, team: &mut Team, out: &mut Field) {
+    /// The modes of u.
+    pub fn take_modes(&mut self, team: &mut Team, u: &Field, out: &mut Field) {
+        self.enter(team, u);
         let scale = (self.points as f64).recip();
-        for (rooms, out) in self
-            .rooms
-            .iter()
-            .zip(out.pieces_mut(self.blocks * self.block))
-        {
+        for (rooms, out) in (self.rooms.iter_mut()).zip(out.pieces_mut(self.blocks * self.block)) {
+            if let Some(halving) = &mut self.halving {
+                halving.forward(team, rooms);
+            }
+            self.transform.forward(&mut rooms.modes, team);
             let floats: &[f64] = bytemuck::cast_slice(rooms.modes.read());
             let length = 2 * team.share(out.len() / 2);
             let pieces = out.chunks_mut(length).zip(floats.chunks(length * LANES));
@@ -276,7 +259,7 @@ impl Space {
         }
     }
 
-    /// Copies modes into the rooms.
+    /// Leaves the values that have these modes in the rooms.
     pub fn put_modes(&mut self, team: &mut Team, modes: &Field) {
         for (rooms, modes) in self
             .rooms
@@ -287,23 +270,21 @@ impl Space {
             let length = 2 * team.share(modes.len() / 2);
             let pieces = floats.chunks_mut(length * LANES).zip(modes.chunks(length));
             team.each(pieces, |(floats, modes)| from_packs(modes, [2; 2], floats));
+            self.transform.backward(&mut rooms.modes, team);
+            if let Some(halving) = &mut self.halving {
+                halving.backward(team, rooms);
+            }
         }
     }
 
-    /// Multiplies each mode that [`Self::enter`] has left by the factor for its eigenvalue.
-    pub fn multiply(&mut self, team: &mut Team, factors: &[Complex64]) {
+    /// Leaves a complex u in the rooms, each of its modes times the factor for its eigenvalue.
+    pub fn multiply(&mut self, team: &mut Team, u: &Field, factors: &[Complex64]) {
+        self.enter(team, u);
         let classes = self.classes.chunks(self.blocks * self.block);
-        let (length, scale) = (
-            team.share(self.modes.div_ceil(LANES)),
-            (self.points as f64).recip(),
-        );
+        let scale = (self.points as f64).recip();
         for (rooms, classes) in self.rooms.iter_mut().zip(classes) {
-            let pieces = rooms
-                .modes
-                .values()
-                .chunks_mut(length * LANES)
-                .zip(classes.chunks(length));
-            team.each(pieces, |(modes, classes)| {
+            self.transform.filter(&mut rooms.modes, team, &|first, modes| {
+                let classes = &classes[first / LANES..];
                 vectorized!([] |simd, modes: &'a mut [Complex64], classes: &'a [[u32; LANES]], factors: &'a [Complex64], scale: f64| -> () {
                     let (rows, rest) = modes.as_chunks_mut::<LANES>();
                     for (modes, classes) in rows.iter_mut().zip(classes) {
@@ -428,8 +409,7 @@ mod tests {
             let mut u = Field::zeros(&Layout::natural(size), 1, parts);
             u.fill(&|_, point| scattered(point));
             let (mut modes, mut back) = (space.zeros(1), u.zeros_like(1));
-            space.enter(team, &u);
-            space.take_modes(team, &mut modes);
+            space.take_modes(team, &u, &mut modes);
             let squares: f64 = modes.floats().iter().map(|x| x * x).sum();
             assert!(
                 (squares / space.species() as f64 - root_mean_square(&u).powi(2)).abs() < 1e-14

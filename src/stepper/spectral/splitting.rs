@@ -83,8 +83,7 @@ impl Adaptive for Splitting {
     fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
         self.evaluate(system)?;
         let (team, eigenvalues) = (&mut system.team, self.space.eigenvalues.clone());
-        self.space.enter(team, &self.current.u);
-        self.space.multiply(team, &eigenvalues);
+        self.space.multiply(team, &self.current.u, &eigenvalues);
         self.space.values(team, &mut self.coarse);
         (self.current.reaction(system.shape)).at(team, &self.current.u, None, &mut self.before);
         self.coarse.add_multiple(1.0, &self.before);
@@ -174,8 +173,7 @@ impl Splitting {
         };
         let weights: Vec<_> = self.space.eigenvalues.iter().map(weight).collect();
         self.coarse.add_multiple(-1.0, &self.next.u);
-        self.space.enter(team, &self.coarse);
-        self.space.multiply(team, &weights);
+        self.space.multiply(team, &self.coarse, &weights);
         self.space.values(team, &mut self.coarse);
     }
 
@@ -199,8 +197,7 @@ impl Splitting {
             let flows = self.flows.get(h, || of_l.map(flow));
             let (start, mut passed) = (next.time, 0.0);
             for k in 0..6 {
-                space.enter(&mut system.team, &next.u);
-                space.multiply(&mut system.team, &flows[k.min(5 - k)]);
+                space.multiply(&mut system.team, &next.u, &flows[k.min(5 - k)]);
                 passed += of_l[k.min(5 - k)];
                 // A step's last flow of N is one with the first of the next.
                 let (time, length) = match (k, steps.get(index + 1)) {

@@ -118,15 +118,9 @@ impl Spectrum {
 
     /// Replaces the room's values g by Lg; or given a `shift` σ, by σ (1 - σL)^-1 g.
     fn filter(&self, room: &mut Room, team: &mut Team, shift: Option<Complex64>) {
-        self.transform.forward(room, team);
         let scale = (self.transform.points as f64).recip();
-        // Whole vectors, so that the thread count changes no bit.
-        let length = team.share(self.values.len()).next_multiple_of(LANES);
-        let pieces = room
-            .values()
-            .chunks_mut(length)
-            .zip(self.values.chunks(length));
-        team.each(pieces, |(modes, lambdas)| {
+        self.transform.filter(room, team, &|first, modes| {
+            let lambdas = &self.values[first..][..modes.len()];
             vectorized!([] |simd, modes: &'a mut [Complex64], lambdas: &'a [Complex64], shift: Option<Complex64>, scale: f64| -> () {
                 let (modes, last_modes) = S::as_mut_simd_c64s(modes);
                 let (lambdas, last_lambdas) = S::as_simd_c64s(lambdas);
@@ -138,7 +132,6 @@ impl Spectrum {
                 }
             })
         });
-        self.transform.backward(room, team);
     }
 
     fn apply(&self, room: &mut Room, team: &mut Team) {

@@ -22,6 +22,17 @@ struct Turn {
     plans: Option<[Arc<dyn Fft<f64>>; 2]>,
 }
 
+impl Turn {
+    fn transform(&self, direction: usize, lines: &mut [Complex64], scratch: &mut [Complex64]) {
+        if let Some(plans) = &self.plans {
+            plans[direction].process_with_scratch(lines, scratch);
+        }
+    }
+}
+
+/// Changes some modes, the first of which has this place: a multiple of `LANES`.
+pub type Change<'a> = &'a (dyn Fn(usize, &mut [Complex64]) + Sync);
+
 /// Backward undoes forward, but for the factor `points`.
 pub struct Transform {
     /// The fastest axis, and then the others from the slowest on.
@@ -113,35 +124,66 @@ impl Transform {
     }
 
     pub fn forward(&self, room: &mut Room, team: &mut Team) {
-        for (k, turn) in self.turns.iter().enumerate() {
-            self.take_turn(room, team, (k > 0).then_some(turn.points), turn, 0);
-        }
+        (0..self.turns.len()).for_each(|k| self.go_forward(room, team, k, None));
     }
 
     pub fn backward(&self, room: &mut Room, team: &mut Team) {
-        for (k, turn) in self.turns.iter().enumerate().rev() {
-            let rows = self.turns.get(k + 1).map(|later| self.size / later.points);
-            self.take_turn(room, team, rows, turn, 1);
-        }
+        (0..self.turns.len())
+            .rev()
+            .for_each(|k| self.go_back(room, team, k));
     }
 
-    /// Transposes the array as a matrix of this many `rows`, if given, and transforms its lines.
+    /// Forward, `change` and backward. The modes are changed while they are in the cache.
+    pub fn filter(&self, room: &mut Room, team: &mut Team, change: Change) {
+        let last = self.turns.len() - 1;
+        (0..=last).for_each(|k| self.go_forward(room, team, k, (k == last).then_some(change)));
+        (0..last).rev().for_each(|k| self.go_back(room, team, k));
+    }
+
+    /// With a `change`, it also makes that and goes back.
+    fn go_forward(&self, room: &mut Room, team: &mut Team, k: usize, change: Option<Change>) {
+        let turn = &self.turns[k];
+        self.take_turn(
+            room,
+            team,
+            turn,
+            (k > 0).then_some(turn.points),
+            &|first, lines, scratch| {
+                turn.transform(0, lines, scratch);
+                if let Some(change) = change {
+                    change(first, lines);
+                    turn.transform(1, lines, scratch);
+                }
+            },
+        );
+    }
+
+    fn go_back(&self, room: &mut Room, team: &mut Team, k: usize) {
+        let turn = &self.turns[k];
+        let rows = self.turns.get(k + 1).map(|later| self.size / later.points);
+        self.take_turn(room, team, turn, rows, &|_, lines, scratch| {
+            turn.transform(1, lines, scratch)
+        });
+    }
+
+    /// Transposes the array as a matrix of this many `rows`, if given, and works on its lines.
     fn take_turn(
         &self,
         room: &mut Room,
         team: &mut Team,
-        rows: Option<usize>,
         turn: &Turn,
-        direction: usize,
+        rows: Option<usize>,
+        work: &(impl Fn(usize, &mut [Complex64], &mut [Complex64]) + Sync),
     ) {
-        let plan = turn.plans.as_ref().map(|plans| &plans[direction]);
         let mut old: &[Complex64] = &[];
         if rows.is_some() {
             std::mem::swap(&mut room.values, &mut room.spare);
             old = numbers(&mut room.spare, self.size);
         }
         let line = rows.unwrap_or(turn.points);
-        let share = team.share(self.size / line);
+        // Whole vectors, so that the thread count changes no bit.
+        let share =
+            (team.share(self.size / line)).next_multiple_of(LANES >> line.trailing_zeros().min(3));
         room.scratch
             .resize(room.scratch.len().max(team.size()), Vec::new());
         let pieces = numbers(&mut room.values, self.size).chunks_mut(share * line);
@@ -151,12 +193,11 @@ impl Transform {
                 let scratch = numbers(scratch, self.scratch);
                 let batch = if rows.is_some() { BATCH } else { share };
                 for (k, lines) in values.chunks_mut(batch * line).enumerate() {
+                    let first = piece * share + k * batch;
                     if let Some(rows) = rows {
-                        transpose(old, rows, piece * share + k * batch, lines);
+                        transpose(old, rows, first, lines);
                     }
-                    if let Some(plan) = plan {
-                        plan.process_with_scratch(lines, scratch);
-                    }
+                    work(first * line, lines, scratch);
                 }
             },
         );
