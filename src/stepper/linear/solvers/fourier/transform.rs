@@ -12,8 +12,8 @@ use crate::stepper::linear::symbol::Axis;
 use crate::stepper::packed::field::{LANES, Pack};
 use crate::stepper::packed::team::Team;
 
-/// Lines that are gathered together, so that whole cache lines are read.
-const BATCH: usize = 8;
+/// Lines that are gathered together, so that several cache lines in a row are read.
+const BATCH: usize = 32;
 
 /// One axis, in its turn as the fastest.
 struct Turn {
