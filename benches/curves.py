@@ -8,6 +8,7 @@ import subprocess
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from multiprocessing.connection import Connection
 
 import numpy as np
@@ -22,6 +23,7 @@ ENOUGH, LONG = 0.2, 1.5
 
 @dataclass
 class Curve:
+    solve: Callable[[float], Run]
     #: The longest that a run was allowed.
     limit: float
     goals: tuple[float, float]
@@ -31,14 +33,28 @@ class Curve:
     def by_effort(self) -> list[tuple[float, float]]:
         return [self.points[exponent] for exponent in sorted(self.points, reverse=True)]
 
+    def around_goal(self, rough: bool) -> list[int]:
+        """The exponent of the loosest run that reaches the goal, and of the one before it."""
+        exponents = sorted(self.points, reverse=True)
+        good = (k for k, own in enumerate(exponents) if self.points[own][0] <= self.goals[rough])
+        return next(([exponents[k], exponents[max(k - 1, 0)]] for k in good), [])
+
     def time_to_goal(self, rough: bool = False) -> float:
         """Interpolated, in logarithms, between the runs on either side of the goal."""
-        points, goal = self.by_effort(), self.goals[rough]
-        k = next((k for k, (error, _) in enumerate(points) if error <= goal), None)
-        if k is None:
+        points = [self.points[exponent] for exponent in self.around_goal(rough)]
+        if not points:
             return np.inf
-        errors, seconds = np.log([points[k], points[max(k - 1, 0)]]).T
-        return min(float(np.exp(np.interp(np.log(goal), errors, seconds))), points[k][1])
+        errors, seconds = np.log(points).T
+        between = np.interp(np.log(self.goals[rough]), errors, seconds)
+        return min(float(np.exp(between)), points[0][1])
+
+    def time_again(self) -> None:
+        """The short runs that decide its times, as a machine may be slow for seconds on end."""
+        for exponent in {*self.around_goal(False), *self.around_goal(True)}:
+            error, seconds = self.points[exponent]
+            if seconds < LONG / 3:
+                run = quickest_run(partial(self.solve, 10.0**exponent), self.limit)
+                self.points[exponent] = error, min(seconds, run.seconds if run else seconds)
 
     def summary(self, rough: bool = False) -> str:
         seconds = self.time_to_goal(rough)
@@ -81,7 +97,7 @@ def measure(
     solve: Callable[[float], Run], truth: Array, limit: float, goals: tuple[float, float]
 ) -> Curve:
     """Changes the tolerance by factors of 10, until runs lie on both sides of both goals."""
-    curve, start = Curve(limit, goals), round(np.log10(goals[0]))
+    curve, start = Curve(solve, limit, goals), round(np.log10(goals[0]))
 
     def error_at(exponent: int) -> float:
         """Infinite if the run fails or is too slow."""

@@ -24,6 +24,8 @@ from spectral import RKSTIFF, rkstiff, splitting
 #: at least `LEAST_LIMIT`.
 FIRST_LIMIT, PATIENCE, LEAST_LIMIT = 40.0, 2.0, 1.0
 REFERENCE_TOLERANCE = 1e-9
+#: How often all solvers are timed again, in turn.
+ROUNDS = 2
 
 
 def sine_splitting(equation: equations.Equation, tolerance: float) -> Run:
@@ -122,6 +124,8 @@ def race(problem: Any, peers: dict[str, Peer]) -> dict[str, Curve]:
             enter(
                 OURS_IN_RUST + suffix, partial(in_rust(f"limgen-{threads}"), problem), FIRST_LIMIT
             )
+    for curve in ROUNDS * list(curves.values()):
+        curve.time_again()
     return curves
 
 

@@ -73,7 +73,7 @@ class Matrix:
                 f"which needs {(size, size)}{hint}"
             )
         if getattr(matrix, "format", None) == "csr" and matrix.dtype in (float, complex):
-            self.matrix = matrix.copy()
+            self.matrix: Any = matrix.copy()
         else:
             # Repeated entries are summed only once they are doubles.
             entries = scipy.sparse.coo_matrix(matrix)

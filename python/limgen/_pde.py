@@ -19,7 +19,7 @@ from ._problem import choices
 from ._ranks import Ranks
 from ._solution import DenseSolution, Solution, StepError
 from ._solve import Wanted, progress_bar, solution
-from ._terms import event, forgiving, stopper
+from ._terms import Function, event, forgiving, stopper
 
 DEFAULT_RTOL = 1e-4
 

@@ -16,7 +16,8 @@ TRUTH = scipy.linalg.expm(A) @ U0
 
 
 def end(L=A, N=None, u0=U0, **options):
-    return limgen.solve(L, N, (0, 1), u0, **{"rtol": 1e-10} | options).y[..., -1]
+    tight = {} if "steps" in options else {"rtol": 1e-10}
+    return limgen.solve(L, N, (0, 1), u0, **tight | options).y[..., -1]
 
 
 def read_only(array):

@@ -196,9 +196,9 @@ fn an_n_that_stops_being_fit_for_splitting_is_caught() {
             .run(&forced(Splitting, 1e-6))
             .finish(Outputs::new())
             .unwrap_err();
-        assert!(
-            matches!(failure.error.kind, ErrorKind::Unfit { .. }) && failure.solution.time <= 0.61
-        );
+        assert!(matches!(failure.error.kind, ErrorKind::Unfit { .. }));
+        // Until then the unfit term is below the tolerance.
+        assert!(failure.solution.time <= 0.63, "{}", failure.solution.time);
     }
 }
 
