@@ -4,10 +4,12 @@ use std::ops::ControlFlow;
 
 use num_complex::Complex64;
 
+use super::algebra::Node;
 use super::error::Error;
+use super::model::Model;
 use super::options::{Options, Progress};
 use super::space::discrete::{Discrete, Readout};
-use super::space::grid::{ALL, Grid, INNER, indices_of, point_at};
+use super::space::grid::{ALL, Grid, INNER, Samples, indices_of, point_at};
 use super::space::resolution::missed;
 use super::space::spectral::interpolated;
 use super::{Pde, Split};
@@ -22,8 +24,10 @@ const FADING: f64 = 0.4;
 pub const DEPTH: f64 = 1e-6;
 /// Beside a larger unknown, one is followed down only to this fraction of its own largest norm.
 const OWN_DEPTH: f64 = 1e-3;
-/// An unknown that is this much smaller than another may be nothing but round-off.
+/// An unknown that is this much smaller than its equation's terms may be nothing but round-off.
 const LEAST_SIZE: f64 = 1e-9;
+/// An unknown that is not followed may have gained this many factors of e unseen.
+const UNSEEN_GAIN: f64 = 3.0;
 /// A run has outgrown its grid if this much of it is at the grid's own scale, after a multiple of so
 /// many steps. A grid without the short waves that damp a solution may let it grow for ever.
 const OUTGROWN: (f64, u64) = (0.2, 512);
@@ -56,6 +60,8 @@ pub struct Attempt {
     /// For each unknown, its largest norm, and the norm to which its error at the end is relative.
     pub sizes: Vec<f64>,
     scales: Vec<f64>,
+    /// The unknowns that have been unstable while they were too small to be followed.
+    pub lost: Vec<usize>,
     /// Its values times its steps, evaluations, iterations and solves, of which the last count threefold.
     pub work: f64,
 }
@@ -93,7 +99,32 @@ fn roughness<T: Scalar>(state: &[T], [k, species]: [usize; 2], shape: [usize; 3]
         .step_by(species)
         .map(|value| value.widened())
         .collect();
-    (0..3).map(|axis| missed(&values, shape, axis, 2)).sum()
+    (0..3)
+        .map(|axis| missed(&values, shape, (axis, false), 2))
+        .sum()
+}
+
+/// For each unknown, about the most that a term of its equation adds to it, if all have these sizes.
+fn feeds(model: &Model, sizes: &[f64]) -> Vec<f64> {
+    let (mut algebra, [start, end]) = (model.algebra.clone(), model.span);
+    let grid = Grid::new(&model.axes, &vec![7; model.axes.len()]);
+    let values: Vec<_> = sizes.iter().map(|&size| algebra.number(size)).collect();
+    let slopes = model.unknowns.iter().map(|unknown| unknown.slope.value);
+    let terms: Vec<_> = slopes.map(|slope| algebra.terms(slope)).collect();
+    let plain = algebra.clone();
+    let mut most_of = |term| {
+        let known = algebra.substituted(term, |id, node| match *node {
+            Node::Unknown(k) => Some(values[k]),
+            Node::Derivative(..) => plain.jets(id).first().map(|jet| values[jet.0]),
+            _ => None,
+        });
+        let at = |part: f64| grid.sample(&algebra, known, INNER, start + part * (end - start));
+        let samples = [0.0, 0.382, 1.0].map(at);
+        let all = samples.iter().flat_map(Samples::values);
+        all.fold(0.0, |most, value| value.norm().max(most)) * (end - start).abs()
+    };
+    let of_equation = |terms: Vec<_>| terms.into_iter().map(&mut most_of).fold(0.0, f64::max);
+    terms.into_iter().map(of_equation).collect()
 }
 
 impl Trial<'_> {
@@ -148,6 +179,9 @@ impl Trial<'_> {
 
         let mut sizes: Vec<_> = norms(&u0, species).collect();
         let (mut scales, mut work) = (sizes.clone(), 0.0);
+        let (rates, mut gains, mut time) = (discrete.rates(), vec![0.0; species], model.span[0]);
+        // With an atol of zero, the stepper follows an unknown down to the round-off of the largest.
+        let is_followed = |k| self.settings.atol.len() > 1 && self.settings.atol[k] == 0.0;
         let mut tell = |time| {
             (options.observer.as_mut()).is_some_and(|observer| {
                 observer(Progress {
@@ -165,6 +199,26 @@ impl Trial<'_> {
                     let (state, counters) = (run.state(), run.counters());
                     for (k, norm) in norms(&state, species).enumerate() {
                         (sizes[k], scales[k]) = (sizes[k].max(norm), norm.max(FADING * scales[k]));
+                    }
+                    let largest = sizes.iter().copied().fold(0.0, f64::max);
+                    let depth = |k| {
+                        if is_followed(k) {
+                            f64::EPSILON * largest
+                        } else {
+                            DEPTH * sizes[k]
+                        }
+                    };
+                    let h = run.time() - std::mem::replace(&mut time, run.time());
+                    let small = norms(&state, species)
+                        .enumerate()
+                        .filter(|&(k, norm)| sizes[k] > 0.0 && norm < depth(k));
+                    let small: Vec<_> = small.map(|(k, _)| k).collect();
+                    if let Some(rates) = rates.as_ref().filter(|_| !small.is_empty()) {
+                        let rates = rates.values(time, &state);
+                        for k in small {
+                            let own = rates[k..].iter().step_by(species);
+                            gains[k] += own.fold(0.0, |most, rate| (h * rate.re).max(most));
+                        }
                     }
                     work = state.len() as f64
                         * (run.steps()
@@ -211,14 +265,22 @@ impl Trial<'_> {
 
         let [largest, overall] =
             [&sizes, &scales].map(|all| all.iter().copied().fold(0.0, f64::max));
-        sizes
-            .iter_mut()
-            .for_each(|size| *size = size.max(LEAST_SIZE * largest));
+        let (fed, starts) = (feeds(model, &sizes), norms(&u0, species));
+        for ((size, fed), start) in sizes.iter_mut().zip(fed).zip(starts) {
+            let least = LEAST_SIZE
+                * if *size > 0.0 {
+                    fed.min(largest)
+                } else {
+                    largest
+                };
+            *size = size.max(if start > 0.0 { least.min(start) } else { least });
+        }
         let scale =
             |(own, size): (&f64, &f64)| own.max(OWN_DEPTH * size).min(overall.max(DEPTH * largest));
         let run = as_frames(found, times, (readout, &discrete));
         Ok(Attempt {
             scales: scales.iter().zip(&sizes).map(scale).collect(),
+            lost: (0..species).filter(|&k| gains[k] > UNSEEN_GAIN).collect(),
             sizes,
             grid: self.grid,
             run,
@@ -291,22 +353,41 @@ impl Attempt {
             .copied()
     }
 
+    /// Unknown k at a point of a coarser grid, along straight lines between its own.
+    fn between(&self, k: usize, coarse: &Grid, indices: [usize; 3]) -> Complex64 {
+        let (shape, mut corners) = (self.grid.shape(ALL), vec![([0; 3], 1.0)]);
+        for axis in 0..self.grid.axes.len() {
+            let (place, cells) = (indices[axis] * self.grid.cells(axis), coarse.cells(axis));
+            let part = (place % cells) as f64 / cells as f64;
+            let sides = [1.0 - part, part]
+                .into_iter()
+                .enumerate()
+                .filter(|side| side.1 > 0.0);
+            let moved = |&(corner, weight): &([usize; 3], f64)| {
+                sides.clone().map(move |(side, share)| {
+                    let mut corner = corner;
+                    corner[axis] = (place / cells + side) % shape[axis];
+                    (corner, weight * share)
+                })
+            };
+            corners = corners.iter().flat_map(moved).collect();
+        }
+        let value = |corner| self.run.state[point_at(corner, shape) * self.sizes.len() + k];
+        corners
+            .into_iter()
+            .map(|(corner, weight)| weight * value(corner))
+            .sum()
+    }
+
     /// What an unknown's error is relative to. `floors` are added, one for all or one for each.
     fn unit(&self, k: usize, floors: &[f64]) -> f64 {
         (self.scales[k] + floors[k % floors.len()]).max(f64::MIN_POSITIVE)
     }
 
     /// The relative L² distance of its end from that of a run on the same grid or a coarser one, in the
-    /// unknown where that is largest. Differences need the coarser grid's points to be among its own.
+    /// unknown where that is largest.
     pub fn distance(&self, coarse: &Self, is_spectral: bool, floors: &[f64]) -> f64 {
         let [shape, own_shape] = [coarse, self].map(|attempt| attempt.grid.shape(ALL));
-        let strides = [0, 1, 2].map(|axis| {
-            if axis < self.grid.axes.len() {
-                self.grid.cells(axis) / coarse.grid.cells(axis)
-            } else {
-                1
-            }
-        });
         let of_unknown = |k: usize| {
             let differences: Vec<Complex64> = match is_spectral && shape != own_shape {
                 true => interpolated(coarse.unknown(k), [&coarse.grid, &self.grid])
@@ -314,21 +395,11 @@ impl Attempt {
                     .zip(self.unknown(k))
                     .map(|(a, b)| a - b)
                     .collect(),
-                false => {
-                    let own = |point| {
-                        point_at(
-                            [0, 1, 2].map(|axis| indices_of(point, shape)[axis] * strides[axis]),
-                            own_shape,
-                        )
-                    };
-                    coarse
-                        .unknown(k)
-                        .enumerate()
-                        .map(|(point, value)| {
-                            value - self.run.state[own(point) * self.sizes.len() + k]
-                        })
-                        .collect()
-                }
+                false => (coarse.unknown(k).enumerate())
+                    .map(|(point, value)| {
+                        value - self.between(k, &coarse.grid, indices_of(point, shape))
+                    })
+                    .collect(),
             };
             norms(&differences, 1).sum::<f64>() / self.unit(k, floors)
         };

@@ -34,7 +34,12 @@ pub fn find(model: &Model) -> Jumps {
         model.span[0].max(model.span[1]),
     );
     let (mut looks, mut jumps): (Vec<f64>, _) = (Vec::new(), Jumps::default());
-    for id in algebra.within(&roots) {
+    let all = algebra.within(&roots);
+    let middles: Vec<_> = all
+        .iter()
+        .flat_map(|&id| middles_of(&algebra, id))
+        .collect();
+    for id in all {
         let (sign, is_sharp) = match algebra[id] {
             Node::Pair(binary, x, y) if binary != super::algebra::function::Binary::Power => {
                 (algebra.difference(x, y), true)
@@ -47,20 +52,18 @@ pub fn find(model: &Model) -> Jumps {
                 let terms = [id, algebra.scaled(-2.0, even), algebra.number(-0.5)];
                 (algebra.sum(terms), true)
             }
-            Node::Sum(_) if is_of_time(&algebra, id) => {
+            _ if !is_of_time(&algebra, id) => continue,
+            _ => {
                 let slope = algebra.along(id, &Node::Time);
-                (
-                    if algebra.value(slope).is_some() {
-                        id
-                    } else {
-                        continue;
-                    },
-                    false,
-                )
+                let is_affine =
+                    matches!(algebra[id], Node::Sum(_)) && algebra.value(slope).is_some();
+                if !(is_affine || middles.contains(&id)) {
+                    continue;
+                }
+                (id, false)
             }
-            _ => continue,
         };
-        if !is_of_time(&algebra, sign) || jumps.sharp.len() > MAX_JUMPS {
+        if !is_of_time(&algebra, sign) || jumps.sharp.len() + jumps.pulses.len() > MAX_JUMPS {
             continue;
         }
         if looks.is_empty() {
@@ -70,15 +73,7 @@ pub fn find(model: &Model) -> Jumps {
                     .chain([high]),
             );
         }
-        let found = changes_of_sign(
-            &algebra,
-            sign,
-            if is_sharp {
-                looks.clone()
-            } else {
-                vec![low, high]
-            },
-        );
+        let found = changes_of_sign(&algebra, sign, &looks);
         looks.extend(&found);
         looks.sort_by(f64::total_cmp);
         if is_sharp {
@@ -99,8 +94,22 @@ pub fn find(model: &Model) -> Jumps {
     jumps
 }
 
+/// What is zero in the middle of this, if it is a bell: each f of exp(-f²), or that of sech(f).
+fn middles_of(algebra: &Algebra, id: Id) -> Vec<Id> {
+    match algebra[id] {
+        Node::Call(Function::Sech | Function::Cosh, x) => vec![x],
+        Node::Call(Function::Exp, x) => {
+            let factors =
+                (algebra.within(&[x]).into_iter()).flat_map(|part| algebra.factors(part).1);
+            let squared = factors.filter(|&(_, power)| power > 0 && power % 2 == 0);
+            squared.map(|factor| factor.0).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
 /// Each to the last bit, or at a zero.
-fn changes_of_sign(algebra: &Algebra, id: Id, times: Vec<f64>) -> Vec<f64> {
+fn changes_of_sign(algebra: &Algebra, id: Id, times: &[f64]) -> Vec<f64> {
     let column = Column {
         array: 0,
         offset: 0,
@@ -117,7 +126,7 @@ fn changes_of_sign(algebra: &Algebra, id: Id, times: Vec<f64>) -> Vec<f64> {
             .map(|value| value.partial_cmp(&0.0))
             .collect::<Vec<_>>()
     };
-    let (all, zero) = (signs(&times), Some(std::cmp::Ordering::Equal));
+    let (all, zero) = (signs(times), Some(std::cmp::Ordering::Equal));
     let mut found = Vec::new();
     for k in (1..times.len())
         .filter(|&k| all[k - 1] != all[k])

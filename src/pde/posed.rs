@@ -58,6 +58,7 @@ pub fn check(model: &mut Model) -> Result<Vec<String>, Fault> {
                 false => idle.push((k, axis)),
             }
         }
+        (0..2).try_for_each(|end| frozen.check_waves(axis, end))?;
     }
     model.is_degenerate = is_degenerate;
     idle.retain(|&(k, axis)| {
@@ -385,11 +386,6 @@ impl Frozen<'_> {
         for end in [first, 1 - first] {
             let (walls, [fewest, most]) = (model.walls_of(k, axis, end), self.needed(k, axis, end));
             let at = format!("{x} = {}", short(own.ends[end]));
-            let count = |n: usize| {
-                ["no condition", "one condition"]
-                    .get(n)
-                    .map_or(format!("{n} conditions"), ToString::to_string)
-            };
             if let Some((_, wall)) = walls.get(most) {
                 return Err(wall.value.place.fault(match most {
                     0 => format!("this wall contradicts the equation, which carries `{name}` out at {at} and takes no condition there"),
@@ -411,18 +407,6 @@ impl Frozen<'_> {
                     "this wall contradicts another at {at}, or says the same"
                 )));
             }
-            // Of a pair that carries waves both ways, either may be given.
-            let is_partner = |&other: &usize| {
-                other != k
-                    && highest == 1
-                    && self.order(k, other, axis) == 1
-                    && self.order(other, k, axis) == 1
-                    && self.order(k, k, axis) == 0
-            };
-            let mut partners = (0..self.jets.len()).filter(is_partner).peekable();
-            let is_left_to_it = partners.peek().is_some()
-                && partners.all(|other| model.walls_of(other, axis, end).is_empty());
-            let fewest = fewest.max(usize::from(is_left_to_it));
             if walls.len() < fewest {
                 return Err(own.place.fault(format!(
                     "a wall is missing: `{name}` needs {} at {at}, and has {}. Give one such as `{name} = 0 at {at}`, or end this range with `, periodic`",
@@ -432,6 +416,103 @@ impl Frozen<'_> {
         }
         Ok(())
     }
+
+    /// A system of first order takes a condition for each wave that comes in, on any of its unknowns.
+    fn check_waves(&mut self, axis: usize, end: usize) -> Result<(), Fault> {
+        let (model, all) = (self.model, 0..self.jets.len());
+        let highest = |k| all.clone().map(|row| self.order(row, k, axis)).max();
+        let (group, others): (Vec<_>, Vec<_>) = all.clone().partition(|&k| highest(k) == Some(1));
+        let takes = |rows: &[usize], k: usize| {
+            rows.iter()
+                .any(|&row| row != k && self.order(row, k, axis) > 0)
+        };
+        if !group.iter().any(|&k| takes(&group, k)) || others.iter().any(|&k| takes(&group, k)) {
+            return Ok(());
+        }
+        let site = [0, 1, 2].map(|other| {
+            if other == axis {
+                Row::End(end)
+            } else {
+                Row::All
+            }
+        });
+        let mut entries = Vec::new();
+        for (&row, &k) in group
+            .iter()
+            .flat_map(|row| group.iter().map(move |k| (row, k)))
+        {
+            let coefficient =
+                self.coefficient(row, (k, [0, 1, 2].map(|other| usize::from(other == axis))));
+            entries.push(self.values(coefficient, site));
+        }
+        if (entries.iter().flatten()).any(|entry| entry.im != 0.0 || !entry.is_finite()) {
+            return Ok(());
+        }
+        let [mut fewest, mut most] = [group.len(), 0];
+        for point in 0..entries[0].len() {
+            let matrix: Vec<_> = entries.iter().map(|values| values[point].re).collect();
+            // A negative eigenvalue moves its wave away from the lower end.
+            let signs = signs_of_eigenvalues(&matrix, group.len());
+            (fewest, most) = (
+                fewest.min(signs[end]),
+                most.max(group.len() - signs[1 - end]),
+            );
+        }
+        let walls: Vec<_> = group
+            .iter()
+            .flat_map(|&k| model.walls_of(k, axis, end))
+            .collect();
+        let names: Vec<_> = group
+            .iter()
+            .map(|&k| format!("`{}`", model.unknowns[k].name))
+            .collect();
+        let (names, own) = (names.join(" and "), model.axes[axis]);
+        let at = format!("{} = {}", own.name, short(own.ends[end]));
+        match walls.get(most) {
+            Some((_, wall)) => Err(wall.value.place.fault(format!(
+                "this wall contradicts another: {names} together take {} at {at}, one for each wave that comes in", count(most)
+            ))),
+            None if walls.len() < fewest => Err(own.place.fault(format!(
+                "a wall is missing: {names} together need {} at {at}, one for each wave that comes in. Or end this range with `, periodic`", count(fewest)
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+fn count(n: usize) -> String {
+    let words = ["no condition", "one condition"];
+    (words.get(n)).map_or(format!("{n} conditions"), ToString::to_string)
+}
+
+/// How many are negative and how many positive, if all are real: by Faddeev and LeVerrier's
+/// characteristic polynomial, and Descartes's rule.
+fn signs_of_eigenvalues(matrix: &[f64], n: usize) -> [usize; 2] {
+    let (mut product, mut coefficients) = (vec![0.0; n * n], vec![1.0]);
+    for k in 1..=n {
+        (0..n).for_each(|i| product[i * n + i] += coefficients[k - 1]);
+        let terms = |i: usize, j: usize| (0..n).map(move |l| (i * n + l, l * n + j));
+        let entry = |i, j| terms(i, j).map(|(a, b)| matrix[a] * product[b]);
+        let trace: Vec<_> = (0..n).flat_map(|i| entry(i, i)).collect();
+        let (sum, size) = (
+            trace.iter().sum::<f64>(),
+            trace.iter().map(|x| x.abs()).sum::<f64>(),
+        );
+        coefficients.push(if sum.abs() > ROUND_OFF * size {
+            -sum / k as f64
+        } else {
+            0.0
+        });
+        product = (0..n * n).map(|at| entry(at / n, at % n).sum()).collect();
+    }
+    [-1.0f64, 1.0].map(|sign| {
+        let signed = (0..).zip(&coefficients).map(|(k, c)| sign.powi(k) * c);
+        let signed: Vec<_> = signed.filter(|&c| c != 0.0).collect();
+        signed
+            .windows(2)
+            .filter(|pair| (pair[0] < 0.0) != (pair[1] < 0.0))
+            .count()
+    })
 }
 
 /// What these derivatives multiply exp(ik·x) by.

@@ -8,7 +8,7 @@ use super::attempt::{Attempt, Cut, DEPTH, Purpose, Trial};
 use super::error::Error;
 use super::options::{DEFAULT_RTOL, Options};
 use super::space::grid::{ALL, Grid};
-use super::space::resolution::{first_cells, has_edges};
+use super::space::resolution::{first_cells, has_edges, has_moving_edges};
 use super::{Pde, Split};
 use crate::{ErrorKind, Settings};
 
@@ -41,6 +41,8 @@ pub struct Search<'a, 'o> {
     floors: Vec<f64>,
     /// The unknowns' sizes, if they are so unlike that the stepper must be told.
     units: Option<Vec<f64>>,
+    /// The unknowns that must be held to their own size, however small that gets.
+    followed: Vec<usize>,
     /// The work done, and the most that may be.
     work: f64,
     most_work: f64,
@@ -96,6 +98,7 @@ impl<'a, 'o> Search<'a, 'o> {
                 .collect(),
             split: &pde.split,
             units: None,
+            followed: Vec::new(),
             work: 0.0,
             most_work: f64::INFINITY,
             may_outgrow: false,
@@ -110,6 +113,17 @@ impl<'a, 'o> Search<'a, 'o> {
     }
 
     pub fn solve(&mut self) -> Result<Attempt, Error> {
+        let found = self.search()?;
+        for &k in &found.lost {
+            let name = &self.pde.model.unknowns[k].name;
+            self.warnings.push(format!(
+                "{name} has been unstable while it was too small to follow, so its growing back may be wholly wrong; write an equation for log({name})"
+            ));
+        }
+        Ok(found)
+    }
+
+    fn search(&mut self) -> Result<Attempt, Error> {
         let Options {
             is_dense,
             estimates_error,
@@ -143,11 +157,18 @@ impl<'a, 'o> Search<'a, 'o> {
         self.attempt(&grid, Purpose::Last)
     }
 
-    /// It is made again if it is the first to show that some unknown is small.
+    /// It is made again if it is the first to show that some unknown is small, or may grow back.
     fn attempt(&mut self, grid: &Grid, purpose: Purpose) -> Result<Attempt, Error> {
         let may_learn =
             self.settings.steps.is_none() && self.floors.iter().all(|&floor| floor == 0.0);
         let attempt = self.run(grid, purpose)?;
+        // A callback is to see one run only.
+        let may_repeat = purpose != Purpose::Last || self.options.callback.is_none();
+        if may_learn && may_repeat && attempt.lost.iter().any(|k| !self.followed.contains(k)) {
+            self.followed.extend(&attempt.lost);
+            self.units = Some(attempt.sizes);
+            return self.attempt(grid, purpose);
+        }
         let largest = attempt.sizes.iter().copied().fold(0.0, f64::max);
         if !may_learn
             || !attempt.has_ended_well()
@@ -162,8 +183,7 @@ impl<'a, 'o> Search<'a, 'o> {
                 .zip(&attempt.sizes)
                 .all(|(unit, size)| SMALL * unit <= *size)
         });
-        // A callback is to see one run only.
-        if was_near || purpose == Purpose::Last && self.options.callback.is_some() {
+        if was_near || !may_repeat {
             Ok(attempt)
         } else {
             self.run(grid, purpose)
@@ -178,9 +198,13 @@ impl<'a, 'o> Search<'a, 'o> {
                     .jumps
                     .extend(jumps.sharp.iter().chain(&jumps.pulses));
                 settings.atol = match &self.units {
-                    Some(units) => units
-                        .iter()
-                        .map(|unit| DEPTH * settings.rtol * unit)
+                    Some(units) => (0..units.len())
+                        .map(|k| {
+                            DEPTH
+                                * settings.rtol
+                                * units[k]
+                                * f64::from(!self.followed.contains(&k))
+                        })
                         .collect(),
                     None if self.floors == [0.0] && self.may_grow_back() => vec![LEAST_ATOL],
                     None if settings.rtol < self.wanted => self
@@ -237,10 +261,11 @@ impl<'a, 'o> Search<'a, 'o> {
         Grid::new(axes, &points)
     }
 
-    /// Differences double their cells. A spectral grid goes from 2^k to 3·2^(k-1) and on.
+    /// A spectral grid goes from 2^k to 3·2^(k-1) and on. Differences double their cells, and add one if
+    /// a jump could otherwise snap to the same point on both grids.
     fn finer(&self, grid: &Grid) -> Grid {
         let finer = |cells: usize| match (self.split.is_spectral, cells.is_power_of_two()) {
-            (false, _) => 2 * cells,
+            (false, _) => 2 * cells + usize::from(has_moving_edges(&self.pde.model)),
             (true, true) => 3 * cells / 2,
             (true, false) => 4 * cells / 3,
         };
@@ -423,6 +448,10 @@ impl<'a, 'o> Search<'a, 'o> {
             }
             distances.push([distance, grid.cells(0) as f64 / coarse.grid.cells(0) as f64]);
             let error = grid_error(&distances, self.highest_order());
+            if before.is_none() && has_moving_edges(&self.pde.model) {
+                (grids, coarse) = (grids + 1, fine);
+                continue;
+            }
             // Then the steps may be to blame.
             let has_stalled = before
                 .is_some_and(|[before, ratio]| distance * ratio.sqrt() > before)
@@ -487,8 +516,11 @@ impl<'a, 'o> Search<'a, 'o> {
             .min()
             .filter(|_| !self.split.is_spectral)
             .unwrap_or(8);
-        let has_edges = has_edges(&self.pde.model);
-        (if has_edges { 2.0 } else { own as f64 }, has_edges)
+        match &self.pde.model {
+            model if has_moving_edges(model) => (1.0, true),
+            model if has_edges(model) => (2.0, true),
+            _ => (own as f64, false),
+        }
     }
 }
 

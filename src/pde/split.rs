@@ -1,5 +1,6 @@
 //! Divides each equation between L, N and the source, and chooses how derivatives are taken.
 
+use super::algebra::function::{Binary, Function};
 use super::algebra::{Algebra, Id, Node, ZERO, holds};
 use super::model::{Axis, Model};
 use super::space::grid::{ALL, Grid};
@@ -162,6 +163,15 @@ impl Split {
                 .any(|&(k, orders)| k != own && orders != [0; 3] && is_first_order(k))
         };
         split.is_plain |= !is_box && jets.iter().enumerate().any(couples_waves);
+
+        // They would also take an unknown below zero, where its roots end.
+        let is_root = |id: &Id| match algebra[*id] {
+            Node::Call(Function::Sqrt, base) | Node::Pair(Binary::Power, base, _) => {
+                matches!(algebra[base], Node::Unknown(_))
+            }
+            _ => false,
+        };
+        split.is_plain |= !is_complex && algebra.within(&slopes).iter().any(is_root);
 
         let is_analytic = !is_complex
             || !reactions

@@ -387,3 +387,29 @@ fn times_that_miss_the_ends_by_round_off_are_the_ends() {
     assert!(solution.states[0] == [1.0] && solution.states[2] == solution.state);
     assert!(dense.at(times[2]).unwrap() == solution.state && dense.at(0.3 + 1e-12).is_err());
 }
+
+#[test]
+fn a_tank_runs_dry() {
+    for (power, rtol) in [(0.5, 1e-4), (0.5, 1e-8), (0.25, 1e-6), (0.8, 1e-3)] {
+        let equation = diagonal(&[0.0]).with_source(move |_, u: &[f64], f| {
+            f[0] = -u[0].powf(power) / 2.0;
+            Ok(())
+        });
+        let level = solve(equation, &[1.0], [0.0, 15.0], rtol).unwrap().state[0];
+        assert!(level.abs() < 1e-6 * rtol, "{power}: {level}");
+    }
+}
+
+#[test]
+fn a_small_species_is_iterated_to_its_own_size() {
+    for large in [1e6, 1e20] {
+        let equation = diagonal(&[-1.0, 0.0]).with_source(move |t, u: &[f64], f| {
+            f[1] = u[0] / large * (5.0 * t).cos();
+            Ok(())
+        });
+        let settings = Settings::rtol(1e-5).with_atol(&[1e-11 * large, 1e-12]);
+        let run = Run::new(equation, &[large, 0.0], [0.0, 3.0], &settings).unwrap();
+        let right = (1.0 + (-3f64).exp() * (5.0 * 15f64.sin() - 15f64.cos())) / 26.0;
+        assert_near(run.finish(Outputs::new()).unwrap().state[1], right, 1e-5);
+    }
+}

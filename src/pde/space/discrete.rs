@@ -177,6 +177,35 @@ impl Discrete<'_> {
         }
     }
 
+    /// At the inner points, the rate at which each unknown would grow back: 0 for one that has a source.
+    /// `None` if it is the only one, or all have.
+    pub fn rates(&self) -> Option<Readout> {
+        let (
+            Split {
+                linear, n, source, ..
+            },
+            mut model,
+        ) = (self.split, self.model.clone());
+        let mut rate = |k: usize| {
+            let algebra = &mut model.algebra;
+            let is_alone =
+                source[k] == ZERO && algebra.jets(linear[k]).iter().all(|jet| jet.0 == k);
+            let own = algebra.partial(linear[k], (k, [0; 3]));
+            if is_alone && n[k] != ZERO {
+                algebra.sum([own, n[k]])
+            } else {
+                ZERO
+            }
+        };
+        let rates: Vec<_> = (0..n.len()).map(&mut rate).collect();
+        (n.len() > 1 && rates.iter().any(|&rate| rate != ZERO)).then(|| Readout {
+            evaluator: Some(Mutex::new(
+                Builder::new(&model, self.split, self.grid).finish(&rates, INNER),
+            )),
+            size: self.grid.size(INNER) * n.len(),
+        })
+    }
+
     pub fn equation<T: Scalar>(&self) -> Result<Equation<T>, crate::Error> {
         let (
             Split {

@@ -52,6 +52,18 @@ pub fn has_edges(model: &Model) -> bool {
     (data(model).into_iter()).any(|id| model.algebra.holds(id, holds::EDGE))
 }
 
+/// Whether a jump in space moves with t or with an unknown. It then has no means, and snaps to a point.
+pub fn has_moving_edges(model: &Model) -> bool {
+    let slopes: Vec<_> = model
+        .unknowns
+        .iter()
+        .map(|unknown| unknown.slope.value)
+        .collect();
+    let holds = |id, bits| model.algebra.holds(id, bits);
+    let moves = |id| holds(id, holds::UNKNOWN) || holds(id, holds::SPACE) && holds(id, holds::TIME);
+    (model.algebra.within(&slopes).into_iter()).any(|id| model.algebra[id].is_jump() && moves(id))
+}
+
 /// The times at which to look for features: the start, one within, the end, and some between the
 /// jumps and at the pulses.
 fn moments(model: &Model, jumps: &Jumps) -> Vec<f64> {
@@ -109,7 +121,12 @@ pub fn first_cells(model: &Model, jumps: &Jumps, rtol: f64) -> Vec<usize> {
                 let levels = (cells.ilog2() - 1..probed.ilog2()).map(|level| {
                     (
                         1 << level,
-                        missed(&values, grid.shape(ALL), axis, probed >> level),
+                        missed(
+                            &values,
+                            grid.shape(ALL),
+                            (axis, !model.axes[axis].is_periodic),
+                            probed >> level,
+                        ),
                     )
                 });
                 let levels: Vec<(usize, f64)> = levels.collect();
@@ -130,7 +147,17 @@ pub fn first_cells(model: &Model, jumps: &Jumps, rtol: f64) -> Vec<usize> {
 }
 
 /// The norm of what cubics through every `stride`-th value along an axis miss half-way between them.
-pub fn missed(values: &[Complex64], shape: [usize; 3], axis: usize, stride: usize) -> f64 {
+/// The values on walls are left out, as a run has none there.
+pub fn missed(
+    values: &[Complex64],
+    shape: [usize; 3],
+    (axis, has_walls): (usize, bool),
+    stride: usize,
+) -> f64 {
+    /// Sixteen times the weights in the middle, and in the two cells next to a wall.
+    const MIDDLE: [f64; 4] = [-1.0, 9.0, 9.0, -1.0];
+    const OUTER: [[f64; 4]; 2] = [[35.0, -35.0, 21.0, -5.0], [5.0, 15.0, -5.0, 1.0]];
+
     let (half, step) = (
         stride / 2,
         point_at([0, 1, 2].map(|other| usize::from(other == axis)), shape),
@@ -139,9 +166,22 @@ pub fn missed(values: &[Complex64], shape: [usize; 3], axis: usize, stride: usiz
     let mut sum = 0.0;
     for first in (0..face.iter().product()).map(|line| point_at(indices_of(line, face), shape)) {
         let at = |index: usize| values[first + index * step];
-        for start in (0..shape[axis].saturating_sub(3 * stride)).step_by(stride) {
-            let [a, b, c, d] = [0, 1, 2, 3].map(|k| at(start + k * stride));
-            sum += (at(start + 3 * half) - (9.0 * (b + c) - (a + d)) / 16.0).norm_sqr();
+        let mut add = |place: usize, weights: [f64; 4], known: [usize; 4]| {
+            let cubic: Complex64 = (0..4).map(|k| weights[k] * at(known[k])).sum();
+            sum += (at(place) - cubic / 16.0).norm_sqr();
+        };
+        let (margin, last) = (stride * usize::from(has_walls), shape[axis] - 1);
+        for start in (margin..shape[axis].saturating_sub(3 * stride + margin)).step_by(stride) {
+            add(
+                start + 3 * half,
+                MIDDLE,
+                [0, 1, 2, 3].map(|k| start + k * stride),
+            );
+        }
+        for (cell, weights) in OUTER.into_iter().enumerate().filter(|_| has_walls) {
+            let (place, known) = (cell * stride + half, [1, 2, 3, 4].map(|k| k * stride));
+            add(place, weights, known);
+            add(last - place, weights, known.map(|index| last - index));
         }
     }
     (sum * stride as f64 / values.len() as f64).sqrt()

@@ -4,12 +4,15 @@
 //! U_i = u_n + h Σ_j a_ij ((L + γ_j) U_j + φ_j),    γ_i = N(U_i),    φ_i = f(U_i),    and again
 //! ```
 
+use num_complex::Complex64;
+
 use super::stages::{Control, Stages};
 use crate::stepper::equation::state::{Step, Work, reaction};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::convergence::{Convergence, FIRST_REDUCTION, NOISE, Reach};
 use crate::stepper::linear::task::{Precision, Scale};
+use crate::stepper::packed::field::Field;
 
 /// About the largest eigenvalue of A: what a solve passes on of a change in hγ.
 pub const PASSED_ON: f64 = 0.25;
@@ -91,15 +94,24 @@ impl Stages {
 
         for corrections in 0.. {
             sweeps = sweeps && self.sweep(system, (step, work), goal, &mut rounds, &mut found);
+            let mut of_species = 0.0;
             if !sweeps {
+                let before = matches!(goal.linear.scale, Scale::AtLeast(_)).then(|| work.z.clone());
                 self.solve(system, (step, work), goal.linear.loosened_to(slack))?;
+                if let (Scale::AtLeast(least), Some(before)) = (goal.linear.scale, before) {
+                    of_species = change_of_species(system, &step.from.u, [&before, &work.z], least);
+                }
             }
             let is_near = sweeps && corrections >= goal.least && rounds.error() <= goal.reaction;
             if found.has_converged || is_near {
                 break;
             }
 
-            let moved = (goal.rule)(self, system, step, work)?.max(slack);
+            // The rule goes by the largest species, where a change of Z may go by each.
+            let moved = match (goal.rule)(self, system, step, work)?.max(slack) {
+                0.0 => 0.0,
+                moved => moved.max(of_species),
+            };
             if sweeps {
                 let own = PASSED_ON * moved / rounds.change();
                 found.contraction = own.min(rounds.rate().unwrap_or(own)).min(1.0);
@@ -107,7 +119,6 @@ impl Stages {
                 rounds.note(moved);
                 found.contraction = rounds.rate().unwrap_or(0.0);
             }
-            // `moved` goes by the largest species, where a sweep's change may go by each.
             let is_still =
                 moved <= goal.reaction && (!sweeps || matches!(goal.linear.scale, Scale::Overall));
             let is_near = is_still || !sweeps && rounds.error() <= goal.reaction;
@@ -170,4 +181,16 @@ impl Stages {
         }
         swept.is_ok()
     }
+}
+
+/// The largest change of Z, over the size of its species or the `least`.
+fn change_of_species(system: &System, u: &Field, [old, new]: [&Field; 2], least: &[f64]) -> f64 {
+    let most = |of: &dyn Fn(usize, usize) -> Complex64| -> Vec<f64> {
+        let at = |k| (0..new.width).fold(0.0, |most, i| of(i, k).l1_norm().max(most));
+        (0..u.layout.points).map(at).collect()
+    };
+    let changes = most(&|i, k| new.at(i, k) - old.at(i, k));
+    let mut sizes = most(&|i, k| u.at(0, k) + new.at(i, k));
+    let own = (system.linear.species).relative_change(&changes, &mut sizes, least);
+    u.layout.ranks.largest([own])[0]
 }

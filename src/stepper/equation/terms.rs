@@ -42,17 +42,20 @@ pub struct Domain {
     /// The least and the largest entry of a real run's first state. These and zero are where a term
     /// may end, as a square root does.
     pub edges: [f64; 2],
-    /// The error that u may have. So far beyond an edge, a term that is not finite is taken on it.
-    pub slack: f64,
+    /// The error that u may have, and that relative to its own largest entry. So far beyond an edge,
+    /// a term that is not finite is taken on it.
+    pub slack: [f64; 2],
 }
 
 impl Domain {
     /// Moves the entries that are just beyond an edge onto it. Returns whether there were any.
     fn pull_in(&self, u: &mut Field) -> bool {
         let ([low, high], mut has_moved) = (self.edges, false);
+        let [size, _] = u.layout.ranks.largest(pointwise::largest(1, &u.packs));
+        let slack = self.slack[0].max(self.slack[1] * size);
         for x in u.floats_mut() {
             for (edge, beyond) in [(0.0, -*x), (low, low - *x), (high, *x - high)] {
-                if 0.0 < beyond && beyond <= self.slack {
+                if 0.0 < beyond && beyond <= slack {
                     (*x, has_moved) = (edge, true);
                     break;
                 }
@@ -94,7 +97,7 @@ impl Terms {
             domain: Domain {
                 times: [f64::NEG_INFINITY, f64::INFINITY],
                 edges: [0.0; 2],
-                slack: 0.0,
+                slack: [0.0; 2],
             },
             n_calls: 0,
             source_calls: 0,

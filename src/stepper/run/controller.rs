@@ -6,12 +6,13 @@ use super::progress::Progress;
 use super::settings::Settings;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
+use crate::stepper::packed::pointwise::root_mean_square;
 use crate::stepper::packed::ranks::Ranks;
 use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::saved::stored;
 use crate::stepper::scheme::tolerance::{TIGHTEST, Tolerance};
 use crate::stepper::scheme::trial::{Limit, MAX_CHANGE, Trial};
-use crate::stepper::scheme::{Adaptive, Demand, MOST_STEPS_AHEAD};
+use crate::stepper::scheme::{Adaptive, Demand, MOST_STEPS_AHEAD, Point};
 
 /// Step n gets h / span + 1 / (n + `HEAD_START`) of the tolerance. The first term adds
 /// up to 1. The second, which lets a step cross a jump, adds up to a logarithm.
@@ -117,6 +118,11 @@ impl Controller {
                 Err(error @ (ErrorKind::Function { .. } | ErrorKind::Unfit { .. })) => {
                     return Err(error);
                 }
+                _ if is_shortest && self.has_vanished(scheme) => {
+                    let zero = scheme.current().u.zeros_like(1);
+                    scheme.start_from(Point { time, u: &zero });
+                    continue;
+                }
                 failure if is_shortest => {
                     let error = failure.err().unwrap_or(ErrorKind::StepTooSmall { h });
                     return Err(self.cause(error, scheme, way));
@@ -172,7 +178,9 @@ impl Controller {
         if way.length().is_infinite() && scheme.current().time.abs() > END_OF_TIME {
             return Err(ErrorKind::NoEnd);
         }
-        system.terms.domain.slack = self.tolerance.slack() * f64::from(system.linear.parts == 1);
+        if system.linear.parts == 1 {
+            system.terms.domain.slack = [self.tolerance.slack(), self.tolerance.rtol];
+        }
         if self.length == 0.0 || way.steps == 0 && !scheme.looks_within_steps() {
             // For a u at rest, the unit of time stands in for that in which it would change.
             let own =
@@ -224,6 +232,12 @@ impl Controller {
             true => Trial::FLAWLESS,
             false => trial,
         })
+    }
+
+    /// Whether u is as good as zero, but not quite. If it ends there like √u, no iteration finds that.
+    fn has_vanished(&self, scheme: &dyn Adaptive) -> bool {
+        let norm = root_mean_square(scheme.current().u);
+        0.0 < norm && HEAD_START * norm < self.tolerance.rtol * self.tolerance.scale
     }
 
     /// A signed step and its end. The last two before a stop are equal, so that neither is tiny.

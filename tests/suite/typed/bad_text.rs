@@ -254,3 +254,27 @@ fn limits_are_stated() {
         );
     }
 }
+
+#[test]
+fn a_system_of_first_order_takes_a_wall_for_each_wave_that_comes_in() {
+    let water =
+        "h_t + (h u)_x = 0; u_t + u u_x + h_x = 0; x in [0, 1]; t in [0, 1]; h = 1 at t = 0";
+    for (rest, cause) in [
+        ("u = 0 at t = 0", "need one condition at x = 0"),
+        (
+            "u = 0 at t = 0; u = 0 at x = 0, 1; h = 1 at x = 1",
+            "take one condition at x = 1",
+        ),
+        (
+            "u = 2 at t = 0; u = 2 at x = 0",
+            "need 2 conditions at x = 0",
+        ),
+        (
+            "u = -2 at t = 0; u = -2 at x = 0, 1",
+            "take no condition at x = 0",
+        ),
+    ] {
+        let error = refusal(&format!("{water}; {rest}"));
+        assert!(error.cause.contains(cause), "{rest}\n{error}");
+    }
+}

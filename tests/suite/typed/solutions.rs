@@ -236,3 +236,21 @@ fn refinement_stops_where_round_off_grows() {
     );
     assert!(found.exact_error.unwrap().relative < 1e-6);
 }
+
+#[test]
+fn a_jump_that_moves_does_not_hide_on_nested_grids() {
+    let text = "u_t = (k u_x)_x; k = 1 + 9 (x > 0.25 + min(t, 1)/100); x in [0, 1]; t in [0, 5]
+        u = x at t = 0; u = 0 at x = 0; u = 1 at x = 1; exact u = min(x, 0.26 + (x - 0.26)/10)/0.334";
+    let found = solved(text, to(3e-3));
+    assert!(found.exact_error.unwrap().relative < 2.0 * found.grid_error.unwrap());
+}
+
+#[test]
+fn growth_from_below_round_off_is_warned_of() {
+    let text = "u' = u (v - 1); v' = 0.001; u = 1 at t = 0; v = 0 at t = 0; t in [0, 2000]";
+    let warnings = solved(text, to(1e-4)).warnings;
+    assert!(
+        warnings.iter().any(|own| own.contains("log(u)")),
+        "{warnings:?}"
+    );
+}
