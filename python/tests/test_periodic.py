@@ -82,3 +82,35 @@ def test_a_scheme_is_refused_with_its_reason(options, words):
     arguments = {"L": limgen.Fourier(1j * np.arange(8)), "N": None, "u0": np.exp(1j * np.arange(8))}
     with pytest.raises(ValueError, match=words):
         limgen.solve(t_span=(0, 1), **(arguments | options))
+
+
+X = np.arange(64) * 2 * np.pi / 64
+K = np.fft.fftfreq(64, 1 / 64)
+
+
+@pytest.mark.parametrize("start", [0.0, 1.0])
+@pytest.mark.parametrize("options", [{"jumps": [40, 41]}, {"max_step": 0.2}])
+@pytest.mark.parametrize("scheme", [None, "collocation"])
+def test_a_pulse_that_is_zero_at_both_its_ends(start, options, scheme):
+    def source(t, u):
+        return np.sin(np.pi * (t - 40)) * (40 < t < 41) + 0 * u
+
+    problem = limgen.Fourier(-(K**2)), None, (0, 100), start + 0 * X
+    run = limgen.solve(*problem, source=source, scheme=scheme, **options)
+    assert run.y[0, -1] == pytest.approx(start + 2 / np.pi, abs=1e-5)
+
+
+@pytest.mark.parametrize("scheme", ["exponential", "splitting"])
+def test_events_of_a_weak_wave_on_a_background(scheme):
+    problem = limgen.Fourier(-1j * K), None, (0, 100), 1 + 0.01 * np.sin(X) + 0j
+    run = limgen.solve(*problem, events=lambda t, u: u[0].real - 1.005, scheme=scheme)
+    assert len(run.t_events[0]) == 31
+
+
+@pytest.mark.parametrize("loss", [1e-8, 1e-6])
+def test_a_weak_loss_is_neither_erased_nor_turned_into_phase(loss):
+    end, wave = 300, np.exp(1j * X[::8])
+    operator = limgen.Fourier(-1j * np.fft.fftfreq(8, 1 / 8) ** 2)
+    run = limgen.solve(operator, lambda t, u: -10j * abs(u) ** 2 - loss, (0, end), wave, rtol=1e-3)
+    exact = np.exp(-(1j + loss) * end + 5j * np.expm1(-2 * loss * end) / loss)
+    assert abs(run.y[0, -1] - exact) < 1e-3

@@ -311,3 +311,29 @@ def test_a_bad_jacobian_is_named():
         limgen.solve(*stiff, jacobian=lambda t, u: np.ones(3))
     with pytest.raises(limgen.StepError, match="Jacobian.*not finite"):
         limgen.solve(*stiff, jacobian=lambda t, u: np.nan)
+
+
+@pytest.mark.parametrize("atol", [[1e-6, 1e-18], [1e-16, 1e-18], [1e-14, 1e-15]])
+def test_one_species_atol_does_not_loosen_anothers(atol):
+    run = limgen.solve(0, lambda t, u: np.array([0, np.cos(10 * t)]), (0, 25), [1, 1e-9], atol=atol)
+    assert run.y[1, -1] == pytest.approx(1e-9 * np.exp(np.sin(250) / 10), rel=1e-5, abs=0)
+
+
+def test_a_species_is_followed_down_to_its_atol():
+    def n(t, u):
+        return np.array([0, np.cos(3 * t) - 12.5 * np.sin(t)])
+
+    run = limgen.solve(0, n, (0, 2 * np.pi), [1.0, 2.0], atol=[1e-8, 1e-20])
+    assert run.y[1, -1] == pytest.approx(2, rel=1e-5)
+
+
+def test_a_stiff_trace_species_is_linearised():
+    advection = sp.diags([2.5, -2.5, -2.5, 2.5], [-1, 1, -31, 31], (32, 32))
+    u0 = np.outer(1 + np.sin(np.arange(32) * np.pi / 16) / 2, [1, 0.01])
+
+    def source(t, u):
+        return np.stack([-0.1 * u[:, 0], 1e6 * (0.01 * u[:, 0] - u[:, 1])], -1)
+
+    problem = sp.kron(advection, sp.eye(2)), None, (0, 1), u0
+    run = limgen.solve(*problem, source=source, rtol=1e-5, atol=[1e-8, 9e-11], max_steps=200)
+    assert run.y[:, 1, -1] == pytest.approx(0.01 * run.y[:, 0, -1], rel=1e-4)

@@ -93,7 +93,7 @@ impl AdaptiveCollocation {
 
         // Estimate: what the polynomial misses between its nodes.
         let ends = [&current.u, &work.to.u];
-        let yardstick = (demand.tolerance).yardstick(ends, &system.linear.species, demand.noise);
+        let yardstick = (demand.tolerance).yardstick(ends, system, demand.noise);
         let coupling = iterated.rate / PASSED_ON;
         let mut trial =
             (self.estimator).judge(system, stages, (step, work), (demand, &yardstick), coupling)?;

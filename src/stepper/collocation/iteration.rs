@@ -135,6 +135,10 @@ impl Stages {
 
         found.has_converged = true;
         found.rate = rounds.rate().unwrap_or(0.0);
+        if matches!(goal.linear.scale, Scale::AtLeast(_)) {
+            // The rule does not show a small species' part in it.
+            found.contraction = found.contraction.max(found.rate).min(1.0);
+        }
         if sweeps && !rounds.has_solved(goal.linear.tolerance) {
             let task = self.task(
                 step,

@@ -18,7 +18,7 @@ use crate::stepper::linear::solvers::sparse::lu::{Lu, Ordering};
 #[cfg(feature = "fourier")]
 use crate::stepper::linear::stage_solver::StageSolver;
 use crate::stepper::packed::layout::Order;
-use crate::stepper::packed::scalar::rescaled_if_needed;
+use crate::stepper::packed::scalar::{SMALLEST, rescaled_if_needed};
 
 /// Up to this many diagonals on either side, a band is quicker than a sparse matrix. Beyond the
 /// second, factors would take minutes.
@@ -258,7 +258,7 @@ impl Shifted {
         let goals: Vec<_> = r
             .chunks(size)
             .flat_map(lengths)
-            .map(|length| REDUCTION * length)
+            .map(|length| SMALLEST.max(REDUCTION * length))
             .collect();
         let mut residuals = r.to_vec();
         r.fill(Pair::default());

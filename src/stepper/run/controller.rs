@@ -192,9 +192,11 @@ impl Controller {
             } else {
                 f64::INFINITY
             };
-            let longest = given
-                .min(self.longest)
-                .min(way.length() * scheme.longest_fraction()[0]);
+            let unseen = match scheme.looks_within_steps() {
+                true => way.length(),
+                false => (way.stop - scheme.current().time).abs(),
+            };
+            let longest = (given.min(self.longest)).min(unseen * scheme.longest_fraction()[0]);
             self.length = on_a_rung(length.min(longest));
         }
         Ok(())

@@ -46,26 +46,25 @@ impl Noise {
     ) -> Result<f64, ErrorKind> {
         let (h, elapsed) = (demand.h.abs(), (demand.end - start).abs());
         let [mut before, mut after] = [0; 2].map(|_| u.zeros_like(1));
-        if self.horizon < elapsed {
-            self.horizon = (end - start).abs().min(f64::from(LOOKS) * elapsed.max(1.0));
-            for k in 0..LOOKS {
-                // Unevenly, so that no period hides the source.
-                let ahead = self.horizon * ((f64::from(k) + 0.5) / f64::from(LOOKS)).powf(1.1);
-                let time = start + ahead.copysign(demand.h);
-                let norm = look(system, [start, end], Point { time, u }, &mut after)?;
-                if norm.is_finite() && norm > self.largest {
-                    (self.largest, self.peak) = (norm, time);
-                }
-            }
-        }
-        system
-            .terms
-            .evaluate_f(&mut system.team, time, u, &mut before)?;
-        system
-            .terms
-            .evaluate_f(&mut system.team, demand.end, u, &mut after)?;
+        (system.terms).evaluate_f(&mut system.team, time, u, &mut before)?;
+        (system.terms).evaluate_f(&mut system.team, demand.end, u, &mut after)?;
         let source = root_mean_square(&before).max(root_mean_square(&after));
         after.add_multiple(-1.0, &before);
+        let parts = (0..LOOKS).map(|k| (f64::from(k) + 0.5) / f64::from(LOOKS));
+        if self.horizon < elapsed {
+            let horizon = (end - start).abs().min(f64::from(LOOKS) * elapsed.max(1.0));
+            // Unevenly, so that no period hides the source.
+            let times =
+                (parts.clone()).map(|part| start + (horizon * part.powf(1.1)).copysign(demand.h));
+            self.look_at(times, system, [start, end], u)?;
+            self.horizon = horizon;
+        }
+        if 2.0 * self.largest < source {
+            // They have missed a pulse, which starts here.
+            let steps = (self.horizon - elapsed) / h + 1.0;
+            let times = parts.map(|part| time + demand.h * steps.powf(part));
+            self.look_at(times.chain([time, demand.end]), system, [start, end], u)?;
+        }
         let of_values = (GAIN * ROUND_OFF * self.largest).min(GAIN * source);
         let of_times = GAIN * ROUND_OFF * time.abs() * root_mean_square(&after) / h;
 
@@ -88,6 +87,23 @@ impl Noise {
         }
         self.matters = GAIN * noise > usual;
         Ok(if noise.is_finite() { noise } else { 0.0 })
+    }
+
+    fn look_at(
+        &mut self,
+        times: impl Iterator<Item = f64>,
+        system: &mut System,
+        span: [f64; 2],
+        u: &Field,
+    ) -> Result<(), ErrorKind> {
+        let mut source = u.zeros_like(1);
+        for time in times {
+            let norm = look(system, span, Point { time, u }, &mut source)?;
+            if norm.is_finite() && norm > self.largest {
+                (self.largest, self.peak) = (norm, time);
+            }
+        }
+        Ok(())
     }
 
     /// How far the source would move u at its peak before it has lost half its strength, between

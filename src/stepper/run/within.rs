@@ -17,7 +17,7 @@ const MAX_DEGREE: usize = 8;
 const WORST_PLACE: f64 = 0.37;
 const MAX_MISFIT: f64 = 0.3;
 /// Events are looked for in this many parts of a collocation step, and otherwise each time that u
-/// has moved by about this much of itself.
+/// has moved by about this much of itself, or its waves by this angle.
 const EVENT_PARTS: usize = 4;
 const EVENT_MOTION: f64 = 0.7;
 
@@ -90,10 +90,9 @@ impl<T: Scalar> Run<T> {
         let Pace::Adaptive(controller, _) = &self.pace else {
             return Ok(false);
         };
-        let yardstick =
-            controller
-                .tolerance
-                .yardstick([&there; 2], &self.system.linear.species, 0.0);
+        let yardstick = controller
+            .tolerance
+            .yardstick([&there; 2], &self.system, 0.0);
         Ok(yardstick.ratio(yardstick.norm(&misfit), MAX_MISFIT) > 1.0)
     }
 
@@ -121,8 +120,9 @@ impl<T: Scalar> Run<T> {
             Pace::Adaptive(controller, schemes)
                 if schemes.running().kind() != SchemeKind::Collocation =>
             {
-                let motion = h.abs() * schemes.running_mut().speed(&mut self.system)?
-                    / controller.tolerance.scale;
+                let scheme = schemes.running_mut();
+                let speed = scheme.speed(&mut self.system)? / controller.tolerance.scale;
+                let motion = h.abs() * speed.max(scheme.frequency(&mut self.system));
                 (motion / EVENT_MOTION).ceil().clamp(1.0, 1e6).max(1.0) as usize
             }
             _ => EVENT_PARTS,

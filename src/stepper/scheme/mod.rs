@@ -132,6 +132,11 @@ pub trait Adaptive: Scheme {
     /// The norm of u'.
     fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind>;
 
+    /// That of the waves that move u most, if a step need not resolve them.
+    fn frequency(&mut self, _: &mut System) -> f64 {
+        0.0
+    }
+
     /// For a u that would change by itself in this time, and a relative tolerance.
     fn first_length(&self, own_time: f64, tolerance: f64) -> f64;
 

@@ -1,6 +1,8 @@
 //! Measures errors against what the user allows. All norms are root mean squares.
 
-use crate::stepper::linear::species::Species;
+use std::collections::BTreeMap;
+
+use crate::stepper::equation::system::System;
 use crate::stepper::linear::task::Scale;
 use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::root_mean_square;
@@ -114,23 +116,28 @@ impl Tolerance {
     }
 
     /// For a step between these states, beside which an error of the norm `noise` is round-off.
-    pub fn yardstick(&self, [old, new]: [&Field; 2], species: &Species, noise: f64) -> Yardstick {
+    pub fn yardstick(&self, [old, new]: [&Field; 2], system: &System, noise: f64) -> Yardstick {
         let norm = root_mean_square(new);
         if let [_] = self.atol[..] {
             return self.uniform_yardstick(norm, noise);
         }
         let (scale, in_units) = (self.scale.max(norm), self.in_units.max(self.over_atol(new)));
-        // An unknown's size follows from its atol; and with none, it is that of its species.
-        let mut sizes = Vec::new();
-        if self.atol.contains(&0.0) {
-            let size = |k| old.at(0, k).l1_norm().max(new.at(0, k).l1_norm());
-            sizes.extend((0..self.atol.len()).map(size));
-            species.level(&mut sizes);
+        // An unknown's size is that of its species, and of all that have the same atol.
+        let size = |k| old.at(0, k).l1_norm().max(new.at(0, k).l1_norm());
+        let mut sizes: Vec<_> = (0..self.atol.len()).map(size).collect();
+        system.linear.species.level(&mut sizes);
+        let mut of_atol = BTreeMap::new();
+        for (atol, &size) in self.atol.iter().zip(&sizes) {
+            let most = of_atol.entry(atol.to_bits()).or_insert(size);
+            *most = size.max(*most);
         }
+        let depth = DEPTH * f64::from(system.terms.source.is_some());
         let unit = |(k, &atol): (usize, &f64)| {
-            let size = match atol {
-                0.0 => sizes[k].max(f64::EPSILON * self.largest),
-                _ => atol * in_units,
+            let size = match (atol, atol * in_units) {
+                (0.0, _) => sizes[k].max(f64::EPSILON * self.largest),
+                (_, most) => of_atol[&atol.to_bits()]
+                    .max(depth * most.min(self.largest))
+                    .min(most),
             };
             atol + self.rtol * size.min(scale).max(SMALLEST)
         };

@@ -124,7 +124,7 @@ impl Adaptive for Exponential {
         self.prepare(system, demand.h)?;
         let motion = self.predict_and_correct(system, demand)?;
         let ends = [&self.current.u, &self.next.u];
-        let yardstick = (demand.tolerance).yardstick(ends, &system.linear.species, demand.noise);
+        let yardstick = (demand.tolerance).yardstick(ends, system, demand.noise);
         let steps_ahead = (demand.ahead / demand.h.abs()).min(motion.damping.recip());
         let turns = f64::from(self.is_dispersive) * motion.turning * steps_ahead;
         let share = demand.share / (1.0 + turns / DRIFT);
@@ -213,6 +213,10 @@ impl Adaptive for Exponential {
             |_, k: usize| space.eigenvalues[classes[k] as usize] * self.v.at(0, k) + d.at(0, k);
         self.guess.fill(&slope);
         Ok(root_mean_square(&self.guess) * (classes.len() as f64 / space.species() as f64).sqrt())
+    }
+
+    fn frequency(&mut self, _: &mut System) -> f64 {
+        self.space.frequency(&self.v)
     }
 
     fn looks_within_steps(&self) -> bool {
@@ -523,7 +527,7 @@ impl Scheme for Exponential {
                 let mass = |(k, after): (usize, f64)| Mass {
                     before: first[k],
                     after,
-                    changes: [last[k] - first[k]; 2],
+                    changes: [last[k] - first[k], 0.0],
                 };
                 let masses: Vec<_> = masses(to).into_iter().enumerate().map(mass).collect();
                 mass::restore(

@@ -1,5 +1,5 @@
 //! The exponential form conserves nothing by itself, and a drift of mass would become one of phase.
-//! So where the equation is seen to conserve mass, each result is scaled to it.
+//! So where the equation is seen to conserve mass, or to change it slowly, each result is scaled to it.
 
 use crate::stepper::packed::field::Field;
 
@@ -12,13 +12,12 @@ pub struct Mass {
     pub changes: [f64; 2],
 }
 
-/// Scales each species whose mass changes by at most this `fraction`, and the others together if the
-/// sum of theirs does.
+/// Scales each species whose change of mass is known to this `fraction`, and the others together if the
+/// sum of theirs is.
 pub fn restore(modes: &mut Field, masses: &[Mass], fraction: f64) {
     let is_kept = |mass: &Mass| {
-        mass.changes
-            .iter()
-            .all(|change| change.abs() <= fraction * mass.before)
+        let [first, last] = mass.changes.map(|change| change / mass.before);
+        (last - first).abs() <= fraction && first * first <= fraction
     };
     let add = |sum: Mass, own: &Mass| Mass {
         before: sum.before + own.before,
@@ -35,7 +34,9 @@ pub fn restore(modes: &mut Field, masses: &[Mass], fraction: f64) {
     for (floats, own) in modes.floats_mut().chunks_mut(length).zip(masses) {
         let kept = [own, &others].into_iter().find(|mass| is_kept(mass));
         if let Some(factor) = kept
-            .map(|mass| (mass.before / mass.after).sqrt())
+            .map(|mass| {
+                ((mass.before + mass.changes[0].midpoint(mass.changes[1])) / mass.after).sqrt()
+            })
             .filter(|factor| factor.is_normal())
         {
             floats.iter_mut().for_each(|x| *x *= factor);

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use crate::stepper::equation::state::{Expected, State};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
+use crate::stepper::linear::convergence::NOISE;
 use crate::stepper::linear::solvers::fourier::transform::{Room, Transform};
 use crate::stepper::linear::symbol::{Axis, Symbol, first_of, mirror_of};
 use crate::stepper::packed::field::{Field, LANES, Layout, Pack};
@@ -176,6 +177,32 @@ impl Space {
         classes[..self.modes]
             .iter()
             .all(|&class| self.eigenvalues[class as usize].re == 0.0)
+    }
+
+    /// ‖u''‖ / ‖u'‖ as L turns these modes, in the species where that is largest. It does not depend on
+    /// a background at rest.
+    pub fn frequency(&self, modes: &Field) -> f64 {
+        let rows = self.blocks * self.block;
+        let of_species = |(packs, classes): (&[Pack], &[[u32; LANES]])| {
+            let size = largest(1, packs)[0];
+            let [mut first, mut second] = [0.0; 2];
+            for ([re, im], classes) in packs.as_chunks().0.iter().zip(classes) {
+                for (lane, &class) in classes.iter().enumerate() {
+                    let part = (re.0[lane].abs() + im.0[lane].abs()) / size;
+                    let turning = self.eigenvalues[class as usize].im.powi(2);
+                    let weight = if part > NOISE {
+                        turning * part * part
+                    } else {
+                        0.0
+                    };
+                    (first, second) = (first + weight, second + turning * weight);
+                }
+            }
+            (second / first).sqrt()
+        };
+        (modes.pieces(rows).zip(self.classes.chunks(rows)))
+            .map(of_species)
+            .fold(0.0, f64::max)
     }
 
     /// For `width` numbers at each mode.

@@ -71,7 +71,7 @@ impl Adaptive for Splitting {
         self.estimate(&mut system.team, demand.h);
 
         let ends = [&self.current.u, &self.next.u];
-        let yardstick = (demand.tolerance).yardstick(ends, &system.linear.species, demand.noise);
+        let yardstick = (demand.tolerance).yardstick(ends, system, demand.noise);
         let error = yardstick.ratio(yardstick.norm(&self.coarse), demand.share);
         Ok(Trial::FLAWLESS.with_error(Limit::Accuracy, error, 5))
     }
@@ -88,6 +88,12 @@ impl Adaptive for Splitting {
         (self.current.reaction(system.shape)).at(team, &self.current.u, None, &mut self.before);
         self.coarse.add_multiple(1.0, &self.before);
         Ok(root_mean_square(&self.coarse))
+    }
+
+    fn frequency(&mut self, system: &mut System) -> f64 {
+        let mut modes = self.space.zeros(1);
+        (self.space).take_modes(&mut system.team, &self.current.u, &mut modes);
+        self.space.frequency(&modes)
     }
 
     /// About where the steps of a trapped condensate settle.
