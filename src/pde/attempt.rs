@@ -4,30 +4,18 @@ use std::ops::ControlFlow;
 
 use num_complex::Complex64;
 
-use super::algebra::Node;
 use super::error::Error;
-use super::model::Model;
 use super::options::{Options, Progress};
+use super::sizes::{Sizes, norms};
 use super::space::discrete::{Discrete, Readout};
-use super::space::grid::{ALL, Grid, INNER, Samples, indices_of, point_at};
+use super::space::grid::{ALL, Grid, INNER, indices_of, point_at};
 use super::space::resolution::missed;
 use super::space::spectral::interpolated;
 use super::{Pde, Split};
-use crate::stepper::packed::scalar::rescaled_if_needed;
 use crate::{Crossing, Dense, Ending, ErrorKind, Outputs, Run, Scalar, Settings, Solution};
 
 /// The most values in all the frames together: 1 GB.
 const MAX_VALUES: usize = 1 << 26;
-/// As in the stepper, errors are relative to a norm that follows a decaying u by this factor a step,
-/// and down to this fraction of its largest.
-const FADING: f64 = 0.4;
-pub const DEPTH: f64 = 1e-6;
-/// Beside a larger unknown, one is followed down only to this fraction of its own largest norm.
-const OWN_DEPTH: f64 = 1e-3;
-/// An unknown that is this much smaller than its equation's terms may be nothing but round-off.
-const LEAST_SIZE: f64 = 1e-9;
-/// An unknown that is not followed may have gained this many factors of e unseen.
-const UNSEEN_GAIN: f64 = 3.0;
 /// A run has outgrown its grid if this much of it is at the grid's own scale, after a multiple of so
 /// many steps. A grid without the short waves that damp a solution may let it grow for ever.
 const OUTGROWN: (f64, u64) = (0.2, 512);
@@ -78,20 +66,6 @@ pub struct Trial<'a> {
     pub may_outgrow: bool,
 }
 
-/// The root mean square of each unknown.
-fn norms<T: Scalar>(state: &[T], species: usize) -> impl Iterator<Item = f64> {
-    (0..species).map(move |k| {
-        rescaled_if_needed(|scale| {
-            let sum: f64 = state[k..]
-                .iter()
-                .step_by(species)
-                .map(|&value| (value * scale).widened().norm_sqr())
-                .sum();
-            (sum * species as f64 / state.len() as f64).sqrt() / scale
-        })
-    })
-}
-
 /// The norm of what a grid with twice the spacing could not show of unknown k among so many.
 fn roughness<T: Scalar>(state: &[T], [k, species]: [usize; 2], shape: [usize; 3]) -> f64 {
     let values: Vec<_> = state[k..]
@@ -102,29 +76,6 @@ fn roughness<T: Scalar>(state: &[T], [k, species]: [usize; 2], shape: [usize; 3]
     (0..3)
         .map(|axis| missed(&values, shape, (axis, false), 2))
         .sum()
-}
-
-/// For each unknown, about the most that a term of its equation adds to it, if all have these sizes.
-fn feeds(model: &Model, sizes: &[f64]) -> Vec<f64> {
-    let (mut algebra, [start, end]) = (model.algebra.clone(), model.span);
-    let grid = Grid::new(&model.axes, &vec![7; model.axes.len()]);
-    let values: Vec<_> = sizes.iter().map(|&size| algebra.number(size)).collect();
-    let slopes = model.unknowns.iter().map(|unknown| unknown.slope.value);
-    let terms: Vec<_> = slopes.map(|slope| algebra.terms(slope)).collect();
-    let plain = algebra.clone();
-    let mut most_of = |term| {
-        let known = algebra.substituted(term, |id, node| match *node {
-            Node::Unknown(k) => Some(values[k]),
-            Node::Derivative(..) => plain.jets(id).first().map(|jet| values[jet.0]),
-            _ => None,
-        });
-        let at = |part: f64| grid.sample(&algebra, known, INNER, start + part * (end - start));
-        let samples = [0.0, 0.382, 1.0].map(at);
-        let all = samples.iter().flat_map(Samples::values);
-        all.fold(0.0, |most, value| value.norm().max(most)) * (end - start).abs()
-    };
-    let of_equation = |terms: Vec<_>| terms.into_iter().map(&mut most_of).fold(0.0, f64::max);
-    terms.into_iter().map(of_equation).collect()
 }
 
 impl Trial<'_> {
@@ -177,11 +128,7 @@ impl Trial<'_> {
         })?;
         let readout = &discrete.readout();
 
-        let mut sizes: Vec<_> = norms(&u0, species).collect();
-        let (mut scales, mut work) = (sizes.clone(), 0.0);
-        let (rates, mut gains, mut time) = (discrete.rates(), vec![0.0; species], model.span[0]);
-        // With an atol of zero, the stepper follows an unknown down to the round-off of the largest.
-        let is_followed = |k| self.settings.atol.len() > 1 && self.settings.atol[k] == 0.0;
+        let (mut sizes, mut work) = (Sizes::new(&discrete, &u0, &self.settings.atol), 0.0);
         let mut tell = |time| {
             (options.observer.as_mut()).is_some_and(|observer| {
                 observer(Progress {
@@ -197,29 +144,7 @@ impl Trial<'_> {
             .with_observer(|run: &Run<T>| {
                 if !run.is_estimating() {
                     let (state, counters) = (run.state(), run.counters());
-                    for (k, norm) in norms(&state, species).enumerate() {
-                        (sizes[k], scales[k]) = (sizes[k].max(norm), norm.max(FADING * scales[k]));
-                    }
-                    let largest = sizes.iter().copied().fold(0.0, f64::max);
-                    let depth = |k| {
-                        if is_followed(k) {
-                            f64::EPSILON * largest
-                        } else {
-                            DEPTH * sizes[k]
-                        }
-                    };
-                    let h = run.time() - std::mem::replace(&mut time, run.time());
-                    let small = norms(&state, species)
-                        .enumerate()
-                        .filter(|&(k, norm)| sizes[k] > 0.0 && norm < depth(k));
-                    let small: Vec<_> = small.map(|(k, _)| k).collect();
-                    if let Some(rates) = rates.as_ref().filter(|_| !small.is_empty()) {
-                        let rates = rates.values(time, &state);
-                        for k in small {
-                            let own = rates[k..].iter().step_by(species);
-                            gains[k] += own.fold(0.0, |most, rate| (h * rate.re).max(most));
-                        }
-                    }
+                    sizes.follow(run.time(), &state);
                     work = state.len() as f64
                         * (run.steps()
                             + counters.evaluations
@@ -227,7 +152,8 @@ impl Trial<'_> {
                             + 3 * counters.solves) as f64;
                     let is_due = self.may_outgrow && run.steps().is_multiple_of(OUTGROWN.1);
                     let is_rough = |k| {
-                        roughness(&state, [k, species], grid.shape(INNER)) > OUTGROWN.0 * sizes[k]
+                        roughness(&state, [k, species], grid.shape(INNER))
+                            > OUTGROWN.0 * sizes.largest[k]
                     };
                     cut = cut.or((is_due && (0..species).any(is_rough)).then_some(Cut::Outgrown));
                     cut = cut
@@ -263,24 +189,11 @@ impl Trial<'_> {
             Err(failure) => (*failure.solution, Some(failure.error)),
         };
 
-        let [largest, overall] =
-            [&sizes, &scales].map(|all| all.iter().copied().fold(0.0, f64::max));
-        let (fed, starts) = (feeds(model, &sizes), norms(&u0, species));
-        for ((size, fed), start) in sizes.iter_mut().zip(fed).zip(starts) {
-            let least = LEAST_SIZE
-                * if *size > 0.0 {
-                    fed.min(largest)
-                } else {
-                    largest
-                };
-            *size = size.max(if start > 0.0 { least.min(start) } else { least });
-        }
-        let scale =
-            |(own, size): (&f64, &f64)| own.max(OWN_DEPTH * size).min(overall.max(DEPTH * largest));
+        let (lost, [sizes, scales]) = (sizes.lost(), sizes.finish(model));
         let run = as_frames(found, times, (readout, &discrete));
         Ok(Attempt {
-            scales: scales.iter().zip(&sizes).map(scale).collect(),
-            lost: (0..species).filter(|&k| gains[k] > UNSEEN_GAIN).collect(),
+            scales,
+            lost,
             sizes,
             grid: self.grid,
             run,
@@ -355,28 +268,19 @@ impl Attempt {
 
     /// Unknown k at a point of a coarser grid, along straight lines between its own.
     fn between(&self, k: usize, coarse: &Grid, indices: [usize; 3]) -> Complex64 {
-        let (shape, mut corners) = (self.grid.shape(ALL), vec![([0; 3], 1.0)]);
-        for axis in 0..self.grid.axes.len() {
-            let (place, cells) = (indices[axis] * self.grid.cells(axis), coarse.cells(axis));
-            let part = (place % cells) as f64 / cells as f64;
-            let sides = [1.0 - part, part]
-                .into_iter()
-                .enumerate()
-                .filter(|side| side.1 > 0.0);
-            let moved = |&(corner, weight): &([usize; 3], f64)| {
-                sides.clone().map(move |(side, share)| {
-                    let mut corner = corner;
-                    corner[axis] = (place / cells + side) % shape[axis];
-                    (corner, weight * share)
-                })
-            };
-            corners = corners.iter().flat_map(moved).collect();
-        }
-        let value = |corner| self.run.state[point_at(corner, shape) * self.sizes.len() + k];
-        corners
-            .into_iter()
-            .map(|(corner, weight)| weight * value(corner))
-            .sum()
+        let (shape, dimensions) = (self.grid.shape(ALL), self.grid.axes.len());
+        let term = |sides: usize| {
+            let (mut corner, mut weight) = ([0; 3], 1.0);
+            for axis in 0..dimensions {
+                let (place, cells) = (indices[axis] * self.grid.cells(axis), coarse.cells(axis));
+                let (part, side) = ((place % cells) as f64 / cells as f64, (sides >> axis) & 1);
+                corner[axis] = (place / cells + side) % shape[axis];
+                weight *= [1.0 - part, part][side];
+            }
+            (weight > 0.0)
+                .then(|| weight * self.run.state[point_at(corner, shape) * self.sizes.len() + k])
+        };
+        (0..1 << dimensions).filter_map(term).sum()
     }
 
     /// What an unknown's error is relative to. `floors` are added, one for all or one for each.

@@ -21,7 +21,7 @@ pub struct Jumps {
 
 /// In the equations and the walls.
 pub fn find(model: &Model) -> Jumps {
-    let slopes = model.unknowns.iter().map(|unknown| unknown.slope.value);
+    let slopes = model.slopes().into_iter();
     let roots: Vec<_> = slopes
         .chain(model.walls.iter().map(|wall| wall.value.value))
         .collect();

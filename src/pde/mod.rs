@@ -26,6 +26,7 @@ mod options;
 mod posed;
 mod program;
 mod refine;
+mod sizes;
 mod solution;
 mod space;
 mod split;

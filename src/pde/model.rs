@@ -61,6 +61,13 @@ pub struct Wall {
 }
 
 impl Model {
+    pub fn slopes(&self) -> Vec<Id> {
+        self.unknowns
+            .iter()
+            .map(|unknown| unknown.slope.value)
+            .collect()
+    }
+
     pub fn is_complex(&self) -> bool {
         self.unknowns.iter().any(|unknown| unknown.is_complex)
     }

@@ -4,9 +4,10 @@
 //! of the steps is the distance from a much tighter run, on the last grid but one, where that is cheap.
 
 use super::algebra::holds;
-use super::attempt::{Attempt, Cut, DEPTH, Purpose, Trial};
+use super::attempt::{Attempt, Cut, Purpose, Trial};
 use super::error::Error;
 use super::options::{DEFAULT_RTOL, Options};
+use super::sizes::DEPTH;
 use super::space::grid::{ALL, Grid};
 use super::space::resolution::{first_cells, has_edges, has_moving_edges};
 use super::{Pde, Split};

@@ -2,8 +2,9 @@
 
 use num_complex::Complex64;
 
-use super::attempt::{Attempt, DEPTH};
+use super::attempt::Attempt;
 use super::model::{Axis, Model};
+use super::sizes::DEPTH;
 use super::space::grid::{ALL, Grid, indices_of};
 
 /// What [`Pde::solve`](super::Pde::solve) found.

@@ -91,11 +91,7 @@ fn suits_fourier(model: &Model, terms: &[Id], k: usize) -> bool {
 impl Split {
     /// Unless `may_be_spectral`, a periodic box takes differences too.
     pub fn new(model: &mut Model, may_be_spectral: bool) -> Self {
-        let slopes: Vec<_> = model
-            .unknowns
-            .iter()
-            .map(|unknown| unknown.slope.value)
-            .collect();
+        let slopes = model.slopes();
         let terms: Vec<_> = slopes
             .iter()
             .map(|&slope| model.algebra.terms(slope))

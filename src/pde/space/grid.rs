@@ -25,6 +25,13 @@ pub type Site = [Row; 3];
 pub const INNER: Site = [Row::Inner; 3];
 pub const ALL: Site = [Row::All; 3];
 
+/// All points at one end of an axis.
+pub fn face(axis: usize, end: usize) -> Site {
+    let mut site = ALL;
+    site[axis] = Row::End(end);
+    site
+}
+
 #[derive(Clone, Debug)]
 pub struct Grid {
     pub axes: Vec<Axis>,

@@ -5,7 +5,7 @@
 
 use num_complex::Complex64;
 
-use super::grid::{ALL, Grid, Row, indices_of, point_at};
+use super::grid::{ALL, Grid, face, indices_of, point_at};
 use crate::pde::algebra::function::Function;
 use crate::pde::algebra::print::short;
 use crate::pde::algebra::{Id, Node, holds};
@@ -22,11 +22,7 @@ const MOST_MOMENTS: usize = 16;
 /// The starts, the walls' values, and all that the equations hold of space without an unknown.
 fn data(model: &Model) -> Vec<Id> {
     let algebra = &model.algebra;
-    let slopes: Vec<_> = model
-        .unknowns
-        .iter()
-        .map(|unknown| unknown.slope.value)
-        .collect();
+    let slopes = model.slopes();
     let holders = algebra
         .within(&slopes)
         .into_iter()
@@ -54,11 +50,7 @@ pub fn has_edges(model: &Model) -> bool {
 
 /// Whether a jump in space moves with t or with an unknown. It then has no means, and snaps to a point.
 pub fn has_moving_edges(model: &Model) -> bool {
-    let slopes: Vec<_> = model
-        .unknowns
-        .iter()
-        .map(|unknown| unknown.slope.value)
-        .collect();
+    let slopes = model.slopes();
     let holds = |id, bits| model.algebra.holds(id, bits);
     let moves = |id| holds(id, holds::UNKNOWN) || holds(id, holds::SPACE) && holds(id, holds::TIME);
     (model.algebra.within(&slopes).into_iter()).any(|id| model.algebra[id].is_jump() && moves(id))
@@ -207,20 +199,8 @@ pub fn periodicity_warnings(model: &Model, rtol: f64) -> Vec<String> {
         {
             let slope = algebra.along(unknown.start.value, &Node::Coordinate(axis));
             let mismatch = |(id, what): (Id, &str)| {
-                let [first, last] = [0, 1].map(|end| {
-                    grid.sample(
-                        &algebra,
-                        id,
-                        [0, 1, 2].map(|other| {
-                            if other == axis {
-                                Row::End(end)
-                            } else {
-                                Row::All
-                            }
-                        }),
-                        0.0,
-                    )
-                });
+                let [first, last] =
+                    [0, 1].map(|end| grid.sample(&algebra, id, face(axis, end), 0.0));
                 let gap = first
                     .values()
                     .zip(last.values())

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use super::enclosure::balanced_range;
 use super::matrix::Matrix;
 use super::operator::{Kind, Operator};
-
 use super::reaction::Shape;
 #[cfg(feature = "fourier")]
 use super::solvers::fourier::{Inverses, Spectrum};

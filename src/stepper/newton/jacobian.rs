@@ -10,7 +10,6 @@ use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::task::Scale;
 use crate::stepper::packed::field::{Field, Layout};
-
 use crate::stepper::saved::Words;
 
 pub struct Jacobian {

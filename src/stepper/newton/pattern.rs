@@ -8,7 +8,6 @@ use super::probe::Probe;
 use crate::stepper::equation::state::State;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
-
 use crate::stepper::linear::task::Scale;
 use crate::stepper::saved::stored;
 

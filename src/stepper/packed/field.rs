@@ -180,13 +180,7 @@ impl Field {
     /// As [`Field::unpack`], with the parts of a complex number side by side.
     pub fn unpack_floats(&self, team: &mut Team, floats: &mut [f64]) {
         if self.layout.is_natural() && self.width == 1 {
-            let (rows, parts) = (team.share(self.layout.rows()), self.parts);
-            let pieces = floats
-                .chunks_mut(rows * LANES * parts)
-                .zip(self.pieces(rows));
-            return team.each(pieces, |(floats, rows)| {
-                from_packs(rows, [parts; 2], floats)
-            });
+            return team.unpack(&self.packs, self.parts, floats);
         }
         match self.parts {
             1 => self.unpack(floats),
@@ -197,13 +191,7 @@ impl Field {
     /// Its inverse.
     pub fn pack_floats(&mut self, team: &mut Team, floats: &[f64]) {
         if self.layout.is_natural() && self.width == 1 {
-            let (rows, parts) = (team.share(self.layout.rows()), self.parts);
-            let pieces = floats
-                .chunks(rows * LANES * parts)
-                .zip(self.pieces_mut(rows));
-            return team.each(pieces, |(floats, rows)| {
-                to_packs(floats, 1.0, [parts; 2], rows)
-            });
+            return team.pack(floats, 1.0, self.parts, &mut self.packs);
         }
         match self.parts {
             1 => self.pack(floats),

@@ -2,6 +2,7 @@
 
 use super::lanes::in_lanes;
 use super::pack::{LANES, Pack};
+use super::team::Team;
 
 /// The parts of a number, and the packs from one row to the next.
 pub type Spacing = [usize; 2];
@@ -71,4 +72,24 @@ pub fn from_packs(rows: &[Pack], [parts, stride]: Spacing, floats: &mut [f64]) {
             _ => all::<2, { 2 * LANES }>(rows.chunks(stride), floats),
         },
     );
+}
+
+impl Team {
+    /// [`to_packs`] on all threads, for rows of one number.
+    pub fn pack(&mut self, floats: &[f64], scale: f64, parts: usize, rows: &mut [Pack]) {
+        let length = parts * self.share(rows.len() / parts);
+        let pieces = floats.chunks(length * LANES).zip(rows.chunks_mut(length));
+        self.each(pieces, |(floats, rows)| {
+            to_packs(floats, scale, [parts; 2], rows)
+        });
+    }
+
+    /// [`from_packs`] likewise.
+    pub fn unpack(&mut self, rows: &[Pack], parts: usize, floats: &mut [f64]) {
+        let length = parts * self.share(rows.len() / parts);
+        let pieces = rows.chunks(length).zip(floats.chunks_mut(length * LANES));
+        self.each(pieces, |(rows, floats)| {
+            from_packs(rows, [parts; 2], floats)
+        });
+    }
 }

@@ -17,7 +17,7 @@ use crate::stepper::linear::convergence::NOISE;
 use crate::stepper::linear::solvers::fourier::transform::{Room, Transform};
 use crate::stepper::linear::symbol::{Axis, Symbol, first_of, mirror_of};
 use crate::stepper::packed::field::{Field, LANES, Layout, Pack};
-use crate::stepper::packed::interleave::{from_packs, to_packs};
+use crate::stepper::packed::interleave::to_packs;
 use crate::stepper::packed::lanes::vectorized;
 use crate::stepper::packed::pointwise::largest;
 use crate::stepper::packed::team::Team;
@@ -272,10 +272,7 @@ impl Space {
                 halving.forward(team, rooms);
             }
             self.transform.forward(&mut rooms.modes, team);
-            let floats: &[f64] = bytemuck::cast_slice(rooms.modes.read());
-            let length = 2 * team.share(out.len() / 2);
-            let pieces = out.chunks_mut(length).zip(floats.chunks(length * LANES));
-            team.each(pieces, |(out, floats)| to_packs(floats, scale, [2; 2], out));
+            team.pack(bytemuck::cast_slice(rooms.modes.read()), scale, 2, out);
             // Round-off there is no part of u, so nothing would check its growth.
             for &[own, other] in self.halving.iter().flat_map(|halving| &halving.mirrors) {
                 let [(re, im), (to_re, to_im)] =
@@ -293,10 +290,7 @@ impl Space {
             .iter_mut()
             .zip(modes.pieces(self.blocks * self.block))
         {
-            let floats: &mut [f64] = bytemuck::cast_slice_mut(rooms.modes.values());
-            let length = 2 * team.share(modes.len() / 2);
-            let pieces = floats.chunks_mut(length * LANES).zip(modes.chunks(length));
-            team.each(pieces, |(floats, modes)| from_packs(modes, [2; 2], floats));
+            team.unpack(modes, 2, bytemuck::cast_slice_mut(rooms.modes.values()));
             self.transform.backward(&mut rooms.modes, team);
             if let Some(halving) = &mut self.halving {
                 halving.backward(team, rooms);

@@ -1,0 +1,247 @@
+//! Whether each end of an axis has as many conditions as the equations take there.
+
+use num_complex::Complex64;
+
+use super::{Frozen, ROUND_OFF};
+use crate::pde::algebra::holds;
+use crate::pde::algebra::print::short;
+use crate::pde::error::Fault;
+use crate::pde::space::grid::{ALL, face};
+
+impl Frozen<'_> {
+    /// The highest derivative of an unknown along an axis, in an equation.
+    fn order(&self, equation: usize, k: usize, axis: usize) -> usize {
+        self.jets[equation]
+            .iter()
+            .filter(|jet| jet.0 == k)
+            .map(|jet| jet.1[axis])
+            .max()
+            .unwrap_or(0)
+    }
+
+    /// The fewest and the most conditions that an unknown takes at an end.
+    fn needed(&mut self, k: usize, axis: usize, end: usize) -> [usize; 2] {
+        let (own, others) = (
+            self.order(k, k, axis),
+            (0..self.jets.len()).filter(|&other| other != k),
+        );
+        // As in a wave equation, where u is differentiated in that of its own rate.
+        let feeds_back = |&other: &usize| {
+            self.jets[k].iter().any(|jet| jet.0 == other)
+                && self.order(other, other, axis) < self.order(other, k, axis)
+        };
+        let through_others = others
+            .clone()
+            .filter(feeds_back)
+            .map(|other| self.order(other, k, axis))
+            .max()
+            .unwrap_or(0);
+        if through_others > own {
+            return [through_others / 2, through_others.div_ceil(2)];
+        }
+        let is_coupled = others.clone().any(|other| {
+            self.order(k, other, axis) >= own.max(1) && self.order(other, k, axis) > 0
+        });
+        if own == 0 || is_coupled && own % 2 == 1 {
+            return [
+                own / 2,
+                others
+                    .map(|other| self.order(other, k, axis))
+                    .fold(own, usize::max)
+                    .div_ceil(2),
+            ];
+        }
+        let coefficient = self.coefficient(
+            k,
+            (k, [0, 1, 2].map(|other| own * usize::from(other == axis))),
+        );
+        let values = self.values(coefficient, face(axis, end));
+        let scale = self
+            .values(coefficient, ALL)
+            .iter()
+            .map(|value| value.norm())
+            .filter(|size| size.is_finite())
+            .fold(0.0, f64::max);
+        let is_nonlinear = self.algebra.holds(coefficient, holds::UNKNOWN);
+        let vanishes = values.iter().all(|value| value.norm() <= ROUND_OFF * scale);
+        if own.is_multiple_of(2) {
+            return [
+                if vanishes && !is_nonlinear {
+                    0
+                } else {
+                    own / 2
+                },
+                own / 2,
+            ];
+        }
+        // An odd derivative takes one more condition where its short waves come in.
+        let sign = if (own % 4 == 1) == (end == 1) {
+            1.0
+        } else {
+            -1.0
+        };
+        let comes_in = |value: &Complex64| sign * value.re > ROUND_OFF * scale;
+        let goes_out = |value: &Complex64| sign * value.re < -ROUND_OFF * scale;
+        [values.iter().any(comes_in), !values.iter().all(goes_out)]
+            .map(|more| own / 2 + usize::from(more))
+    }
+
+    pub(super) fn check_walls(&mut self, k: usize, axis: usize) -> Result<(), Fault> {
+        let (model, own) = (self.model, self.model.axes[axis]);
+        let (name, x) = (&model.unknowns[k].name, own.name);
+        let highest = (0..self.jets.len())
+            .map(|equation| self.order(equation, k, axis))
+            .max()
+            .unwrap_or(0);
+        // A wall at the wrong end is named before the one that is then missing.
+        let first = usize::from(
+            model.walls_of(k, axis, 0).is_empty() && !model.walls_of(k, axis, 1).is_empty(),
+        );
+        for end in [first, 1 - first] {
+            let (walls, [fewest, most]) = (model.walls_of(k, axis, end), self.needed(k, axis, end));
+            let at = format!("{x} = {}", short(own.ends[end]));
+            if let Some((_, wall)) = walls.get(most) {
+                return Err(wall.value.place.fault(match most {
+                    0 => format!("this wall contradicts the equation, which carries `{name}` out at {at} and takes no condition there"),
+                    _ => format!("this wall contradicts another: `{name}` takes {} at {at}, and has {}", count(most), walls.len()),
+                }));
+            }
+            if let Some((_, wall)) = walls.iter().find(|wall| wall.1.weights.len() > highest) {
+                return Err(wall.value.place.fault(format!("this wall contradicts the equation: its derivative must be of lower order than {highest}")));
+            }
+            if let Some(later) = (1..walls.len()).find(|&n| {
+                !are_independent(
+                    walls[..=n]
+                        .iter()
+                        .map(|wall| wall.1.weights.clone())
+                        .collect(),
+                )
+            }) {
+                return Err(walls[later].1.value.place.fault(format!(
+                    "this wall contradicts another at {at}, or says the same"
+                )));
+            }
+            if walls.len() < fewest {
+                return Err(own.place.fault(format!(
+                    "a wall is missing: `{name}` needs {} at {at}, and has {}. Give one such as `{name} = 0 at {at}`, or end this range with `, periodic`",
+                    count(fewest), walls.len()
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// A system of first order takes a condition for each wave that comes in, on any of its unknowns.
+    pub(super) fn check_waves(&mut self, axis: usize, end: usize) -> Result<(), Fault> {
+        let (model, all) = (self.model, 0..self.jets.len());
+        let highest = |k| all.clone().map(|row| self.order(row, k, axis)).max();
+        let (group, others): (Vec<_>, Vec<_>) = all.clone().partition(|&k| highest(k) == Some(1));
+        let takes = |rows: &[usize], k: usize| {
+            rows.iter()
+                .any(|&row| row != k && self.order(row, k, axis) > 0)
+        };
+        if !group.iter().any(|&k| takes(&group, k)) || others.iter().any(|&k| takes(&group, k)) {
+            return Ok(());
+        }
+        let site = face(axis, end);
+        let mut entries = Vec::new();
+        for (&row, &k) in group
+            .iter()
+            .flat_map(|row| group.iter().map(move |k| (row, k)))
+        {
+            let coefficient =
+                self.coefficient(row, (k, [0, 1, 2].map(|other| usize::from(other == axis))));
+            entries.push(self.values(coefficient, site));
+        }
+        if (entries.iter().flatten()).any(|entry| entry.im != 0.0 || !entry.is_finite()) {
+            return Ok(());
+        }
+        let [mut fewest, mut most] = [group.len(), 0];
+        for point in 0..entries[0].len() {
+            let matrix: Vec<_> = entries.iter().map(|values| values[point].re).collect();
+            // A negative eigenvalue moves its wave away from the lower end.
+            let signs = signs_of_eigenvalues(&matrix, group.len());
+            (fewest, most) = (
+                fewest.min(signs[end]),
+                most.max(group.len() - signs[1 - end]),
+            );
+        }
+        let walls: Vec<_> = group
+            .iter()
+            .flat_map(|&k| model.walls_of(k, axis, end))
+            .collect();
+        let names: Vec<_> = group
+            .iter()
+            .map(|&k| format!("`{}`", model.unknowns[k].name))
+            .collect();
+        let (names, own) = (names.join(" and "), model.axes[axis]);
+        let at = format!("{} = {}", own.name, short(own.ends[end]));
+        match walls.get(most) {
+            Some((_, wall)) => Err(wall.value.place.fault(format!(
+                "this wall contradicts another: {names} together take {} at {at}, one for each wave that comes in", count(most)
+            ))),
+            None if walls.len() < fewest => Err(own.place.fault(format!(
+                "a wall is missing: {names} together need {} at {at}, one for each wave that comes in. Or end this range with `, periodic`", count(fewest)
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+fn count(n: usize) -> String {
+    let words = ["no condition", "one condition"];
+    (words.get(n)).map_or(format!("{n} conditions"), ToString::to_string)
+}
+
+/// How many are negative and how many positive, if all are real: by Faddeev and LeVerrier's
+/// characteristic polynomial, and Descartes's rule.
+fn signs_of_eigenvalues(matrix: &[f64], n: usize) -> [usize; 2] {
+    let (mut product, mut coefficients) = (vec![0.0; n * n], vec![1.0]);
+    for k in 1..=n {
+        (0..n).for_each(|i| product[i * n + i] += coefficients[k - 1]);
+        let terms = |i: usize, j: usize| (0..n).map(move |l| (i * n + l, l * n + j));
+        let entry = |i, j| terms(i, j).map(|(a, b)| matrix[a] * product[b]);
+        let trace: Vec<_> = (0..n).flat_map(|i| entry(i, i)).collect();
+        let (sum, size) = (
+            trace.iter().sum::<f64>(),
+            trace.iter().map(|x| x.abs()).sum::<f64>(),
+        );
+        coefficients.push(if sum.abs() > ROUND_OFF * size {
+            -sum / k as f64
+        } else {
+            0.0
+        });
+        product = (0..n * n).map(|at| entry(at / n, at % n).sum()).collect();
+    }
+    [-1.0f64, 1.0].map(|sign| {
+        let signed = (0..).zip(&coefficients).map(|(k, c)| sign.powi(k) * c);
+        let signed: Vec<_> = signed.filter(|&c| c != 0.0).collect();
+        signed
+            .windows(2)
+            .filter(|pair| (pair[0] < 0.0) != (pair[1] < 0.0))
+            .count()
+    })
+}
+
+/// Of conditions whose last weights are 1.
+fn are_independent(mut rows: Vec<Vec<Complex64>>) -> bool {
+    while let Some(pivot) = (0..rows.len())
+        .max_by_key(|&k| rows[k].len())
+        .map(|k| rows.swap_remove(k))
+    {
+        let Some(&last) = pivot.last() else {
+            return false;
+        };
+        for row in rows.iter_mut().filter(|row| row.len() == pivot.len()) {
+            let factor = row[pivot.len() - 1] / last;
+            let less = |(x, y): (&Complex64, &Complex64)| {
+                Some(x - factor * y)
+                    .filter(|rest| rest.norm() > ROUND_OFF * x.norm())
+                    .unwrap_or_default()
+            };
+            *row = row.iter().zip(&pivot).map(less).collect();
+            while row.pop_if(|weight| *weight == Complex64::ZERO).is_some() {}
+        }
+    }
+    true
+}

@@ -1,0 +1,147 @@
+//! How large each unknown is during a run, and so what its error is relative to.
+
+use super::algebra::Node;
+use super::model::Model;
+use super::space::discrete::{Discrete, Readout};
+use super::space::grid::{Grid, INNER, Samples};
+use crate::Scalar;
+use crate::stepper::packed::scalar::rescaled_if_needed;
+
+/// As in the stepper, errors are relative to a norm that follows a decaying u by this factor a step,
+/// and down to this fraction of its largest.
+const FADING: f64 = 0.4;
+pub const DEPTH: f64 = 1e-6;
+/// Beside a larger unknown, one is followed down only to this fraction of its own largest norm.
+const OWN_DEPTH: f64 = 1e-3;
+/// An unknown that is this much smaller than its equation's terms may be nothing but round-off.
+const LEAST_SIZE: f64 = 1e-9;
+/// An unknown that is not followed may have gained this many factors of e unseen.
+const UNSEEN_GAIN: f64 = 3.0;
+
+pub struct Sizes {
+    /// For each unknown: its norm at the start, its largest, and one that fades with it.
+    starts: Vec<f64>,
+    pub largest: Vec<f64>,
+    fading: Vec<f64>,
+    /// Whether the stepper follows it down to the round-off of the largest, as for an atol of zero.
+    is_followed: Vec<bool>,
+    /// The factors of e that it may have gained while it was too small to be followed.
+    gains: Vec<f64>,
+    rates: Option<Readout>,
+    time: f64,
+}
+
+impl Sizes {
+    pub fn new<T: Scalar>(discrete: &Discrete, u0: &[T], atol: &[f64]) -> Self {
+        let species = discrete.model.unknowns.len();
+        let starts: Vec<_> = norms(u0, species).collect();
+        Self {
+            largest: starts.clone(),
+            fading: starts.clone(),
+            starts,
+            is_followed: (0..species)
+                .map(|k| atol.len() > 1 && atol[k] == 0.0)
+                .collect(),
+            gains: vec![0.0; species],
+            rates: discrete.rates(),
+            time: discrete.model.span[0],
+        }
+    }
+
+    /// Takes note of the state after a step.
+    pub fn follow<T: Scalar>(&mut self, time: f64, state: &[T]) {
+        let (h, species) = (
+            time - std::mem::replace(&mut self.time, time),
+            self.starts.len(),
+        );
+        let now: Vec<_> = norms(state, species).collect();
+        for (k, &norm) in now.iter().enumerate() {
+            self.largest[k] = self.largest[k].max(norm);
+            self.fading[k] = norm.max(FADING * self.fading[k]);
+        }
+        let Some(rates) = &self.rates else { return };
+        let (overall, mut values) = (most(&self.largest), None);
+        for (k, &size) in self.largest.iter().enumerate() {
+            let depth = match self.is_followed[k] {
+                true => f64::EPSILON * overall,
+                false => DEPTH * size,
+            };
+            if size > 0.0 && now[k] < depth {
+                let values = values.get_or_insert_with(|| rates.values(time, state));
+                let own = values[k..].iter().step_by(species);
+                self.gains[k] += own.fold(0.0, |most, rate| (h * rate.re).max(most));
+            }
+        }
+    }
+
+    /// The unknowns that have been unstable while they were too small to be followed.
+    pub fn lost(&self) -> Vec<usize> {
+        (0..self.gains.len())
+            .filter(|&k| self.gains[k] > UNSEEN_GAIN)
+            .collect()
+    }
+
+    /// For each unknown, its largest norm but no less than round-off; and the norm to which its error
+    /// at the end is relative.
+    pub fn finish(self, model: &Model) -> [Vec<f64>; 2] {
+        let (largest, overall) = (most(&self.largest), most(&self.fading));
+        let mut sizes = self.largest;
+        if sizes.iter().any(|&size| size < LEAST_SIZE * largest) {
+            let fed = feeds(model, &sizes);
+            for ((size, fed), start) in sizes.iter_mut().zip(fed).zip(self.starts) {
+                let beside = if *size > 0.0 {
+                    fed.min(largest)
+                } else {
+                    largest
+                };
+                let least = LEAST_SIZE * beside;
+                *size = size.max(if start > 0.0 { least.min(start) } else { least });
+            }
+        }
+        let scale =
+            |(own, size): (&f64, &f64)| own.max(OWN_DEPTH * size).min(overall.max(DEPTH * largest));
+        let scales = self.fading.iter().zip(&sizes).map(scale).collect();
+        [sizes, scales]
+    }
+}
+
+fn most(values: &[f64]) -> f64 {
+    values.iter().copied().fold(0.0, f64::max)
+}
+
+/// The root mean square of each unknown.
+pub fn norms<T: Scalar>(state: &[T], species: usize) -> impl Iterator<Item = f64> {
+    (0..species).map(move |k| {
+        rescaled_if_needed(|scale| {
+            let sum: f64 = state[k..]
+                .iter()
+                .step_by(species)
+                .map(|&value| (value * scale).widened().norm_sqr())
+                .sum();
+            (sum * species as f64 / state.len() as f64).sqrt() / scale
+        })
+    })
+}
+
+/// For each unknown, about the most that a term of its equation adds to it, if all have these sizes.
+fn feeds(model: &Model, sizes: &[f64]) -> Vec<f64> {
+    let (mut algebra, [start, end]) = (model.algebra.clone(), model.span);
+    let grid = Grid::new(&model.axes, &vec![7; model.axes.len()]);
+    let values: Vec<_> = sizes.iter().map(|&size| algebra.number(size)).collect();
+    let slopes = model.slopes().into_iter();
+    let terms: Vec<_> = slopes.map(|slope| algebra.terms(slope)).collect();
+    let plain = algebra.clone();
+    let mut most_of = |term| {
+        let known = algebra.substituted(term, |id, node| match *node {
+            Node::Unknown(k) => Some(values[k]),
+            Node::Derivative(..) => plain.jets(id).first().map(|jet| values[jet.0]),
+            _ => None,
+        });
+        let at = |part: f64| grid.sample(&algebra, known, INNER, start + part * (end - start));
+        let samples = [0.0, 0.382, 1.0].map(at);
+        let all = samples.iter().flat_map(Samples::values);
+        all.fold(0.0, |most, value| value.norm().max(most)) * (end - start).abs()
+    };
+    let of_equation = |terms: Vec<_>| terms.into_iter().map(&mut most_of).fold(0.0, f64::max);
+    terms.into_iter().map(of_equation).collect()
+}
