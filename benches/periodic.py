@@ -6,7 +6,7 @@ SciPy's in two.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numba
@@ -105,6 +105,13 @@ def korteweg_de_vries() -> Spectral:
     x, k = periodic(512, 20)
     u0 = 12 / np.cosh(x + 4) ** 2
     return conservation_law("Korteweg-de Vries", 2.0, u0, -(odd(k) ** 3), -odd(k) / 2, np.square)
+
+
+def overtaking() -> Spectral:
+    """A soliton passes through a slower one, so that no frame holds u at rest."""
+    x, _ = periodic(512, 20)
+    u0 = 12 / np.cosh(x + 8) ** 2 + 3 / np.cosh((x + 1) / 2) ** 2
+    return replace(korteweg_de_vries(), name="Korteweg-de Vries, two solitons", end=4.0, u0=u0)
 
 
 def kuramoto_sivashinsky() -> Spectral:

@@ -81,6 +81,7 @@ RACES: list[tuple[Callable[[], Any], dict[str, Peer]]] = [
     (periodic.three_solitons, PERIODIC),
     (periodic.condensate, PERIODIC),
     (periodic.korteweg_de_vries, EXPONENTIAL),
+    (periodic.overtaking, EXPONENTIAL),
     (periodic.kuramoto_sivashinsky, EXPONENTIAL),
     (periodic.cahn_hilliard, EXPONENTIAL),
     (periodic.lugiato_lefever, EXPONENTIAL),

@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 
 use crate::Number;
 use crate::errors::bad_input;
-use crate::interpreter::{locked, take_unraised};
+use crate::interpreter::{locked, may_have_unraised, take_unraised};
 
 /// The first exception of a compiled N, which is not called again after it.
 pub type Raised = Arc<OnceLock<PyErr>>;
@@ -92,12 +92,20 @@ fn compiled<T: Number>(
     // keeps it alive throughout the run. `Complex64` is laid out as two doubles.
     if takes_index {
         let n: extern "C" fn(f64, T, isize) -> T = unsafe { std::mem::transmute(address) };
-        equation.with_pointwise_n(guarded(rows, raised, move |time, k, u| {
-            n(time, u, k as isize)
-        }))
+        equation.with_pointwise_n(guarded(
+            rows,
+            raised,
+            #[inline(always)]
+            move |time, k, u| n(time, u, k as isize),
+        ))
     } else {
         let n: extern "C" fn(f64, T) -> T = unsafe { std::mem::transmute(address) };
-        equation.with_pointwise_n(guarded(rows, raised, move |time, _, u| n(time, u)))
+        equation.with_pointwise_n(guarded(
+            rows,
+            raised,
+            #[inline(always)]
+            move |time, _, u| n(time, u),
+        ))
     }
 }
 
@@ -113,11 +121,21 @@ fn guarded<T: Number>(
             return f64::NAN.into();
         }
         let value = if k < rows { n(time, k, u) } else { u };
-        take_unraised().map_or(value, |exception| {
-            _ = raised.set(exception);
+        if may_have_unraised() && has_raised(&raised) {
             f64::NAN.into()
-        })
+        } else {
+            value
+        }
     }
+}
+
+/// Apart from the loop over the points, whose registers it would spoil.
+#[cold]
+#[inline(never)]
+fn has_raised(raised: &Raised) -> bool {
+    take_unraised()
+        .map(|exception| raised.set(exception))
+        .is_some()
 }
 
 pub fn callback<T: Number>(

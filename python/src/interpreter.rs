@@ -105,8 +105,12 @@ pub fn claim(exception: Bound<PyAny>) -> bool {
 }
 
 #[inline]
+pub fn may_have_unraised() -> bool {
+    PENDING.load(Relaxed) > 0
+}
+
 pub fn take_unraised() -> Option<PyErr> {
-    (PENDING.load(Relaxed) > 0)
+    may_have_unraised()
         .then(|| UNRAISED.take())?
         .inspect(|_| _ = PENDING.fetch_sub(1, Relaxed))
 }

@@ -13,6 +13,7 @@ mod faults;
 mod folders;
 mod formats;
 mod formatters;
+mod frames;
 mod hard_cases;
 mod invariants;
 mod languages;

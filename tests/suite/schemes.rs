@@ -310,7 +310,7 @@ fn stiff(structure: Structure) -> Problem<f64> {
 }
 
 #[track_caller]
-fn assert_resumes<T: Scalar>(
+pub fn assert_resumes<T: Scalar>(
     problem: impl Fn() -> Problem<T>,
     settings: &Settings,
     every: usize,

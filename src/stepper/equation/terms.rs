@@ -2,14 +2,11 @@
 
 use super::state::{Expected, State, Step, Values, Work};
 use crate::stepper::error::{BoxError, ErrorKind};
-use crate::stepper::packed::field::{Field, Layout, Pack};
+use crate::stepper::packed::field::{BLOCK, Field, Layout, Pack};
 use crate::stepper::packed::lanes::{larger, larger_each};
 use crate::stepper::packed::pointwise::{self, Prediction};
 use crate::stepper::packed::team::Team;
 use crate::table::MAX_COUNT;
-
-/// Rows that are finished together, so that N reads them from the first-level cache.
-const BLOCK: usize = 64;
 
 /// At a time, maps each point of some rows, the first of which has the given number.
 pub type PackedMap = Box<dyn Fn(f64, &Layout, usize, &[Pack], &mut [Pack]) + Send + Sync>;
@@ -119,6 +116,21 @@ impl Terms {
     /// Whether each entry of Nu + f is known to depend on its own unknown alone.
     pub fn is_pointwise(&self) -> bool {
         !matches!(self.n, Nonlinearity::Whole(_)) && !self.source_depends_on_u()
+    }
+
+    /// A pointwise N at this time, for one evaluation: it maps rows, given the number of the first.
+    #[cfg(all(feature = "fourier", feature = "presets"))]
+    pub fn on_rows(
+        &mut self,
+        time: f64,
+        layout: &Layout,
+    ) -> Option<impl Fn(usize, &[Pack], &mut [Pack]) + Sync> {
+        let time = self.clamped(time);
+        let Nonlinearity::Pointwise(n) = &self.n else {
+            return None;
+        };
+        self.n_calls += 1;
+        Some(move |first, u: &[Pack], out: &mut [Pack]| n(time, layout, first, u, out))
     }
 
     /// At the first of these states where it is finite.

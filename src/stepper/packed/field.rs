@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use super::interleave::{from_packs, to_packs};
 use super::lanes::in_lanes;
 pub use super::layout::Layout;
-pub use super::pack::{LANES, Pack, get, set};
+pub use super::pack::{BLOCK, LANES, Pack, get, set};
 use super::scalar::Scalar;
 use super::team::Team;
 

@@ -6,6 +6,8 @@ use num_complex::Complex64;
 use super::scalar::Scalar;
 
 pub const LANES: usize = 8;
+/// The rows that a loop finishes together, as they fit into the first-level cache.
+pub const BLOCK: usize = 64;
 
 /// One float for each of eight points: a cache line.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]

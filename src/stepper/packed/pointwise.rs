@@ -51,8 +51,24 @@ pub fn stage(parts: usize, u: &[Pack], z: &[Pack], i: usize, out: &mut [Pack]) -
 
 /// The largest real part and the largest imaginary part.
 pub fn largest(parts: usize, packs: &[Pack]) -> [f64; 2] {
-    let [re, im, _] = Prediction::NONE.measure(parts, 0, packs);
-    [re, im]
+    vectorized!([] |simd, packs: &'a [Pack], parts: usize| -> [f64; 2] {
+        let [mut even, mut odd] = [Largest::new(simd); 2];
+        let (pairs, rest) = packs.as_chunks::<2>();
+        for slot in slots(simd) {
+            for pair in pairs {
+                even.see(slot.load::<f64>(pair, 0));
+                odd.see(slot.load::<f64>(pair, 1));
+            }
+            if !rest.is_empty() {
+                even.see(slot.load::<f64>(rest, 0));
+            }
+        }
+        if parts == 1 {
+            even.join(odd);
+            return [even.get(), 0.0];
+        }
+        [even.get(), odd.get()]
+    })
 }
 
 /// What N(u) is expected to be: for each part, the first item of a real field, or else zero.

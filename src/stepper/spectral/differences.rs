@@ -4,7 +4,7 @@ use num_complex::Complex64;
 use pulp::Simd;
 
 use super::phi::{DEPTH, FLOW, RESONANCE, Row};
-use crate::stepper::packed::field::{Field, Pack};
+use crate::stepper::packed::field::{Field, Pack, get, set};
 use crate::stepper::packed::lanes::{Lanes, Slot, slots, vectorized};
 use crate::stepper::packed::team::Team;
 
@@ -249,4 +249,26 @@ pub fn rebase(team: &mut Team, (matrix, count): (&[f64], usize), d: &mut Field) 
             }
         })
     });
+}
+
+/// Makes `count` differences those of the values exp(ijh rate) G_{n-j}.
+pub fn turn_back((d, count): (&mut Field, usize), rates: &Field, h: f64) {
+    /// From values, the latest first, to their differences; or back.
+    fn reflect(x: &mut [Complex64]) {
+        for k in 1..x.len() {
+            (k..x.len()).rev().for_each(|j| x[j] = x[j - 1] - x[j]);
+        }
+    }
+    for (d, rates) in d.pieces_mut(1).zip(&rates.packs) {
+        for (lane, rate) in rates.0.into_iter().enumerate() {
+            let x = &mut std::array::from_fn::<_, DEPTH, _>(|k| get(d, k, lane))[..count];
+            let (turn, mut phase) = (Complex64::cis(h * rate), Complex64::ONE);
+            reflect(x);
+            for x in x.iter_mut() {
+                (*x, phase) = (*x * phase, phase * turn);
+            }
+            reflect(x);
+            (0..count).for_each(|k| set(d, k, lane, x[k]));
+        }
+    }
 }

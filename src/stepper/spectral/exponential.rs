@@ -10,14 +10,15 @@
 
 use std::mem::swap;
 
+use super::classes::Classes;
 use super::differences::{Pass, Sums, advance, rebase, rebasing};
+use super::frame::Frame;
 use super::mass::{self, Mass};
 use super::phi::{DEPTH, Row, Rows, at_zero};
 use super::space::Space;
 use crate::stepper::equation::state::State;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::solvers::kept::Kept;
 use crate::stepper::linear::symbol::Symbol;
 use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::{replace_item, root_mean_square};
@@ -51,9 +52,9 @@ const CONSERVED_SHARE: f64 = 1e-2;
 
 pub struct Exponential {
     space: Space,
+    frame: Frame,
     rows: Rows,
-    /// For the steps, and for output.
-    tables: [Kept<Vec<Row>>; 2],
+
     is_skew: Vec<bool>,
     highest_frequency: f64,
     /// Whether L turns its modes more than it damps them.
@@ -92,6 +93,7 @@ stored!(Exponential {
     "time" => current.time,
     "u" => current.u,
     "last" => last,
+    "frame" => frame,
     "v" => v,
     "last_v" => last_v,
     "differences" => history.differences,
@@ -115,6 +117,8 @@ struct Motion {
 impl Adaptive for Exponential {
     fn resume(&mut self, _: &mut System, record: &Record) -> Result<(), ErrorKind> {
         self.restore("core", record)?;
+        self.frame.resume(&self.space).ok_or(DAMAGED)?;
+        self.take_eigenvalues();
         let History { count, order, .. } = self.history;
         let is_sound = (1..DEPTH).contains(&order) && [0, order, order + 1].contains(&count);
         is_sound.then_some(()).ok_or(DAMAGED)
@@ -183,13 +187,14 @@ impl Adaptive for Exponential {
         if best.1 >= MAX_GROWTH {
             trial.limit = Limit::Growth;
         }
-        Ok(trial)
+        Ok(trial.at_most(Limit::Accuracy, self.frame.passage / demand.h.abs()))
     }
 
     fn accept(&mut self, system: &mut System, h: f64) {
         self.last.follow(h, &mut self.current, &mut self.next);
         swap(&mut self.last_v, &mut self.v);
         swap(&mut self.v, &mut self.next_v);
+        (self.frame.lead, self.frame.age) = (0.0, self.frame.age + 1);
         let history = &mut self.history;
         history.count = (history.count + 1)
             .min(history.order + 2)
@@ -208,9 +213,8 @@ impl Adaptive for Exponential {
     fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
         self.begin(system)?;
         let (space, d) = (&self.space, &self.history.differences);
-        let classes = space.classes.as_flattened();
-        let slope =
-            |_, k: usize| space.eigenvalues[classes[k] as usize] * self.v.at(0, k) + d.at(0, k);
+        let (classes, eigenvalues) = (space.symbol.rows.as_flattened(), &space.symbol.distinct);
+        let slope = |_, k: usize| eigenvalues[classes[k] as usize] * self.v.at(0, k) + d.at(0, k);
         self.guess.fill(&slope);
         Ok(root_mean_square(&self.guess) * (classes.len() as f64 / space.species() as f64).sqrt())
     }
@@ -235,13 +239,15 @@ impl Exponential {
         let state = system.blank_state(&system.linear.natural_layout());
         let (modes, highest_frequency) = (|| space.zeros(1), system.linear.highest_frequency());
         Self {
-            rows: Rows::new(&space),
-            tables: [Kept::new(), Kept::new()],
+            frame: Frame::at_rest(&space),
+            rows: Rows::new(&space.symbol),
+
             is_skew: (0..space.species())
                 .map(|species| space.is_skew(species))
                 .collect(),
             is_dispersive: space
-                .eigenvalues
+                .symbol
+                .distinct
                 .iter()
                 .all(|lambda| lambda.re.abs() <= highest_frequency),
             highest_frequency,
@@ -289,21 +295,38 @@ impl Exponential {
             let history = &mut self.history;
             (history.count, history.order, history.quick) = (1, 1, QUICK_STEPS);
             self.last.exists = false;
+            (self.frame.lead, self.frame.age) = (0.0, 0);
         }
         Ok(())
     }
 
-    /// Brings the differences to the spacing h.
+    /// Those of L in the frame.
+    fn take_eigenvalues(&mut self) {
+        self.rows = match self.frame.eigenvalues(&self.space) {
+            Some(values) => Rows::new(&Classes::new(values)),
+            None => Rows::new(&self.space.symbol),
+        };
+    }
+
+    /// Brings the differences to the spacing h, and carries them and v to where the frame will be.
     fn prepare(&mut self, system: &mut System, h: f64) -> Result<(), ErrorKind> {
         self.begin(system)?;
-        let history = &mut self.history;
+        let (team, history) = (&mut system.team, &mut self.history);
+        let d = (&mut history.differences, history.count);
+        if (self.frame).follow((team, &self.space), d, (&mut self.last_v, history.spacing)) {
+            self.take_eigenvalues();
+        }
+        let (frame, history) = (&mut self.frame, &mut self.history);
+        frame.carry(team, (&mut self.v, 1), h - frame.lead);
+        frame.carry(
+            team,
+            (&mut history.differences, history.count),
+            h - frame.lead,
+        );
+        frame.lead = h;
         if h != history.spacing {
             let matrix = rebasing(history.count, 0.0, h / history.spacing);
-            rebase(
-                &mut system.team,
-                (&matrix, history.count),
-                &mut history.differences,
-            );
+            rebase(team, (&matrix, history.count), &mut history.differences);
             (history.spacing, history.held) = (h, 0);
         }
         Ok(())
@@ -327,8 +350,8 @@ impl Exponential {
         let (h, d) = (demand.h, &history.differences);
         let size = demand.tolerance.scale.max(SMALLEST);
         let scales = vec![size.recip(); space.species()];
-        let table = self.tables[0].get(h, || rows.table(&mut system.team, &space.eigenvalues, h));
-        let pass = pass(space, rows, table, &scales, history.order);
+        let table = rows.table(&mut system.team, h, false);
+        let pass = pass(space, table, &scales, history.order);
 
         let before = pass.predict(&mut system.team, [&self.v, d], [next_v, &mut self.expected]);
         space.put_modes(&mut system.team, next_v);
@@ -397,28 +420,27 @@ impl Exponential {
         let floors = [m - 1, m, m + 1].map(|k| k.clamp(1, DEPTH - 1));
         let floors = floors.map(|k| boost * (at_zero(k) - at_zero(k - 1)));
 
-        let table = self.tables[0].get(demand.h, || rows.table(team, &space.eigenvalues, demand.h));
+        let table = rows.table(team, demand.h, false);
         let fields = [
             &self.slope,
             &self.guess,
             &self.expected,
             &history.differences,
         ];
-        let sums = pass(space, rows, table, &scales, m).errors(team, fields, floors);
+        let sums = pass(space, table, &scales, m).errors(team, fields, floors);
         total(&sums).map(|sum| (sum / scales.len() as f64).sqrt())
     }
 }
 
 fn pass<'a>(
     space: &Space,
-    rows: &'a Rows,
-    table: &'a [Row],
+    (table, places): (&'a [Row], &'a [u32]),
     scales: &'a [f64],
     order: usize,
 ) -> Pass<'a> {
     Pass {
         table,
-        places: &rows.places,
+        places,
         block: space.block,
         blocks: space.blocks,
         scales,
@@ -509,6 +531,7 @@ impl Scheme for Exponential {
             .then(|| [&self.last_v, &self.v].map(masses));
         let d = &mut history.differences.clone();
         from.packs.copy_from_slice(&self.last_v.packs);
+        self.frame.carry(team, (from, 1), self.frame.lead);
         let (mut origin, ratio) = (-1.0, self.last.h / history.spacing);
         for fraction in fractions {
             let (h, matrix) = (
@@ -517,8 +540,8 @@ impl Scheme for Exponential {
             );
             d.packs.copy_from_slice(&history.differences.packs);
             rebase(team, (&matrix, history.count), d);
-            let table = self.tables[1].get(h, || rows.table(team, &space.eigenvalues, h));
-            pass(space, rows, table, &scales, history.count).predict(
+            let table = rows.table(team, h, true);
+            pass(space, table, &scales, history.count).predict(
                 team,
                 [from, d],
                 [to, &mut self.expected],
@@ -533,14 +556,15 @@ impl Scheme for Exponential {
                 mass::restore(
                     to,
                     &masses,
-                    ROUND_OFF * (space.classes.len() as f64).sqrt() * 4.0,
+                    ROUND_OFF * (space.symbol.rows.len() as f64).sqrt() * 4.0,
                 );
             }
+            origin += fraction;
+            from.packs.copy_from_slice(&to.packs);
+            (self.frame).carry(team, (to, 1), origin * self.last.h - self.frame.lead);
             space.put_modes(team, to);
             space.values(team, &mut self.reaction);
             see(&self.reaction);
-            swap(from, to);
-            origin += fraction;
         }
         Ok(())
     }

@@ -1,11 +1,14 @@
 //! The schemes that take L exactly, where it is diagonal in Fourier space.
 
+mod classes;
 mod differences;
 mod exponential;
+mod frame;
 mod mass;
 mod phi;
 mod space;
 mod splitting;
+mod turn;
 
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;

@@ -9,7 +9,8 @@
 use num_complex::Complex64;
 use rustc_hash::FxHashMap;
 
-use super::space::Space;
+use super::classes::Classes;
+use crate::stepper::linear::solvers::kept::Kept;
 use crate::stepper::packed::bundle::Bundle;
 use crate::stepper::packed::field::{LANES, Pack};
 use crate::stepper::packed::lanes::in_lanes;
@@ -21,6 +22,8 @@ include!("../../../generated/exponential.rs");
 pub const DEPTH: usize = WEIGHTS.len();
 /// A mode that turns by more than this in a step may be in resonance with what the steps miss of G.
 const UNRESOLVED: f64 = 1.5;
+/// Only the last table of more bytes than this is kept.
+const LARGE: usize = 1 << 24;
 
 /// For eight modes, as complex numbers: h β_0, h β_1, ..., then exp(z), and then as a real part how
 /// much of a resonance the mode would keep.
@@ -28,15 +31,19 @@ pub type Row = [Pack; 2 * (DEPTH + 2)];
 pub const FLOW: usize = DEPTH;
 pub const RESONANCE: usize = DEPTH + 1;
 
-/// The distinct rows of eigenvalues. A symbol's symmetries leave few.
+/// The distinct rows of eigenvalues, and their tables for the last few step sizes.
 pub struct Rows {
-    distinct: Vec<[u32; LANES]>,
+    /// In the order of the distinct rows, unless `gather` says where each of their lanes is.
+    eigenvalues: Vec<Complex64>,
+    gather: Option<Vec<[u32; LANES]>>,
     /// Which of them each row of modes has.
-    pub places: Vec<u32>,
+    places: Vec<u32>,
+    /// For the steps, and for output.
+    tables: [Kept<Vec<Row>>; 2],
 }
 
 impl Rows {
-    pub fn new(space: &Space) -> Self {
+    pub fn new(symbol: &Classes) -> Self {
         let (mut distinct, mut known) = (Vec::new(), FxHashMap::default());
         let place = |classes: &[u32; LANES]| {
             *known.entry(*classes).or_insert_with(|| {
@@ -44,36 +51,70 @@ impl Rows {
                 distinct.len() as u32 - 1
             })
         };
-        let places = space.classes.iter().map(place).collect();
-        Self { distinct, places }
+        let places = symbol.rows.iter().map(place).collect();
+        let lanes = distinct.as_flattened();
+        let kept = || match distinct.len() * size_of::<Row>() > LARGE {
+            true => Kept::at_most(1),
+            false => Kept::new(),
+        };
+        let tables = [kept(), kept()];
+        let (eigenvalues, gather) = match 2 * lanes.len() > 3 * symbol.distinct.len() {
+            true => (symbol.distinct.clone(), Some(distinct)),
+            false => (
+                lanes.iter().map(|&k| symbol.distinct[k as usize]).collect(),
+                None,
+            ),
+        };
+        Self {
+            eigenvalues,
+            gather,
+            places,
+            tables,
+        }
     }
 
-    pub fn table(&self, team: &mut Team, eigenvalues: &[Complex64], h: f64) -> Vec<Row> {
-        let mut in_order = vec![Row::default(); eigenvalues.len().div_ceil(LANES)];
-        let share = team.share(in_order.len());
-        let pieces = in_order
-            .chunks_mut(share)
-            .zip(eigenvalues.chunks(share * LANES));
-        team.each(pieces, |(rows, eigenvalues)| {
-            in_lanes(
-                #[inline(always)]
-                || {
-                    for (row, own) in rows.iter_mut().zip(eigenvalues.chunks(LANES)) {
-                        fill(row, own, h);
-                    }
-                },
-            );
-        });
-        let floats: &[[[f64; LANES]; 2 * (DEPTH + 2)]] = bytemuck::cast_slice(&in_order);
-        let mut table = vec![Row::default(); self.distinct.len()];
-        for (row, classes) in table.iter_mut().zip(&self.distinct) {
-            for (lane, class) in classes.iter().map(|&class| class as usize).enumerate() {
-                let items = row.iter_mut().zip(&floats[class / LANES]);
-                items.for_each(|(to, from)| to.0[lane] = from[class % LANES]);
+    /// The table for h, and the place in it of each row of modes.
+    pub fn table(&mut self, team: &mut Team, h: f64, is_output: bool) -> (&[Row], &[u32]) {
+        let make = || {
+            let table = in_order(team, &self.eigenvalues, h);
+            match &self.gather {
+                Some(rows) => rows.iter().map(|row| gathered(&table, row)).collect(),
+                None => table,
             }
-        }
-        table
+        };
+        (
+            self.tables[usize::from(is_output)].get(h, make),
+            &self.places,
+        )
     }
+}
+
+fn in_order(team: &mut Team, eigenvalues: &[Complex64], h: f64) -> Vec<Row> {
+    let mut table = vec![Row::default(); eigenvalues.len().div_ceil(LANES)];
+    let share = team.share(table.len());
+    let pieces = table
+        .chunks_mut(share)
+        .zip(eigenvalues.chunks(share * LANES));
+    team.each(pieces, |(rows, eigenvalues)| {
+        in_lanes(
+            #[inline(always)]
+            || {
+                for (row, own) in rows.iter_mut().zip(eigenvalues.chunks(LANES)) {
+                    fill(row, own, h);
+                }
+            },
+        );
+    });
+    table
+}
+
+fn gathered(table: &[Row], classes: &[u32; LANES]) -> Row {
+    let mut row = Row::default();
+    for (lane, class) in classes.iter().map(|&class| class as usize).enumerate() {
+        let items = row.iter_mut().zip(&table[class / LANES]);
+        items.for_each(|(to, from)| to.0[lane] = from.0[class % LANES]);
+    }
+    row
 }
 
 /// 1 / j!.

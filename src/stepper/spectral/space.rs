@@ -4,33 +4,33 @@
 //! them. They are scaled so that the sum of a species' squares is its mean square.
 
 use std::f64::consts::SQRT_2;
+use std::ops::Range;
 use std::sync::Arc;
 
 use num_complex::Complex64;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustc_hash::FxHashMap;
 
+use super::classes::Classes;
 use crate::stepper::equation::state::{Expected, State};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::convergence::NOISE;
 use crate::stepper::linear::solvers::fourier::transform::{Room, Transform};
 use crate::stepper::linear::symbol::{Axis, Symbol, first_of, mirror_of};
-use crate::stepper::packed::field::{Field, LANES, Layout, Pack};
+use crate::stepper::packed::field::{BLOCK, Field, LANES, Layout, Pack};
 use crate::stepper::packed::interleave::to_packs;
 use crate::stepper::packed::lanes::vectorized;
 use crate::stepper::packed::pointwise::largest;
 use crate::stepper::packed::team::Team;
-
-/// The most rows in a block. Sums are taken block by block, so that threads change no bit of them.
-const BLOCK: usize = 64;
 
 pub struct Space {
     parts: usize,
     /// Of each species: its points, and its modes.
     points: usize,
     modes: usize,
-    /// The rows of a block, and the blocks of a species.
+    /// The rows of a block, and the blocks of a species. Sums are taken block by block, so that
+    /// threads change no bit of them.
     pub block: usize,
     pub blocks: usize,
     /// Each unknown's species and point. Empty if there is one species.
@@ -38,9 +38,9 @@ pub struct Space {
     transform: Transform,
     halving: Option<Halving>,
     rooms: Vec<Rooms>,
-    /// The distinct eigenvalues of L, and which of them is in each lane of each row.
-    pub eigenvalues: Vec<Complex64>,
-    pub classes: Vec<[u32; LANES]>,
+    pub symbol: Classes,
+    /// Along each axis of the modes, from their fastest on.
+    wavenumbers: Vec<Vec<f64>>,
 }
 
 /// The transform of real lines, along the fastest axis.
@@ -120,25 +120,22 @@ impl Space {
         let blocks = modes.div_ceil(BLOCK * LANES);
         let block = modes.div_ceil(blocks * LANES);
 
-        let (mut eigenvalues, mut known) = (Vec::new(), FxHashMap::default());
-        let mut classes = vec![[0; LANES]; firsts.len() * blocks * block];
+        // The lanes past the last mode hold zeros, which the first eigenvalue does not change.
         let is_plain = parts == 2 && firsts.len() == 1;
-        for (first, classes) in firsts.iter().zip(classes.chunks_mut(blocks * block)) {
-            // The lanes past the last mode hold zeros, which the first eigenvalue does not change.
-            for (class, &mode) in classes.as_flattened_mut().iter_mut().zip(&order) {
-                let value = values[if is_plain {
-                    mode as usize
-                } else {
-                    first + offset(&kept, mode as usize)
-                }];
-                let bits = u128::from((value.re + 0.0).to_bits()) << 64
-                    | u128::from((value.im + 0.0).to_bits());
-                *class = *known.entry(bits).or_insert_with(|| {
-                    eigenvalues.push(value);
-                    eigenvalues.len() as u32 - 1
-                });
-            }
-        }
+        let value = |first: usize, place: usize| match order.get(place) {
+            Some(&mode) if is_plain => values[mode as usize],
+            Some(&mode) => values[first + offset(&kept, mode as usize)],
+            None => values[first],
+        };
+        let of_species = |&first: &usize| (0..blocks * block * LANES).map(move |k| value(first, k));
+        // The highest mode of an even grid stands for both k and -k.
+        let along = |(full, kept): (&Axis, &Axis)| {
+            let n = full.points as f64;
+            let wavenumber = |k: f64| f64::from(2.0 * k != n) * (k - n * (k / n).round());
+            (0..kept.points).map(|k| wavenumber(k as f64)).collect()
+        };
+        let mut wavenumbers: Vec<_> = full.iter().zip(&kept).map(along).collect();
+        wavenumbers.rotate_left(1);
 
         let room = |_| {
             let mut rooms = Rooms::default();
@@ -149,6 +146,8 @@ impl Space {
         Self {
             rooms: firsts.iter().map(room).collect(),
             halving: (parts == 1).then(|| Halving::new(line, &kept, &order)),
+            symbol: Classes::new(firsts.iter().flat_map(of_species)),
+            wavenumbers,
             parts,
             points,
             modes,
@@ -156,8 +155,6 @@ impl Space {
             blocks,
             places,
             transform,
-            eigenvalues,
-            classes,
         }
     }
 
@@ -171,12 +168,28 @@ impl Space {
             .map_or(0, |place| place[0] as usize)
     }
 
+    pub fn axes(&self) -> usize {
+        self.wavenumbers.len()
+    }
+
+    /// Where a species' modes are.
+    pub fn places_of(&self, species: usize) -> Range<usize> {
+        let first = species * self.blocks * self.block * LANES;
+        first..first + self.modes
+    }
+
+    /// Of a species' mode: 1 if its phase is free, and then its periods along each axis.
+    pub fn wavenumbers(&self, mut mode: usize, out: &mut [f64]) {
+        out[0] = f64::from(self.parts == 2);
+        for (out, axis) in out[1..].iter_mut().zip(&self.wavenumbers) {
+            (*out, mode) = (axis[mode % axis.len()], mode / axis.len());
+        }
+    }
+
     /// Whether L keeps the norm of this species.
     pub fn is_skew(&self, species: usize) -> bool {
-        let classes = self.classes[species * self.blocks * self.block..].as_flattened();
-        classes[..self.modes]
-            .iter()
-            .all(|&class| self.eigenvalues[class as usize].re == 0.0)
+        let classes = &self.symbol.rows.as_flattened()[self.places_of(species)];
+        (classes.iter()).all(|&class| self.symbol.distinct[class as usize].re == 0.0)
     }
 
     /// ‖u''‖ / ‖u'‖ as L turns these modes, in the species where that is largest. It does not depend on
@@ -189,7 +202,7 @@ impl Space {
             for ([re, im], classes) in packs.as_chunks().0.iter().zip(classes) {
                 for (lane, &class) in classes.iter().enumerate() {
                     let part = (re.0[lane].abs() + im.0[lane].abs()) / size;
-                    let turning = self.eigenvalues[class as usize].im.powi(2);
+                    let turning = self.symbol.distinct[class as usize].im.powi(2);
                     let weight = if part > NOISE {
                         turning * part * part
                     } else {
@@ -200,18 +213,22 @@ impl Space {
             }
             (second / first).sqrt()
         };
-        (modes.pieces(rows).zip(self.classes.chunks(rows)))
+        (modes.pieces(rows).zip(self.symbol.rows.chunks(rows)))
             .map(of_species)
             .fold(0.0, f64::max)
     }
 
+    pub fn layout(&self) -> Layout {
+        Layout::natural(self.symbol.rows.len() * LANES)
+    }
+
     /// For `width` numbers at each mode.
     pub fn zeros(&self, width: usize) -> Field {
-        Field::zeros(&Layout::natural(self.classes.len() * LANES), width, 2)
+        Field::zeros(&self.layout(), width, 2)
     }
 
     /// Takes u into its rooms.
-    fn enter(&mut self, team: &mut Team, u: &Field) {
+    pub fn enter(&mut self, team: &mut Team, u: &Field) {
         let parts = self.parts;
         if self.places.is_empty() {
             u.unpack_floats(team, self.rooms[0].values_mut(parts));
@@ -298,10 +315,14 @@ impl Space {
         }
     }
 
-    /// Leaves a complex u in the rooms, each of its modes times the factor for its eigenvalue.
-    pub fn multiply(&mut self, team: &mut Team, u: &Field, factors: &[Complex64]) {
-        self.enter(team, u);
-        let classes = self.classes.chunks(self.blocks * self.block);
+    /// The complex values in the rooms, if they are in the order of the unknowns.
+    pub fn in_order(&mut self) -> Option<&mut [Complex64]> {
+        self.places.is_empty().then(|| self.rooms[0].modes.values())
+    }
+
+    /// Multiplies each mode of the complex values in the rooms by the factor for its eigenvalue.
+    pub fn multiply(&mut self, team: &mut Team, factors: &[Complex64]) {
+        let classes = self.symbol.rows.chunks(self.blocks * self.block);
         let scale = (self.points as f64).recip();
         for (rooms, classes) in self.rooms.iter_mut().zip(classes) {
             self.transform.filter(&mut rooms.modes, team, &|first, modes| {

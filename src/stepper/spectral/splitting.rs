@@ -3,19 +3,17 @@
 //!
 //! A step is two of Blanes and Moan's method of order 4. One over both shows the error.
 
-use std::f64::consts::PI;
-
 use num_complex::Complex64;
 
 use super::space::Space;
+use super::turn;
 use crate::stepper::equation::state::State;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::reaction::Shape;
 use crate::stepper::linear::solvers::kept::Kept;
 use crate::stepper::linear::symbol::Symbol;
-use crate::stepper::packed::field::{Field, Pack};
-use crate::stepper::packed::lanes::{Slot, slots, vectorized};
+use crate::stepper::packed::field::Field;
 use crate::stepper::packed::pointwise::{largest, root_mean_square};
 use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::packed::team::Team;
@@ -28,7 +26,9 @@ use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKi
 const OF_N: [f64; 3] = [0.0829844064174052, 0.396309801498368, -0.0390563049223486];
 const OF_L: [f64; 2] = [0.245298957184271, 0.604872665711080];
 /// The two parts of a step. Equal ones could miss a fast mode just as the long step does.
-const PARTS: [f64; 2] = [0.43, 0.57];
+const PARTS: [f64; 2] = [0.47, 0.53];
+/// Much of the error of equal steps cancels, so h grows only by this factor, and to save this many.
+const STEADY: f64 = 1.5;
 /// Once a mode turns further than this in a step, the parts may be as wrong as the long step.
 const RESOLVED: f64 = 9.0;
 /// What an N that is computed by transforms may have of round-off, relative to its largest entry.
@@ -73,7 +73,12 @@ impl Adaptive for Splitting {
         let ends = [&self.current.u, &self.next.u];
         let yardstick = (demand.tolerance).yardstick(ends, system, demand.noise);
         let error = yardstick.ratio(yardstick.norm(&self.coarse), demand.share);
-        Ok(Trial::FLAWLESS.with_error(Limit::Accuracy, error, 5))
+        let mut trial = Trial::FLAWLESS.with_error(Limit::Accuracy, error, 5);
+        let saved_steps = demand.ahead / demand.h.abs() * (1.0 - trial.factor.recip());
+        if trial.factor > 1.0 && (trial.factor < STEADY || saved_steps < STEADY) {
+            trial.factor = 1.0;
+        }
+        Ok(trial)
     }
 
     fn accept(&mut self, _: &mut System, h: f64) {
@@ -82,8 +87,9 @@ impl Adaptive for Splitting {
 
     fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
         self.evaluate(system)?;
-        let (team, eigenvalues) = (&mut system.team, self.space.eigenvalues.clone());
-        self.space.multiply(team, &self.current.u, &eigenvalues);
+        let (team, eigenvalues) = (&mut system.team, self.space.symbol.distinct.clone());
+        self.space.enter(team, &self.current.u);
+        self.space.multiply(team, &eigenvalues);
         self.space.values(team, &mut self.coarse);
         (self.current.reaction(system.shape)).at(team, &self.current.u, None, &mut self.before);
         self.coarse.add_multiple(1.0, &self.before);
@@ -177,9 +183,10 @@ impl Splitting {
             let unresolved = (h * lambda.im / RESOLVED).powi(8);
             (own / (1.0 - own) + unresolved.min(1.0)).into()
         };
-        let weights: Vec<_> = self.space.eigenvalues.iter().map(weight).collect();
+        let weights: Vec<_> = self.space.symbol.distinct.iter().map(weight).collect();
         self.coarse.add_multiple(-1.0, &self.next.u);
-        self.space.multiply(team, &self.coarse, &weights);
+        self.space.enter(team, &self.coarse);
+        self.space.multiply(team, &weights);
         self.space.values(team, &mut self.coarse);
     }
 
@@ -195,15 +202,13 @@ impl Splitting {
         ];
         let Self { space, next, .. } = self;
         turn(&mut system.team, next, steps[0] * of_n[0])?;
+        space.enter(&mut system.team, &next.u);
         for (index, &h) in steps.iter().enumerate() {
-            let flow = |weight: f64| {
-                let flow = |lambda: &Complex64| Complex64::cis(weight * h * lambda.im);
-                space.eigenvalues.iter().map(flow).collect()
-            };
+            let flow = |weight: f64| turn::phases(&space.symbol.distinct, weight * h);
             let flows = self.flows.get(h, || of_l.map(flow));
             let (start, mut passed) = (next.time, 0.0);
             for k in 0..6 {
-                space.multiply(&mut system.team, &next.u, &flows[k.min(5 - k)]);
+                space.multiply(&mut system.team, &flows[k.min(5 - k)]);
                 passed += of_l[k.min(5 - k)];
                 // A step's last flow of N is one with the first of the next.
                 let (time, length) = match (k, steps.get(index + 1)) {
@@ -211,8 +216,21 @@ impl Splitting {
                     (5, Some(later)) => (start + h, h + later),
                     _ => (start + passed * h, h),
                 };
+                let (length, is_last) = (
+                    length * of_n[(k + 1).min(5 - k)],
+                    k == 5 && index + 1 == steps.len(),
+                );
+                if let Some(u) = space.in_order().filter(|_| !is_last)
+                    && let Some(n) = system.terms.on_rows(time, &next.u.layout)
+                {
+                    check_n(turn::in_place(&mut system.team, u, &n, length))?;
+                    continue;
+                }
                 space.evaluate(system, time, next)?;
-                turn(&mut system.team, next, length * of_n[(k + 1).min(5 - k)])?;
+                turn(&mut system.team, next, length)?;
+                if !is_last {
+                    space.enter(&mut system.team, &next.u);
+                }
             }
         }
         Ok(())
@@ -230,54 +248,21 @@ impl Splitting {
     }
 }
 
-/// u ← u exp(hN).
-fn turn(team: &mut Team, state: &mut State, h: f64) -> Result<(), ErrorKind> {
-    if state.n.sizes[0] > ROUND_OFF * state.n.sizes[1] {
-        return Err(unfit("N has a real part"));
+/// From the sizes of its parts.
+fn check_n([re, im]: [f64; 2]) -> Result<(), ErrorKind> {
+    if !(re + im).is_finite() {
+        return Err(ErrorKind::NonFiniteNonlinearity);
     }
-    let rows = team.share(state.u.layout.rows());
-    let pieces = state.u.pieces_mut(rows).zip(state.n.field.pieces(rows));
-    team.each(pieces, |(u, n)| turn_rows(u, n, h));
-    Ok(())
+    (re <= ROUND_OFF * im)
+        .then_some(())
+        .ok_or(unfit("N has a real part"))
 }
 
-/// exp(hN) is the series for what is left of the angle after its half turns.
-fn turn_rows(u: &mut [Pack], n: &[Pack], h: f64) {
-    /// A sum with this has no bits after the point.
-    const ROUNDER: f64 = 1.5 / f64::EPSILON;
-    /// Rows whose series are summed together, as each term waits for the last.
-    const ROWS: usize = 2;
-
-    // The coefficients of the cosine and the sine in turn, for an angle in half turns.
-    let mut series = [1.0; 22];
-    for k in 1..series.len() {
-        series[k] = series[k - 1] * PI / k as f64 * [-1.0, 1.0][k % 2];
-    }
-    vectorized!([] |simd, u: &'a mut [Pack], n: &'a [Pack], h: f64, series: [f64; 22]| -> () {
-        let (zero, rounder) = (Slot::first(simd).zero::<f64>(), Slot::first(simd).splat::<f64>(ROUNDER.into()));
-        for (u, n) in u.chunks_mut(2 * ROWS).zip(n.chunks(2 * ROWS)) {
-            for slot in slots(simd) {
-                let [mut x, mut sign, mut cos, mut sin] = [[zero; ROWS]; 4];
-                for row in 0..ROWS {
-                    let turns = slot.load::<f64>(n, (2 * row + 1).min(n.len() - 1)).scaled(h / PI);
-                    let whole = (turns + rounder) - rounder;
-                    let odd = whole.plus_scaled(-2.0, rounder.plus_scaled(0.5, whole) - rounder);
-                    (x[row], sign[row]) = (turns - whole, slot.splat(1.0.into()).minus(odd + odd, odd));
-                }
-                for k in (0..series.len() / 2).rev() {
-                    for row in 0..ROWS {
-                        cos[row] = slot.splat(series[2 * k].into()).plus(cos[row], x[row] * x[row]);
-                        sin[row] = slot.splat(series[2 * k + 1].into()).plus(sin[row], x[row] * x[row]);
-                    }
-                }
-                for row in (0..ROWS).filter(|row| 2 * row < n.len()) {
-                    let own = slot.load::<Complex64>(u, row);
-                    let turned = slot.zero().plus_real(cos[row] * sign[row], own).plus_imaginary(sin[row] * x[row] * sign[row], own);
-                    slot.store(u, row, turned);
-                }
-            }
-        }
-    })
+/// u ← u exp(hN).
+fn turn(team: &mut Team, state: &mut State, h: f64) -> Result<(), ErrorKind> {
+    check_n(state.n.sizes)?;
+    turn::turn(team, (&mut state.u, 1), &state.n.field, h);
+    Ok(())
 }
 
 impl Scheme for Splitting {
@@ -333,25 +318,5 @@ impl Scheme for Splitting {
 
     fn save(&self, record: &mut Record) {
         self.store("core", record);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_vector_sine_is_the_librarys() {
-        for k in -4000..4000 {
-            let angle = (f64::from(k) / 700.0).powi(5);
-            let mut u = [Pack([1.0; _]), Pack::default()];
-            turn_rows(&mut u, &[Pack::default(), Pack([angle; _])], 1.0);
-            let found = Complex64::new(u[0].0[0], u[1].0[0]);
-            assert!(
-                (found - Complex64::cis(angle)).norm() <= ROUND_OFF * angle.abs().max(1.0),
-                "{angle}"
-            );
-            assert!((found.norm_sqr() - 1.0).abs() < 2.0 * ROUND_OFF, "{angle}");
-        }
     }
 }

@@ -1,25 +1,31 @@
 //! Factors for the last few step sizes.
 
-/// Room for a step, its halves, and the step size before it.
-const CAPACITY: usize = 3;
-
 /// What is kept for an h depends on h alone, so no result depends on what is kept.
-pub struct Kept<V>(Vec<(f64, V)>);
+pub struct Kept<V> {
+    entries: Vec<(f64, V)>,
+    capacity: usize,
+}
 
 impl<V> Kept<V> {
+    /// With room for a step, its halves, and the step size before it.
     pub fn new() -> Self {
-        Self(Vec::new())
+        Self::at_most(3)
+    }
+
+    pub fn at_most(capacity: usize) -> Self {
+        let entries = Vec::new();
+        Self { entries, capacity }
     }
 
     pub fn get(&mut self, h: f64, make: impl FnOnce() -> V) -> &V {
-        let entry = match self.0.iter().position(|entry| entry.0 == h) {
-            Some(place) => self.0.remove(place),
+        let entry = match self.entries.iter().position(|entry| entry.0 == h) {
+            Some(place) => self.entries.remove(place),
             None => {
-                self.0.truncate(CAPACITY - 1);
+                self.entries.truncate(self.capacity - 1);
                 (h, make())
             }
         };
-        self.0.insert(0, entry);
-        &self.0[0].1
+        self.entries.insert(0, entry);
+        &self.entries[0].1
     }
 }

@@ -1,0 +1,33 @@
+//! An eigenvalue for each mode. A symbol's symmetries leave few distinct ones.
+
+use num_complex::Complex64;
+use rustc_hash::FxHashMap;
+
+use crate::stepper::packed::field::LANES;
+
+pub struct Classes {
+    pub distinct: Vec<Complex64>,
+    /// Which of them is in each lane of each row.
+    pub rows: Vec<[u32; LANES]>,
+}
+
+impl Classes {
+    /// For whole rows of modes.
+    pub fn new(values: impl Iterator<Item = Complex64>) -> Self {
+        let (mut distinct, mut known) = (Vec::new(), FxHashMap::default());
+        let class = |value: Complex64| {
+            let [re, im] = [value.re, value.im].map(|part| u128::from((part + 0.0).to_bits()));
+            *known.entry(re << 64 | im).or_insert_with(|| {
+                distinct.push(value);
+                distinct.len() as u32 - 1
+            })
+        };
+        let classes: Vec<_> = values.map(class).collect();
+        let rows = classes.as_chunks().0.into();
+        Self { distinct, rows }
+    }
+
+    pub fn each(&self) -> impl Iterator<Item = Complex64> {
+        (self.rows.as_flattened().iter()).map(|&class| self.distinct[class as usize])
+    }
+}

@@ -1,0 +1,184 @@
+//! A frame that moves and turns with the solution, so that G changes slowly in it.
+//!
+//! In it, mode k turns at the rate μ = ω + c·k. The exponential form then has λ - iμ for λ, and its
+//! polynomial follows exp(-iμt) G. That is the same equation whatever ω and c are, so a poor frame
+//! costs steps and no accuracy. In a good one, a soliton is at rest.
+
+use num_complex::Complex64;
+
+use super::differences::turn_back;
+use super::space::Space;
+use super::turn::turn;
+use crate::stepper::packed::field::Field;
+use crate::stepper::packed::team::Team;
+use crate::stepper::saved::stored;
+
+/// The steps from one fit to the next.
+const INTERVAL: usize = 32;
+/// A new frame must leave less than this of the squared change of G...
+const WORTH_CHANGING: f64 = 0.5;
+/// ...and each velocity must explain this much of it, as it spoils a symmetry of the tables.
+const WORTH_MOVING: f64 = 0.01;
+/// Beside the largest, a weight or a pivot has no say below this.
+const SLIGHT: f64 = 1e-6;
+
+pub struct Frame {
+    /// For each species: ω, and c along each axis.
+    velocities: Vec<f64>,
+    /// μ for each mode, unless all are zero.
+    rates: Option<Field>,
+    /// The time for which the modes have been carried ahead of the state.
+    pub lead: f64,
+    /// The steps since the start.
+    pub age: usize,
+    /// The time in which it moves by the width of G. A longer step could leap over a barrier.
+    pub passage: f64,
+}
+
+stored!(Frame {
+    "velocities" => velocities,
+    "lead" => lead,
+    "age" => age,
+    "passage" => passage,
+});
+
+impl Frame {
+    pub fn at_rest(space: &Space) -> Self {
+        Self {
+            velocities: vec![0.0; space.species() * (1 + space.axes())],
+            rates: None,
+            lead: 0.0,
+            age: 0,
+            passage: f64::INFINITY,
+        }
+    }
+
+    /// After its velocities were restored. `None` if they do not suit the space.
+    pub fn resume(&mut self, space: &Space) -> Option<()> {
+        let suits = self.velocities.len() == space.species() * (1 + space.axes())
+            && self
+                .velocities
+                .iter()
+                .chain([&self.lead])
+                .all(|x| x.is_finite())
+            && self.passage > 0.0;
+        suits.then(|| self.rates = rates(space, &self.velocities))
+    }
+
+    /// λ - iμ for each mode.
+    pub fn eigenvalues(&self, space: &Space) -> Option<impl Iterator<Item = Complex64>> {
+        let pairs = space.symbol.each().zip(self.rates.as_ref()?.floats());
+        Some(pairs.map(|(lambda, &mu)| lambda - Complex64::new(0.0, mu)))
+    }
+
+    /// Moves the first few items of some modes along with it for this time.
+    pub fn carry(&self, team: &mut Team, modes: (&mut Field, usize), time: f64) {
+        if let Some(rates) = self.rates.as_ref().filter(|_| time != 0.0) {
+            turn(team, modes, rates, time);
+        }
+    }
+
+    /// Now and then, fits it to `count` differences of G at the spacing h. If that changes it, they
+    /// and the modes of a step ago become those in the new frame, and it returns true.
+    pub fn follow(
+        &mut self,
+        (team, space): (&mut Team, &Space),
+        (differences, count): (&mut Field, usize),
+        (last_v, h): (&mut Field, f64),
+    ) -> bool {
+        if self.age % INTERVAL != 1 || self.lead != 0.0 {
+            return false;
+        }
+        let mut changes = Vec::new();
+        self.passage = f64::INFINITY;
+        for (species, own) in self.velocities.chunks_mut(1 + space.axes()).enumerate() {
+            let fit = Fit::new(space, species, differences);
+            let change: Vec<_> = fit.angles().iter().map(|angle| angle / h).collect();
+            (own.iter_mut().zip(&change)).for_each(|(own, change)| *own += change);
+            self.passage = self.passage.min(fit.spread(own).recip());
+            changes.extend(change);
+        }
+        let Some(changes) = rates(space, &changes) else {
+            return false;
+        };
+        turn_back((differences, count), &changes, h);
+        turn(team, (last_v, 1), &changes, h);
+        self.rates = rates(space, &self.velocities);
+        true
+    }
+}
+
+/// ω + c·k for each mode. `None` if all are zero.
+fn rates(space: &Space, velocities: &[f64]) -> Option<Field> {
+    velocities.iter().find(|&&velocity| velocity != 0.0)?;
+    let mut rates = Field::zeros(&space.layout(), 1, 1);
+    let mut k = vec![0.0; 1 + space.axes()];
+    for (species, own) in velocities.chunks(k.len()).enumerate() {
+        for (mode, place) in space.places_of(species).enumerate() {
+            space.wavenumbers(mode, &mut k);
+            rates.floats_mut()[place] = k.iter().zip(own).map(|(k, c)| k * c).sum();
+        }
+    }
+    Some(rates)
+}
+
+/// The least squares of ∇G = i (θ·k) G over a species' modes, for k with a 1 in front.
+struct Fit {
+    /// The normal equations, with their right side as the last column; then the same again as the
+    /// last row, which ends with Σ |∇G|².
+    sums: Vec<Vec<f64>>,
+    /// Σ |G|².
+    weight: f64,
+}
+
+impl Fit {
+    fn new(space: &Space, species: usize, differences: &Field) -> Self {
+        let places = space.places_of(species);
+        let sizes = places.clone().map(|k| differences.at(0, k).l1_norm());
+        let (size, n) = (sizes.fold(f64::MIN_POSITIVE, f64::max), 1 + space.axes());
+        let (mut sums, mut weight) = (vec![vec![0.0; n + 1]; n + 1], 0.0);
+        let mut k = vec![0.0; n];
+        for (mode, place) in places.enumerate() {
+            let [g, change] = [0, 1].map(|item| differences.at(item, place) * size.recip());
+            sums[n][n] += change.norm_sqr();
+            if g.norm_sqr() > SLIGHT {
+                space.wavenumbers(mode, &mut k);
+                weight += g.norm_sqr();
+                for i in 0..n {
+                    (0..n).for_each(|j| sums[i][j] += g.norm_sqr() * k[i] * k[j]);
+                    sums[i][n] += (change * g.conj()).im * k[i];
+                    sums[n][i] = sums[i][n];
+                }
+            }
+        }
+        Self { sums, weight }
+    }
+
+    /// θ, by Gauss and Jordan's elimination of the unknowns that matter. Zero if it gains little.
+    fn angles(&self) -> Vec<f64> {
+        let (mut rows, n) = (self.sums.clone(), self.sums.len() - 1);
+        let mut is_used = vec![false; n];
+        for j in 0..n {
+            let pivot = rows[j].clone();
+            // A single wave cannot tell c from ω.
+            is_used[j] = pivot[j] > SLIGHT * self.sums[j][j]
+                && (j == 0 || pivot[n].powi(2) > WORTH_MOVING * pivot[j] * self.sums[n][n]);
+            for i in (0..=n).filter(|&i| is_used[j] && i != j) {
+                let factor = rows[i][j] / pivot[j];
+                (0..=n).for_each(|k| rows[i][k] -= factor * pivot[k]);
+            }
+        }
+        let gains = rows[n][n] < WORTH_CHANGING * self.sums[n][n];
+        let angle = |j: usize| (gains && is_used[j]).then(|| rows[j][n] / rows[j][j]);
+        (0..n).map(|j| angle(j).unwrap_or(0.0)).collect()
+    }
+
+    /// The deviation of μ over G's modes, for these velocities.
+    fn spread(&self, velocities: &[f64]) -> f64 {
+        let moving = || velocities.iter().enumerate().skip(1);
+        let mean =
+            |row: usize| moving().map(|(j, c)| c * self.sums[row][j]).sum::<f64>() / self.weight;
+        let squares: f64 = moving().map(|(i, c)| c * mean(i)).sum();
+        (squares - mean(0).powi(2)).max(0.0).sqrt()
+    }
+}
