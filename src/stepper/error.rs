@@ -218,13 +218,18 @@ impl ErrorKind {
     }
 }
 
+/// Beyond this, a count of steps is not exact as a float.
+pub const MAX_STEPS: f64 = 1e15;
+
 fn unreachable_time(end: f64, steps: f64) -> String {
     match steps {
         _ if !end.is_finite() => format!("the end time must be finite, but it is {end}"),
         ..0.0 => format!(
             "t = {end} lies in the wrong direction: the sign of h says which way the run goes"
         ),
-        1e15.. => format!("t = {end:e} is {steps:e} steps ahead, and the limit is 1e15"),
+        MAX_STEPS.. => {
+            format!("t = {end:e} is {steps:e} steps ahead, and the limit is {MAX_STEPS:e}")
+        }
         _ => format!(
             "t = {end} is {steps} steps ahead, and that must be a whole number; the recurrence is \
              tied to h, so choose h = (T - t0) / n"

@@ -413,3 +413,39 @@ fn a_small_species_is_iterated_to_its_own_size() {
         assert_near(run.finish(Outputs::new()).unwrap().state[1], right, 1e-5);
     }
 }
+
+#[test]
+fn each_species_may_rise_from_rest() {
+    let switch = |t: f64| 1.0 + ((t - 5.0) / 0.2).tanh();
+    let lifted = integral(|t| (t - 5.5).exp() * switch(t), 5.5);
+    // Beside a larger species; and beside a far smaller one, which gets none of its allowance.
+    for (other, size) in [(1.0, 1.0), (1.0, 1e-9), (1e-20, 1.0)] {
+        for atol in [0.0, 1e-40] {
+            let equation = diagonal(&[0.0, -1.0]).with_source(move |t, u: &[f64], f| {
+                f.copy_from_slice(&[9.0 * (9.0 * t).cos() * u[0], size * switch(t)]);
+                Ok(())
+            });
+            let settings = Settings::rtol(1e-6).with_atol(&[1e-10 * other, atol]);
+            let run = Run::new(equation, &[other, 0.0], [0.0, 5.5], &settings).unwrap();
+            let solution = run.finish(Outputs::new()).unwrap();
+            assert_near(solution.state[0] / other / 49.5f64.sin().exp(), 1.0, 1e-5);
+            assert_near(solution.state[1] / size / lifted, 1.0, 1e-5);
+            assert!(solution.steps < 1500, "{other:e}: {}", solution.report);
+        }
+    }
+}
+
+#[test]
+fn a_tight_atol_for_one_species_does_not_loosen_another() {
+    for rtol in [1e-4, 1e-6, 1e-8] {
+        let equation = diagonal(&[0.0, -1.0]).with_source(|t, u: &[f64], f| {
+            let pulse = (-2.0 * (t - 5.0).powi(2)).exp();
+            f.copy_from_slice(&[9.0 * (9.0 * t).cos() * u[0], pulse]);
+            Ok(())
+        });
+        let settings = Settings::rtol(rtol).with_atol(&[1e-32, 1e-40]);
+        let run = Run::new(equation, &[1e-20, 0.0], [0.0, 5.5], &settings).unwrap();
+        let small = run.finish(Outputs::new()).unwrap().state[0];
+        assert_near(small / 1e-20 / 49.5f64.sin().exp(), 1.0, 3.0 * rtol);
+    }
+}

@@ -99,7 +99,7 @@ fn output_and_events_follow_u_through_a_step_of_many_periods() {
 fn jumps_are_crossed_with_or_without_word_of_them_also_backward() {
     for (scheme, jump) in NEW
         .into_iter()
-        .flat_map(|scheme| noise(2).take(10).map(move |x| (scheme, 1.0 + 0.9 * x)))
+        .flat_map(|scheme| noise(2).take(40).map(move |x| (scheme, 1.0 + 0.9 * x)))
     {
         for (is_told, span) in [(true, [0.0, 2.0]), (false, [0.0, 2.0]), (false, [2.0, 0.0])] {
             let Problem { equation, u0, .. } = waves(&[(1.0, 1.0)], 0.0);
@@ -117,6 +117,32 @@ fn jumps_are_crossed_with_or_without_word_of_them_also_backward() {
             );
         }
     }
+}
+
+#[test]
+fn a_jump_that_a_long_step_hardly_shows_keeps_the_promise() {
+    for (scheme, k) in NEW
+        .into_iter()
+        .flat_map(|scheme| (5..95).map(move |k| (scheme, k)))
+    {
+        let (mut problem, jump) = (waves(&[(1.0, 1.0)], 2.0), f64::from(k) / 50.0);
+        problem.equation = (problem.equation)
+            .with_pointwise_n(move |t, _, u| I * (u.norm_sqr() + 1e-5 * f64::from(t > jump)));
+        let found = problem.solve(&forced(scheme, 1e-7)).state[0];
+        assert!(
+            (found - Complex64::cis(1e-5 * (2.0 - jump))).norm() < 7e-7,
+            "{scheme}, {jump}"
+        );
+    }
+}
+
+#[test]
+fn splitting_keeps_its_order_when_n_depends_on_time() {
+    let mut problem = waves(&[(1.0, 1.0)], 2.0);
+    problem.equation = (problem.equation).with_pointwise_n(|t, _, u| I * (u.norm_sqr() + t.cos()));
+    let found = problem.solve(&forced(Splitting, 1e-8));
+    assert!((found.state[0] - Complex64::cis(2f64.sin())).norm() < 1e-7);
+    assert!(found.steps < 20, "{}", found.report);
 }
 
 #[test]

@@ -92,8 +92,7 @@ impl AdaptiveCollocation {
         stages.finish(system, (step, work), goal.linear, Expected::NOTHING)?;
 
         // Estimate: what the polynomial misses between its nodes.
-        let ends = [&current.u, &work.to.u];
-        let yardstick = (demand.tolerance).yardstick(ends, system, demand.noise);
+        let yardstick = demand.yardstick([&current.u, &work.to.u], system);
         let coupling = iterated.rate / PASSED_ON;
         let mut trial =
             (self.estimator).judge(system, stages, (step, work), (demand, &yardstick), coupling)?;

@@ -279,7 +279,6 @@ impl Estimator {
             &self.weights.quadrature,
             &self.samples,
             &mut self.error,
-            0,
         );
         let round_off = 4.0 * ROUND_OFF * step.from.rate() * step.from.u_size;
         let norm = yardstick.norm(&self.error);
@@ -302,8 +301,8 @@ impl Estimator {
             ..
         } = self;
         // Unless it is linearised, the system has L + γ, so φ = g̃ - γ a. All signs are turned.
-        mix(&mut system.team, &weights.leading, &work.z, start, 0);
-        mix(&mut system.team, &weights.source, &self.samples, y, 0);
+        mix(&mut system.team, &weights.leading, &work.z, start);
+        mix(&mut system.team, &weights.source, &self.samples, y);
         match stages.newton {
             None => Reaction {
                 phi: Some(y),
@@ -321,7 +320,7 @@ impl Estimator {
         let tolerance = (share / size).clamp(ROUND_OFF, WEAKEST_REDUCTION);
         solve(system, stages, (step.h, start, reaction), tolerance, y)?;
         let [slope, highest] = [&weights.slope, &weights.highest].map(|weights| {
-            mix(&mut system.team, weights, y, &mut self.error, 0);
+            mix(&mut system.team, weights, y, &mut self.error);
             yardstick.norm(&self.error)
         });
         Ok([size, slope, highest])
@@ -366,7 +365,6 @@ impl Estimator {
                 &self.weights.low_pass,
                 &self.y,
                 &mut self.start,
-                0,
             );
             self.error.add_multiple(1.0, &self.start);
             let left = yardstick.norm(&self.error) / all;

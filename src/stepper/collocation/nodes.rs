@@ -107,7 +107,7 @@ impl Nodes {
         let nodes: Vec<_> = self.tableau.c.iter().copied().chain(last_node).collect();
         let mut weights = lagrange_weights(&nodes, tau);
         let end_weight = last_node.and_then(|_| weights.pop()).unwrap_or(0.0);
-        mix(&mut Team::new(1), &weights, z, out, 0);
+        mix(&mut Team::new(1), &weights, z, out);
         out.add_multiple(end_weight, end);
         out.add_multiple(1.0 - end_weight, start);
     }

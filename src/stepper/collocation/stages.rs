@@ -86,16 +86,11 @@ impl Stages {
         [start, length]: [f64; 2],
         z: &mut Field,
     ) {
-        match [start, length] {
-            [1.0, 1.0] => mix(&mut system.team, &self.nodes.extrapolation, solved, z, 0),
-            _ => mix(
-                &mut system.team,
-                &resampling(&self.nodes.tableau.c, start, length),
-                solved,
-                z,
-                0,
-            ),
-        }
+        let matrix = match [start, length] {
+            [1.0, 1.0] => &self.nodes.extrapolation,
+            _ => &resampling(&self.nodes.tableau.c, start, length),
+        };
+        mix(&mut system.team, matrix, solved, z);
     }
 
     /// Guesses that N and f stay as they are at the start of the step.

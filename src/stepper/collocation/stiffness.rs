@@ -6,7 +6,7 @@ use super::stages::Control;
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::task::Scale;
-use crate::stepper::newton::{Newton, Pattern};
+use crate::stepper::newton::{Jacobian, Newton, Pattern};
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
 use crate::stepper::scheme::trial::{Limit, Trial};
 use crate::stepper::scheme::{Demand, Point};
@@ -86,16 +86,18 @@ impl Stiffness {
         if (solution.stages.newton.as_ref()).is_some_and(|newton| *newton.pattern() == pattern) {
             return Ok(false);
         }
-        let Some(mut newton) = Newton::new(system, &solution.stages.nodes.tableau, pattern) else {
-            return Ok(false);
-        };
+        let mut jacobian = Jacobian::new(pattern, system);
         // Gauss nodes would never damp what a stiff reaction does.
         let mut must_damp = self.is_table_ours && solution.stages.nodes.is_gauss();
         if must_damp {
-            newton.refresh(system, &[&solution.current], Scale::Overall)?;
-            must_damp = newton.is_dissipative(h.signum());
+            jacobian.update(system, &[&solution.current], Scale::Overall)?;
+            must_damp = jacobian.is_dissipative(h.signum());
         }
-        let mut linearised = linearised(system, (&solution.stages.nodes, must_damp), newton)?;
+        let Some(mut linearised) =
+            linearised(system, (&solution.stages.nodes, must_damp), jacobian)?
+        else {
+            return Ok(false);
+        };
         linearised.start_from(solution.current.time, &solution.current.u);
         *solution = linearised;
         self.has_changed_table |= must_damp;
@@ -134,9 +136,9 @@ impl Stiffness {
                 .suits(system.linear.size * system.linear.parts)
                 .then_some(())
                 .ok_or(DAMAGED)?;
-            let nodes = &solution.stages.nodes;
-            let newton = Newton::new(system, &nodes.tableau, pattern).ok_or(DAMAGED)?;
-            *solution = linearised(system, (nodes, self.has_changed_table), newton)?;
+            let (nodes, jacobian) = (&solution.stages.nodes, Jacobian::new(pattern, system));
+            *solution =
+                linearised(system, (nodes, self.has_changed_table), jacobian)?.ok_or(DAMAGED)?;
             (solution.stages.newton.iter_mut())
                 .try_for_each(|newton| newton.resume("newton", record))?;
         }
@@ -153,12 +155,12 @@ pub fn can_linearise(system: &mut System, point: Point) -> Result<bool, ErrorKin
     Ok(Pattern::discover(system, &state)?.is_some())
 }
 
-/// A blank solution with these nodes, or with as many of Radau's.
+/// A blank solution with these nodes, or with as many of Radau's. `None` if Newton's method cannot run.
 fn linearised(
     system: &mut System,
     (nodes, must_damp): (&Nodes, bool),
-    newton: Newton,
-) -> Result<Collocation, ErrorKind> {
+    jacobian: Jacobian,
+) -> Result<Option<Collocation>, ErrorKind> {
     let nodes = match (must_damp, nodes.stages()) {
         // limgen chooses no table without them.
         #[cfg(feature = "presets")]
@@ -168,6 +170,11 @@ fn linearised(
         _ => nodes.clone(),
     };
     let mut solution = Collocation::new(system, nodes, Control::Newton, 0)?;
-    solution.stages.newton = newton.fit(&solution.stages.nodes.tableau, &solution.work.z);
-    Ok(solution)
+    solution.stages.newton = Newton::new(
+        system,
+        jacobian,
+        &solution.stages.nodes.tableau,
+        &solution.work.z,
+    );
+    Ok(solution.stages.newton.is_some().then_some(solution))
 }

@@ -1,6 +1,6 @@
 //! Time as t_0 + n h, never as a running sum.
 
-use crate::stepper::error::ErrorKind;
+use crate::stepper::error::{ErrorKind, MAX_STEPS};
 use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
 
@@ -9,8 +9,6 @@ use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
 const MAX_DRIFT: f64 = 1e-11;
 /// No round-off excuses more than this fraction of a step.
 const MAX_SLIP: f64 = 0.01;
-/// Beyond this, a count of steps is not exact as a float.
-const MAX_STEPS: f64 = 1e15;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Clock {

@@ -9,7 +9,7 @@ use crate::stepper::equation::state::{Expected, State, Values, Work};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::elimination::inverse;
 use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::{Prediction, largest, mix};
+use crate::stepper::packed::pointwise::{Prediction, largest, mix_into_part};
 use crate::stepper::packed::team::Team;
 use crate::stepper::saved::{Words, stored};
 use crate::table::{MAX_COUNT, Table, binomials};
@@ -72,7 +72,7 @@ impl Differences {
                 f64::INFINITY
             };
             let Some((values, feedback)) = news else {
-                mix(team, basis, q, &mut out.field, part);
+                mix_into_part(team, basis, q, &mut out.field, part);
                 continue;
             };
             let step = DifferenceStep {

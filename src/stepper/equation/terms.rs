@@ -58,7 +58,7 @@ impl Domain {
                 }
             }
         }
-        u.layout.ranks.largest([f64::from(has_moved)]) == [1.0]
+        u.layout.ranks.any(has_moved)
     }
 }
 

@@ -27,7 +27,7 @@ use crate::stepper::packed::field::Field;
 use crate::stepper::packed::scalar::ROUND_OFF;
 use crate::stepper::saved::{Record, Stored, stored};
 use changes::Changes;
-use jacobian::Jacobian;
+pub use jacobian::Jacobian;
 use modes::{Modes, Pair, add_product};
 pub use pattern::Pattern;
 use shifted::Shifted;
@@ -65,24 +65,9 @@ stored!(Newton {
 });
 
 impl Newton {
-    /// `None` if the table or the operator does not allow it.
-    pub fn new(system: &System, tableau: &Tableau, pattern: Pattern) -> Option<Self> {
-        let jacobian = Jacobian::new(pattern, system);
+    /// For fields like this Z. `None` if the table or the operator does not allow it.
+    pub fn new(system: &System, jacobian: Jacobian, tableau: &Tableau, z: &Field) -> Option<Self> {
         let shifted = Shifted::new(&system.linear, &jacobian.matrix)?;
-        let z = system.u_field(&system.linear.natural_layout(), tableau.stages());
-        Self::of(jacobian, shifted, tableau, &z)
-    }
-
-    /// The same for another table, and for fields like this Z.
-    pub fn fit(self, tableau: &Tableau, z: &Field) -> Option<Self> {
-        let fitted = Self::of(self.jacobian, self.shifted, tableau, z)?;
-        Some(Self {
-            age: self.age,
-            ..fitted
-        })
-    }
-
-    fn of(jacobian: Jacobian, shifted: Shifted, tableau: &Tableau, z: &Field) -> Option<Self> {
         let (modes, floats) = (Modes::new(tableau, z)?, vec![0.0; jacobian.matrix.size]);
         Some(Self {
             age: MAX_AGE,
@@ -110,13 +95,6 @@ impl Newton {
 
     pub fn describe(&self) -> String {
         format!("Newton's iteration with {}", self.shifted.describe())
-    }
-
-    /// Whether G draws nearby states together, for time that runs in this direction.
-    pub fn is_dissipative(&self, direction: f64) -> bool {
-        let diagonal = (0..self.l_u.len()).map(|i| self.jacobian.matrix.get(i, i).re);
-        let [trace, size] = diagonal.fold([0.0; 2], |[trace, size], x| [trace + x, size + x.abs()]);
-        direction * trace < -size / 10.0
     }
 
     /// Whether J no longer serves, for a step of this size.
@@ -254,7 +232,6 @@ impl Newton {
     fn solve(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         system.counters.solves += 1;
         self.modes.add_to_each_stage(&self.l_u, &mut self.x);
-        self.shifted
-            .solve(system, &self.jacobian.matrix, &mut self.x)
+        self.shifted.solve(system, &mut self.x)
     }
 }

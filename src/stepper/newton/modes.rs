@@ -92,7 +92,7 @@ impl Modes {
 
     /// x = V^-1 stages.
     pub fn split(&mut self, team: &mut Team, stages: &Field, x: &mut [Pair]) {
-        mix(team, &self.forth, stages, &mut self.room, 0);
+        mix(team, &self.forth, stages, &mut self.room);
         let step = self.room.parts * LANES;
         for (group, x) in x.chunks_mut(self.places.len()).enumerate() {
             let floats = &self.room.floats()[4 * group * step..];
@@ -113,7 +113,7 @@ impl Modes {
                 ([own[0], own[step]], [own[2 * step], own[3 * step]]) = (x.0, x.1);
             }
         }
-        mix(team, &self.back, &self.room, stages, 0);
+        mix(team, &self.back, &self.room, stages);
     }
 }
 

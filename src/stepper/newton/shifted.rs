@@ -16,9 +16,11 @@ use crate::stepper::linear::pencil::Pencil;
 #[cfg(feature = "sparse")]
 use crate::stepper::linear::solvers::sparse::lu::{Lu, Ordering};
 #[cfg(feature = "fourier")]
-use crate::stepper::linear::stage_solver::StageSolver;
+use crate::stepper::linear::{
+    solvers::{fourier::Inverses, gmres},
+    stage_solver::StageSolver,
+};
 use crate::stepper::packed::layout::Order;
-use crate::stepper::packed::scalar::{SMALLEST, rescaled_if_needed};
 
 /// Up to this many diagonals on either side, a band is quicker than a sparse matrix. Beyond the
 /// second, factors would take minutes.
@@ -27,9 +29,6 @@ const WIDTHS: [usize; 2] = if cfg!(feature = "sparse") {
 } else {
     [200; 2]
 };
-/// What the iterations for a Fourier L leave of the residual, and the most that they take.
-const REDUCTION: f64 = 1e-4;
-const MAX_ITERATIONS: usize = 30;
 
 type Product = Box<dyn FnMut(&[f64], &mut [f64]) + Send>;
 
@@ -78,8 +77,7 @@ impl Shifted {
             Structure::Matrix(l) => (on_floats(l, parts), None),
             #[cfg(feature = "fourier")]
             Structure::Fourier(spectrum) => {
-                let mut solver =
-                    crate::stepper::linear::solvers::fourier::Inverses::new(spectrum.clone());
+                let mut solver = Inverses::new(spectrum.clone());
                 let apply = move |x: &[f64], out: &mut [f64]| match parts {
                     1 => solver.apply(x, out),
                     _ => solver.apply(
@@ -244,47 +242,40 @@ impl Shifted {
     }
 
     /// Replaces r by x.
-    pub fn solve(
-        &mut self,
-        system: &mut System,
-        jacobian: &Matrix,
-        r: &mut [Pair],
-    ) -> Result<(), ErrorKind> {
-        if self.exact.is_none() {
-            return self.substitute(r);
-        }
-        // The generalised conjugate residual method, for all modes in step.
-        let (size, mut directions) = (self.l.size, Vec::<[Vec<Pair>; 2]>::new());
-        let goals: Vec<_> = r
-            .chunks(size)
-            .flat_map(lengths)
-            .map(|length| SMALLEST.max(REDUCTION * length))
-            .collect();
-        let mut residuals = r.to_vec();
-        r.fill(Pair::default());
-        while (residuals.chunks(size).flat_map(lengths).zip(&goals))
-            .any(|(length, &goal)| length > goal)
-        {
-            (directions.len() < MAX_ITERATIONS)
-                .then_some(())
-                .ok_or(ErrorKind::NoConvergence)?;
-            system.counters.iterations += 1;
-            let (mut step, mut image) = (residuals.clone(), vec![Pair::default(); r.len()]);
-            self.substitute(&mut step)?;
-            // The image has its sign turned. A Fourier L has no mass matrix.
-            self.residual(Some(&step), &mut image);
-            add_product(jacobian, &step, &mut image);
-            for [old_step, old_image] in &directions {
-                let parts = projections(size, old_image, &image);
-                subtract(&mut image, &parts, old_image);
-                subtract(&mut step, &parts, old_step);
-            }
-            let parts = projections(size, &image, &residuals);
-            subtract(&mut residuals, &parts, &image);
-            subtract(r, &parts, &step);
-            directions.push([step, image]);
+    #[cfg_attr(not(feature = "fourier"), expect(unused_variables))]
+    pub fn solve(&mut self, system: &mut System, r: &mut [Pair]) -> Result<(), ErrorKind> {
+        self.substitute(r)?;
+        #[cfg(feature = "fourier")]
+        if self.exact.is_some() {
+            self.refine(system, r)?;
         }
         Ok(())
+    }
+
+    /// From the solution with the differences to that with L, by GMRES for all modes at once.
+    #[cfg(feature = "fourier")]
+    fn refine(&mut self, system: &mut System, x: &mut [Pair]) -> Result<(), ErrorKind> {
+        /// What is left of the error. Newton's next round takes that away.
+        const REDUCTION: f64 = 1e-4;
+
+        let numbers =
+            |x: &[Pair]| -> Vec<_> { x.iter().flat_map(|x| [x.get(0), x.get(1)]).collect() };
+        let pairs =
+            |x: &[Complex64]| -> Vec<_> { x.chunks(2).map(|x| Pair::new(|k| x[k])).collect() };
+        let mut result = Ok(());
+        let mut small_term = |x: &[Complex64], out: &mut [Complex64]| {
+            system.counters.iterations += 1;
+            let (x, mut gap) = (pairs(x), vec![Pair::default(); x.len() / 2]);
+            add_product(&self.l, &x, &mut gap);
+            (gap.iter_mut()).for_each(|gap| *gap = Pair::default().plus_scaled(-1.0, gap));
+            self.add_l(&x, &mut gap);
+            result = self.substitute(&mut gap);
+            out.copy_from_slice(&numbers(&gap));
+        };
+        let mut solution = numbers(x);
+        gmres::reduce(&mut small_term, &mut solution, REDUCTION)?;
+        x.copy_from_slice(&pairs(&solution));
+        result
     }
 
     fn substitute(&mut self, r: &mut [Pair]) -> Result<(), ErrorKind> {
@@ -325,31 +316,4 @@ impl Shifted {
         }
         Err(ErrorKind::Singular)
     }
-}
-
-fn lengths(x: &[Pair]) -> [f64; 2] {
-    [0, 1].map(|k| {
-        rescaled_if_needed(|scale| {
-            x.iter()
-                .map(|x| (x.get(k) * scale).norm_sqr())
-                .sum::<f64>()
-                .sqrt()
-                / scale
-        })
-    })
-}
-
-/// For each mode of this `size`, the multiple of x that is nearest to y.
-fn projections(size: usize, x: &[Pair], y: &[Pair]) -> Vec<Pair> {
-    let of_pair = |(x, y): (&[Pair], &[Pair])| {
-        let scales = lengths(x).map(|length| length.max(f64::MIN_POSITIVE).recip());
-        Pair::new(|k| {
-            let terms = x
-                .iter()
-                .zip(y)
-                .map(|(x, y)| (x.get(k) * scales[k]).conj() * y.get(k));
-            terms.sum::<Complex64>() * scales[k]
-        })
-    };
-    x.chunks(size).zip(y.chunks(size)).map(of_pair).collect()
 }

@@ -163,9 +163,13 @@ pub fn replace_item(team: &mut Team, field: &mut Field, item: usize, values: &Fi
     })
 }
 
-/// out = matrix · x at each point, for a real matrix given row by row. A real x gives the one
-/// `part` of out, and leaves the other alone.
-pub fn mix(team: &mut Team, matrix: &[f64], x: &Field, out: &mut Field, part: usize) {
+/// out = matrix · x at each point, for a real matrix given row by row.
+pub fn mix(team: &mut Team, matrix: &[f64], x: &Field, out: &mut Field) {
+    mix_into_part(team, matrix, x, out, 0);
+}
+
+/// The same for a real x, which gives the one `part` of out and leaves the other alone.
+pub fn mix_into_part(team: &mut Team, matrix: &[f64], x: &Field, out: &mut Field, part: usize) {
     let rows = team.share(x.layout.rows());
     let [columns, parts, out_parts, stride] = [x.width, x.parts, out.parts, out.stride()];
     team.each(x.pieces(rows).zip(out.pieces_mut(rows)), |(x, out)| {

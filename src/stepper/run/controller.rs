@@ -211,25 +211,26 @@ impl Controller {
         (tries, is_shortest): (i32, bool),
     ) -> Result<Trial, ErrorKind> {
         let fraction = h.abs() / way.length();
-        let mut demand = Demand {
+        let demand = Demand {
             h,
             end,
             tolerance: &self.tolerance,
             share: fraction + (way.steps as f64 + HEAD_START).recip(),
             fraction,
             ahead: (way.span[1] - end).abs().min(MOST_STEPS_AHEAD * h.abs()),
-            noise: 0.0,
+            noise: &[],
             is_shortest,
         };
-        if system.terms.source.is_some() && (tries > 1 || is_shortest || self.noise.matters) {
-            demand.noise = self
-                .noise
-                .in_step(system, scheme.current(), demand, way.span)?;
-        }
+        let noise = match system.terms.source.is_some()
+            && (tries > 1 || is_shortest || self.noise.matters)
+        {
+            true => &(self.noise).in_step(system, scheme.current(), demand, way.span)?[..],
+            false => &[],
+        };
         // A jump that is placed to the last bits of t is crossed as well as it can be. Before a
         // singularity, u is not at rest.
         let is_at_rest = is_shortest && h.abs() * scheme.speed(system)? <= self.tolerance.slack();
-        let trial = scheme.attempt(system, demand)?;
+        let trial = scheme.attempt(system, Demand { noise, ..demand })?;
         Ok(match is_at_rest && !trial.error.is_nan() {
             true => Trial::FLAWLESS,
             false => trial,

@@ -67,10 +67,9 @@ impl Schemes {
     ) -> Result<Self, ErrorKind> {
         use SchemeKind::*;
 
-        let is_collocation = settings.means_collocation();
         let mut allowed = vec![Collocation];
         match settings.scheme {
-            None if !is_collocation => {
+            None if !settings.means_collocation() => {
                 allowed.extend(
                     [Exponential, Splitting]
                         .into_iter()
@@ -80,18 +79,8 @@ impl Schemes {
             forced => allowed[0] = forced.unwrap_or(Collocation),
         }
         let is_flat = allowed.len() == 3 && !is_a_steep_trap(rates, start.u);
-        let mut running = match allowed[allowed.len() - 1 - usize::from(is_flat)] {
-            Collocation => {
-                let corrections = settings.corrections.unwrap_or(1);
-                Box::new(AdaptiveCollocation::new(
-                    system,
-                    (table, settings.table.is_none()),
-                    corrections,
-                    settings.solver_tolerance,
-                )?)
-            }
-            kind => spectral::build(kind, system)?,
-        };
+        let first = allowed[allowed.len() - 1 - usize::from(is_flat)];
+        let mut running = build(first, system, table, Some(settings))?;
         running.start_from(start);
         if settings.scheme.is_some() {
             running.check_start(system)?;
@@ -202,7 +191,8 @@ impl Schemes {
         (system, table): (&mut System, &Table),
         point: Point,
     ) -> Result<(), ErrorKind> {
-        let scheme = build(kinds[0], system, table).or_else(|_| build(kinds[1], system, table))?;
+        let scheme = build(kinds[0], system, table, None)
+            .or_else(|_| build(kinds[1], system, table, None))?;
         self.running.insert(scheme).start_from(point);
         Ok(())
     }
@@ -222,7 +212,7 @@ impl Schemes {
         self.running.take_if(|_| system.linear.size > MANY_UNKNOWNS);
         let mut side = controller.clone();
         side.start_afresh(STEP[rival as usize] / cost);
-        let measured = build(rival, system, table).and_then(|mut scheme| {
+        let measured = build(rival, system, table, None).and_then(|mut scheme| {
             scheme.start_from(start);
             replay(system, (scheme.as_mut(), &mut side, way), time, cost)
         });
@@ -270,6 +260,7 @@ impl Schemes {
             *SchemeKind::ALL.get(kind).ok_or(DAMAGED)?,
             system,
             &record.table()?,
+            None,
         )?;
         running.resume(system, record)?;
         let has_rivals = record.get("rivals.u").is_some_and(|u| !u.is_empty());
@@ -286,20 +277,22 @@ impl Schemes {
     }
 }
 
+/// The caller's `settings` concern only the first scheme: with any for collocation, it has no rivals.
 fn build(
     kind: SchemeKind,
     system: &mut System,
     table: &Table,
+    settings: Option<&Settings>,
 ) -> Result<Box<dyn Adaptive>, ErrorKind> {
-    match kind {
-        SchemeKind::Collocation => Ok(Box::new(AdaptiveCollocation::new(
-            system,
-            (table, true),
-            1,
-            None,
-        )?)),
-        _ => spectral::build(kind, system),
+    if kind != SchemeKind::Collocation {
+        return spectral::build(kind, system);
     }
+    Ok(Box::new(AdaptiveCollocation::new(
+        system,
+        (table, settings.is_none_or(|given| given.table.is_none())),
+        settings.and_then(|given| given.corrections).unwrap_or(1),
+        settings.and_then(|given| given.solver_tolerance),
+    )?))
 }
 
 /// The evaluations that a scheme needs for a unit of time, on its way to the time `end`. It stops

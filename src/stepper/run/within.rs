@@ -92,7 +92,7 @@ impl<T: Scalar> Run<T> {
         };
         let yardstick = controller
             .tolerance
-            .yardstick([&there; 2], &self.system, 0.0);
+            .yardstick([&there; 2], &self.system, (&[], 1.0));
         Ok(yardstick.ratio(yardstick.norm(&misfit), MAX_MISFIT) > 1.0)
     }
 

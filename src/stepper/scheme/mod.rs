@@ -9,7 +9,7 @@ use crate::stepper::error::ErrorKind;
 pub use crate::stepper::kind::SchemeKind;
 use crate::stepper::packed::field::Field;
 use crate::stepper::saved::{Record, stored};
-use tolerance::Tolerance;
+use tolerance::{Tolerance, Yardstick};
 use trial::Trial;
 
 /// An error may grow for as long as the run lasts, but no run is taken to have more steps ahead.
@@ -27,10 +27,17 @@ pub struct Demand<'a> {
     pub fraction: f64,
     /// The time in which its error may grow.
     pub ahead: f64,
-    /// The norm of the error that the source's own round-off causes, which no step can mend.
-    pub noise: f64,
+    /// The sizes of the error that the source's own round-off causes, if any. No step can mend it.
+    pub noise: &'a [f64],
     /// Whether t cannot resolve a shorter step, so that there is nothing between its ends.
     pub is_shortest: bool,
+}
+
+impl Demand<'_> {
+    pub fn yardstick(&self, ends: [&Field; 2], system: &System) -> Yardstick {
+        self.tolerance
+            .yardstick(ends, system, (self.noise, self.share))
+    }
 }
 
 /// u at a time.

@@ -30,6 +30,8 @@ pub struct Tolerance {
     pub scale: f64,
     /// The largest norm of u / atol so far.
     in_units: f64,
+    /// The largest size of each unknown so far, if `atol` is an array and there is a source.
+    peaks: Vec<f64>,
 }
 
 stored!(Tolerance {
@@ -38,6 +40,7 @@ stored!(Tolerance {
     "largest" => largest,
     "scale" => scale,
     "in_units" => in_units,
+    "peaks" => peaks,
 });
 
 /// The tolerance in one step, whose result may be larger than any u so far.
@@ -61,6 +64,7 @@ impl Tolerance {
             largest: 0.0,
             scale: 0.0,
             in_units: 0.0,
+            peaks: Vec::new(),
         }
     }
 
@@ -75,6 +79,12 @@ impl Tolerance {
         };
         self.scale = norm.max(FADING * self.scale).max(least);
         self.in_units = self.in_units.max(self.over_atol(u));
+        if has_source && self.atol.len() > 1 {
+            self.peaks.resize(self.atol.len(), 0.0);
+            for (k, peak) in self.peaks.iter_mut().enumerate() {
+                *peak = peak.max(u.at(0, k).l1_norm());
+            }
+        }
     }
 
     /// The norm of u / atol, if `atol` gives the unknowns' units.
@@ -115,15 +125,46 @@ impl Tolerance {
         atol + self.rtol.max(FLOOR) * self.largest
     }
 
-    /// For a step between these states, beside which an error of the norm `noise` is round-off.
-    pub fn yardstick(&self, [old, new]: [&Field; 2], system: &System, noise: f64) -> Yardstick {
-        let norm = root_mean_square(new);
-        if let [_] = self.atol[..] {
-            return self.uniform_yardstick(norm, noise);
+    /// The norm of x; or if `atol` is an array, for each unknown the largest of x in its species.
+    pub fn sizes(&self, x: &Field, system: &System) -> Vec<f64> {
+        if self.atol.len() == 1 {
+            return vec![root_mean_square(x)];
+        }
+        // NaN counts as infinite.
+        let size = |k| x.at(0, k).l1_norm().min(f64::INFINITY);
+        let mut sizes: Vec<_> = (0..self.atol.len()).map(size).collect();
+        system.linear.species.level(&mut sizes);
+        sizes
+    }
+
+    /// For a step between these states. The `noise` and the `share` are those of a `Demand`.
+    pub fn yardstick(
+        &self,
+        [old, new]: [&Field; 2],
+        system: &System,
+        (noise, share): (&[f64], f64),
+    ) -> Yardstick {
+        let (norm, noise) = (root_mean_square(new), |k: usize| {
+            noise.get(k).unwrap_or(&0.0)
+        });
+        if let [atol] = self.atol[..] {
+            let unit = atol + self.rtol * self.scale.max(norm);
+            let unit = unit.max(f64::MIN_POSITIVE * f64::EPSILON);
+            let largest = self.largest.min(self.scale / DEPTH).max(norm);
+            return Yardstick {
+                unit,
+                units: None,
+                floor: (FLOOR * largest.max(f64::MIN_POSITIVE) + noise(0)) / unit,
+            };
         }
         let (scale, in_units) = (self.scale.max(norm), self.in_units.max(self.over_atol(new)));
         // An unknown's size is that of its species, and of all that have the same atol.
-        let size = |k| old.at(0, k).l1_norm().max(new.at(0, k).l1_norm());
+        let size = |k: usize| {
+            let least = DEPTH * self.peaks.get(k).unwrap_or(&0.0);
+            least
+                .max(old.at(0, k).l1_norm())
+                .max(new.at(0, k).l1_norm())
+        };
         let mut sizes: Vec<_> = (0..self.atol.len()).map(size).collect();
         system.linear.species.level(&mut sizes);
         let mut of_atol = BTreeMap::new();
@@ -131,15 +172,12 @@ impl Tolerance {
             let most = of_atol.entry(atol.to_bits()).or_insert(size);
             *most = size.max(*most);
         }
-        let depth = DEPTH * f64::from(system.terms.source.is_some());
         let unit = |(k, &atol): (usize, &f64)| {
-            let size = match (atol, atol * in_units) {
-                (0.0, _) => sizes[k].max(f64::EPSILON * self.largest),
-                (_, most) => of_atol[&atol.to_bits()]
-                    .max(depth * most.min(self.largest))
-                    .min(most),
+            let size = match atol {
+                0.0 => sizes[k].max(f64::EPSILON * self.largest),
+                _ => of_atol[&atol.to_bits()].min(atol * in_units),
             };
-            atol + self.rtol * size.min(scale).max(SMALLEST)
+            atol + self.rtol * size.min(scale).max(SMALLEST) + noise(k) / share
         };
         let each: Vec<_> = self.atol.iter().enumerate().map(unit).collect();
         let [unit] = (new.layout.ranks).largest([each.iter().copied().fold(0.0, f64::max)]);
@@ -148,19 +186,7 @@ impl Tolerance {
         Yardstick {
             unit,
             units: Some(units),
-            floor: FLOOR / self.relative() + noise / unit,
-        }
-    }
-
-    /// The same for a result of this `norm`, if `atol` is one number.
-    pub fn uniform_yardstick(&self, norm: f64, noise: f64) -> Yardstick {
-        let unit = self.atol[0] + self.rtol * self.scale.max(norm);
-        let unit = unit.max(f64::MIN_POSITIVE * f64::EPSILON);
-        let largest = self.largest.min(self.scale / DEPTH).max(norm);
-        Yardstick {
-            unit,
-            units: None,
-            floor: (FLOOR * largest.max(f64::MIN_POSITIVE) + noise) / unit,
+            floor: FLOOR / self.relative(),
         }
     }
 }

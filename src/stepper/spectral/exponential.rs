@@ -127,8 +127,7 @@ impl Adaptive for Exponential {
     fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
         self.prepare(system, demand.h)?;
         let motion = self.predict_and_correct(system, demand)?;
-        let ends = [&self.current.u, &self.next.u];
-        let yardstick = (demand.tolerance).yardstick(ends, system, demand.noise);
+        let yardstick = demand.yardstick([&self.current.u, &self.next.u], system);
         let steps_ahead = (demand.ahead / demand.h.abs()).min(motion.damping.recip());
         let turns = f64::from(self.is_dispersive) * motion.turning * steps_ahead;
         let share = demand.share / (1.0 + turns / DRIFT);

@@ -25,8 +25,10 @@ use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKi
 /// are symmetric, and their weights add up to 1.
 const OF_N: [f64; 3] = [0.0829844064174052, 0.396309801498368, -0.0390563049223486];
 const OF_L: [f64; 2] = [0.245298957184271, 0.604872665711080];
-/// The two parts of a step. Equal ones could miss a fast mode just as the long step does.
-const PARTS: [f64; 2] = [0.47, 0.53];
+/// The two parts of a step. Nearer to equal, they can miss a fast mode or a jump just as the long step does.
+const PARTS: [f64; 2] = [0.42, 0.58];
+/// A jump of N in time may still err by 26 times the estimate, so no step gets more of the tolerance.
+const MOST_SHARE: f64 = 0.25;
 /// Much of the error of equal steps cancels, so h grows only by this factor, and to save this many.
 const STEADY: f64 = 1.5;
 /// Once a mode turns further than this in a step, the parts may be as wrong as the long step.
@@ -70,9 +72,8 @@ impl Adaptive for Splitting {
         self.check_flow(system)?;
         self.estimate(&mut system.team, demand.h);
 
-        let ends = [&self.current.u, &self.next.u];
-        let yardstick = (demand.tolerance).yardstick(ends, system, demand.noise);
-        let error = yardstick.ratio(yardstick.norm(&self.coarse), demand.share);
+        let yardstick = demand.yardstick([&self.current.u, &self.next.u], system);
+        let error = yardstick.ratio(yardstick.norm(&self.coarse), demand.share.min(MOST_SHARE));
         let mut trial = Trial::FLAWLESS.with_error(Limit::Accuracy, error, 5);
         let saved_steps = demand.ahead / demand.h.abs() * (1.0 - trial.factor.recip());
         if trial.factor > 1.0 && (trial.factor < STEADY || saved_steps < STEADY) {
@@ -203,23 +204,22 @@ impl Splitting {
         let Self { space, next, .. } = self;
         turn(&mut system.team, next, steps[0] * of_n[0])?;
         space.enter(&mut system.team, &next.u);
+        let mut time = next.time;
         for (index, &h) in steps.iter().enumerate() {
             let flow = |weight: f64| turn::phases(&space.symbol.distinct, weight * h);
             let flows = self.flows.get(h, || of_l.map(flow));
-            let (start, mut passed) = (next.time, 0.0);
+            let later = steps.get(index + 1);
             for k in 0..6 {
                 space.multiply(&mut system.team, &flows[k.min(5 - k)]);
-                passed += of_l[k.min(5 - k)];
-                // A step's last flow of N is one with the first of the next.
-                let (time, length) = match (k, steps.get(index + 1)) {
-                    (5, None) => (end, h),
-                    (5, Some(later)) => (start + h, h + later),
-                    _ => (start + passed * h, h),
+                let is_last = k == 5 && later.is_none();
+                time = if is_last {
+                    end
+                } else {
+                    time + of_l[k.min(5 - k)] * h
                 };
-                let (length, is_last) = (
-                    length * of_n[(k + 1).min(5 - k)],
-                    k == 5 && index + 1 == steps.len(),
-                );
+                // A step's last flow of N is one with the first of the next.
+                let shared = later.filter(|_| k == 5).unwrap_or(&0.0);
+                let length = (h + shared) * of_n[(k + 1).min(5 - k)];
                 if let Some(u) = space.in_order().filter(|_| !is_last)
                     && let Some(n) = system.terms.on_rows(time, &next.u.layout)
                 {

@@ -162,6 +162,27 @@ pub fn solve<T: Scalar>(
     Err(SolveError::NoConvergence)
 }
 
+/// Replaces r by the x of (I - small_term) x = r, but for this `reduction` of r, in a single cycle.
+#[cfg(feature = "fourier")]
+pub fn reduce<T: Scalar>(
+    small_term: &mut dyn FnMut(&[T], &mut [T]),
+    r: &mut [T],
+    reduction: f64,
+) -> Result<(), SolveError> {
+    let size = r.iter().fold(0.0, |most, x| x.magnitude().max(most));
+    if size <= SMALLEST {
+        return Ok(());
+    }
+    let metric = Metric {
+        weights: vec![size.recip(); r.len()],
+    };
+    let (defect, goal) = (r.to_vec(), reduction * metric.norm(r));
+    r.fill(T::zero());
+    cycle(small_term, &metric, defect, goal, r)
+        .then_some(())
+        .ok_or(SolveError::NoConvergence)
+}
+
 /// Adds to z the best solution of (I - small_term) d = defect in a Krylov space. Returns whether
 /// its residual is below `goal`.
 fn cycle<T: Scalar>(

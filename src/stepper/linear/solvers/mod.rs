@@ -16,7 +16,7 @@ pub mod eigenbasis;
 #[cfg(feature = "fourier")]
 pub mod fourier;
 #[cfg(any(feature = "sparse", feature = "fourier"))]
-mod gmres;
+pub mod gmres;
 mod joints;
 #[cfg(any(feature = "sparse", feature = "fourier"))]
 pub mod kept;

@@ -97,13 +97,7 @@ impl Transform {
         }
         let plans = turns.iter().flat_map(|turn| turn.plans.iter().flatten());
         Self {
-            scratch: plans
-                .fold(0, |most, plan| {
-                    plan.get_inplace_scratch_len()
-                        .max(plan.get_outofplace_scratch_len())
-                        .max(most)
-                })
-                .next_multiple_of(LANES),
+            scratch: plans.fold(0, |most, plan| plan.get_inplace_scratch_len().max(most)),
             turns,
             size,
             points,
@@ -148,26 +142,40 @@ impl Transform {
 
     /// With a `change`, it also makes that and goes back.
     fn go_forward(&self, room: &mut Room, team: &mut Team, k: usize, change: Option<Change>) {
-        let rows = (k > 0).then_some(self.turns[k].points);
-        self.take_turn(room, team, (k, usize::from(change.is_some())), rows, change);
+        let turn = &self.turns[k];
+        self.take_turn(
+            room,
+            team,
+            turn,
+            (k > 0).then_some(turn.points),
+            &|first, lines, scratch| {
+                turn.transform(0, lines, scratch);
+                if let Some(change) = change {
+                    change(first, lines);
+                    turn.transform(1, lines, scratch);
+                }
+            },
+        );
     }
 
     fn go_back(&self, room: &mut Room, team: &mut Team, k: usize) {
+        let turn = &self.turns[k];
         let rows = self.turns.get(k + 1).map(|later| self.size / later.points);
-        self.take_turn(room, team, (k, 1), rows, None);
+        self.take_turn(room, team, turn, rows, &|_, lines, scratch| {
+            turn.transform(1, lines, scratch)
+        });
     }
 
-    /// Transposes the array as a matrix of this many `rows`, if given, and transforms its lines. Before
-    /// that, a `change` is made to their modes.
+    /// Transposes the array as a matrix of this many `rows`, if given, and works on its lines.
     fn take_turn(
         &self,
         room: &mut Room,
         team: &mut Team,
-        (k, direction): (usize, usize),
+        turn: &Turn,
         rows: Option<usize>,
-        change: Option<Change>,
+        work: &(impl Fn(usize, &mut [Complex64], &mut [Complex64]) + Sync),
     ) {
-        let (turn, mut old) = (&self.turns[k], &[][..]);
+        let mut old: &[Complex64] = &[];
         if rows.is_some() {
             std::mem::swap(&mut room.values, &mut room.spare);
             old = numbers(&mut room.spare, self.size);
@@ -176,35 +184,20 @@ impl Transform {
         // Whole vectors, so that the thread count changes no bit.
         let share =
             (team.share(self.size / line)).next_multiple_of(LANES >> line.trailing_zeros().min(3));
-        let batch = if rows.is_some() { BATCH } else { share };
-        let is_staged = rows.is_some() && turn.plans.is_some() && line * BATCH <= 1 << 14;
         room.scratch
             .resize(room.scratch.len().max(team.size()), Vec::new());
         let pieces = numbers(&mut room.values, self.size).chunks_mut(share * line);
         team.each(
             pieces.zip(&mut room.scratch).enumerate(),
             |(piece, (values, scratch))| {
-                let (scratch, stage) =
-                    numbers(scratch, self.scratch + (1 << 14)).split_at_mut(self.scratch);
-                for (k, out) in values.chunks_mut(batch * line).enumerate() {
+                let scratch = numbers(scratch, self.scratch);
+                let batch = if rows.is_some() { BATCH } else { share };
+                for (k, lines) in values.chunks_mut(batch * line).enumerate() {
                     let first = piece * share + k * batch;
-                    let lines = if is_staged {
-                        &mut stage[..out.len()]
-                    } else {
-                        &mut *out
-                    };
                     if let Some(rows) = rows {
                         transpose(old, rows, first, lines);
                     }
-                    if let Some(change) = change {
-                        turn.transform(0, lines, scratch);
-                        change(first * line, lines);
-                    }
-                    match &turn.plans {
-                        Some(plans) if is_staged => plans[direction]
-                            .process_outofplace_with_scratch(&mut stage[..out.len()], out, scratch),
-                        _ => turn.transform(direction, out, scratch),
-                    }
+                    work(first * line, lines, scratch);
                 }
             },
         );
