@@ -146,6 +146,23 @@ fn splitting_keeps_its_order_when_n_depends_on_time() {
 }
 
 #[test]
+fn no_thread_starts_before_the_first_step() {
+    let l = Operator::fourier_1d(1 << 18, TAU, |k| -I * k * k).unwrap();
+    let caller = std::thread::current().id();
+    let equation = Equation::pointwise(l, move |u: Complex64| {
+        assert_eq!(std::thread::current().id(), caller);
+        I * u.norm_sqr()
+    });
+    Run::new(
+        equation,
+        &vec![I; 1 << 18],
+        [0.0, 1.0],
+        &forced(Splitting, 1e-3),
+    )
+    .unwrap();
+}
+
+#[test]
 fn a_weak_resonance_is_not_lost() {
     for k in [7.0, 10.0, 13.0] {
         let Problem { equation, u0, end } = waves(&[(0.0, 1.0)], 50.0);

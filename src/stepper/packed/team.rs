@@ -1,9 +1,10 @@
 //! Threads that share loops of a few microseconds.
 //!
-//! Between loops the helpers spin briefly and then sleep, and a loop allocates nothing. rayon is
-//! slower at this grain; docs/performance.md has the measurement.
+//! Between loops the helpers spin briefly and then sleep. rayon is slower at this grain;
+//! docs/performance.md has the measurement.
 
 use std::any::Any;
+use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -14,8 +15,11 @@ use std::thread::{self, JoinHandle};
 const PATIENCE: u32 = 1500;
 /// The first rounds of it spin, and the later ones yield.
 const SPINS: u32 = 500;
+/// The pieces of a loop for each thread. Cores are seldom equally fast, and the quicker takes more.
+const PIECES: usize = 4;
 
-type Job<'a> = &'a (dyn Fn() + Sync);
+/// It is told whether a helper runs it.
+type Job<'a> = &'a (dyn Fn(bool) + Sync);
 
 #[derive(Default)]
 struct Shared {
@@ -57,7 +61,7 @@ impl Shared {
                 (seen, idle) = (round, 0);
                 if let Ok(slot) = self.job.try_read()
                     && let Some(job) = *slot
-                    && let Err(panic) = catch_unwind(AssertUnwindSafe(job))
+                    && let Err(panic) = catch_unwind(AssertUnwindSafe(|| job(true)))
                 {
                     *lock(&self.panic) = Some(panic);
                 }
@@ -122,16 +126,26 @@ impl Team {
         self.size
     }
 
-    /// The length of each thread's share of `count` things.
-    pub fn share(&self, count: usize) -> usize {
-        count.div_ceil(self.size()).max(1)
+    /// Into how many pieces a loop is cut.
+    pub fn pieces(&self) -> usize {
+        if self.size == 1 {
+            1
+        } else {
+            PIECES * self.size
+        }
     }
 
-    /// Calls `work` on each item, on whichever thread is free, and folds the results by `merge`,
-    /// which must not depend on their order.
-    pub fn fold<I, R: Copy + Send>(
+    /// The length of each piece of `count` things.
+    pub fn share(&self, count: usize) -> usize {
+        count.div_ceil(self.pieces()).max(1)
+    }
+
+    /// Calls `work` on each item, and folds the results by `merge`, which must not depend on their
+    /// order. The caller works from the front and the helpers from the back, so that most items stay
+    /// in the same cache from one loop to the next.
+    pub fn fold<I: Send, R: Copy + Send>(
         &mut self,
-        items: impl Iterator<Item = I> + Send,
+        items: impl Iterator<Item = I>,
         start: R,
         merge: fn(R, R) -> R,
         work: impl Fn(I) -> R + Sync,
@@ -139,20 +153,21 @@ impl Team {
         if self.size == 1 {
             return items.map(work).fold(start, merge);
         }
-        let items = Mutex::new(items);
-        let total = Mutex::new(start);
-        let next = || lock(&items).next();
-        self.run(&|| {
-            while let Some(item) = next() {
-                let result = work(item);
+        let (items, total) = (Mutex::new(VecDeque::from_iter(items)), Mutex::new(start));
+        self.run(&|is_helper| {
+            let next = || match is_helper {
+                true => lock(&items).pop_back(),
+                false => lock(&items).pop_front(),
+            };
+            if let Some(own) = std::iter::from_fn(next).map(&work).reduce(merge) {
                 let mut total = lock(&total);
-                *total = merge(*total, result);
+                *total = merge(*total, own);
             }
         });
         *lock(&total)
     }
 
-    pub fn each<I>(&mut self, items: impl Iterator<Item = I> + Send, work: impl Fn(I) + Sync) {
+    pub fn each<I: Send>(&mut self, items: impl Iterator<Item = I>, work: impl Fn(I) + Sync) {
         self.fold(items, (), |(), ()| (), work);
     }
 
@@ -180,7 +195,7 @@ impl Team {
         self.helpers
             .iter()
             .for_each(|helper| helper.thread().unpark());
-        job();
+        job(false);
         drop(withdraw);
         if let Some(panic) = lock(&shared.panic).take() {
             resume_unwind(panic);

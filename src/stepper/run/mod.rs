@@ -131,6 +131,7 @@ impl<T: Scalar> Run<T> {
                 }
             };
             let mut system = System::new(equation)?;
+            system.set_threads(1);
             let (time, u) = (span[0], &system.checked(u0)?);
             let pace = Pace::new(
                 &mut system,

@@ -252,23 +252,26 @@ pub fn rebase(team: &mut Team, (matrix, count): (&[f64], usize), d: &mut Field) 
 }
 
 /// Makes `count` differences those of the values exp(ijh rate) G_{n-j}.
-pub fn turn_back((d, count): (&mut Field, usize), rates: &Field, h: f64) {
+pub fn turn_back(team: &mut Team, (d, count): (&mut Field, usize), rates: &Field, h: f64) {
     /// From values, the latest first, to their differences; or back.
     fn reflect(x: &mut [Complex64]) {
         for k in 1..x.len() {
             (k..x.len()).rev().for_each(|j| x[j] = x[j - 1] - x[j]);
         }
     }
-    for (d, rates) in d.pieces_mut(1).zip(&rates.packs) {
-        for (lane, rate) in rates.0.into_iter().enumerate() {
-            let x = &mut std::array::from_fn::<_, DEPTH, _>(|k| get(d, k, lane))[..count];
-            let (turn, mut phase) = (Complex64::cis(h * rate), Complex64::ONE);
-            reflect(x);
-            for x in x.iter_mut() {
-                (*x, phase) = (*x * phase, phase * turn);
+    let rows = team.share(d.layout.rows());
+    team.each(d.pieces_mut(rows).zip(rates.pieces(rows)), |(d, rates)| {
+        for (d, rates) in d.chunks_exact_mut(2 * DEPTH).zip(rates) {
+            for (lane, rate) in rates.0.into_iter().enumerate() {
+                let x = &mut std::array::from_fn::<_, DEPTH, _>(|k| get(d, k, lane))[..count];
+                let (turn, mut phase) = (Complex64::cis(h * rate), Complex64::ONE);
+                reflect(x);
+                for x in x.iter_mut() {
+                    (*x, phase) = (*x * phase, phase * turn);
+                }
+                reflect(x);
+                (0..count).for_each(|k| set(d, k, lane, x[k]));
             }
-            reflect(x);
-            (0..count).for_each(|k| set(d, k, lane, x[k]));
         }
-    }
+    });
 }

@@ -101,7 +101,7 @@ impl Frame {
         let Some(changes) = rates(space, &changes) else {
             return false;
         };
-        turn_back((differences, count), &changes, h);
+        turn_back(team, (differences, count), &changes, h);
         turn(team, (last_v, 1), &changes, h);
         self.rates = rates(space, &self.velocities);
         true

@@ -78,7 +78,7 @@ impl Rows {
         let make = || {
             let table = in_order(team, &self.eigenvalues, h);
             match &self.gather {
-                Some(rows) => rows.iter().map(|row| gathered(&table, row)).collect(),
+                Some(rows) => gathered(team, &table, rows),
                 None => table,
             }
         };
@@ -108,13 +108,24 @@ fn in_order(team: &mut Team, eigenvalues: &[Complex64], h: f64) -> Vec<Row> {
     table
 }
 
-fn gathered(table: &[Row], classes: &[u32; LANES]) -> Row {
-    let mut row = Row::default();
-    for (lane, class) in classes.iter().map(|&class| class as usize).enumerate() {
-        let items = row.iter_mut().zip(&table[class / LANES]);
-        items.for_each(|(to, from)| to.0[lane] = from.0[class % LANES]);
-    }
-    row
+fn gathered(team: &mut Team, table: &[Row], classes: &[[u32; LANES]]) -> Vec<Row> {
+    let (mut rows, share) = (
+        vec![Row::default(); classes.len()],
+        team.share(classes.len()),
+    );
+    team.each(
+        rows.chunks_mut(share).zip(classes.chunks(share)),
+        |(rows, classes)| {
+            for (row, classes) in rows.iter_mut().zip(classes) {
+                let places =
+                    classes.map(|class| (&table[class as usize / LANES], class as usize % LANES));
+                for (item, to) in row.iter_mut().enumerate() {
+                    to.0 = places.map(|(from, lane)| from[item].0[lane]);
+                }
+            }
+        },
+    );
+    rows
 }
 
 /// 1 / j!.

@@ -49,7 +49,7 @@ struct Halving {
     backward: Arc<dyn ComplexToReal<f64>>,
     /// Modes that are both kept, though each is the conjugate of the other.
     mirrors: Vec<[usize; 2]>,
-    /// For each thread.
+    /// For each piece of a loop.
     scratch: Vec<Vec<Complex64>>,
 }
 
@@ -376,7 +376,7 @@ impl Halving {
         work: &(impl Fn(&mut [f64], &mut [Complex64], &mut [Complex64]) + Sync),
     ) {
         let (half, share) = (line / 2 + 1, team.share(rooms.reals.len() / line));
-        scratch.resize(team.size(), Vec::new());
+        scratch.resize(team.pieces(), Vec::new());
         let pieces = (rooms.reals.chunks_mut(share * line))
             .zip(rooms.modes.values().chunks_mut(share * half));
         team.each(pieces.zip(scratch), |((values, modes), scratch)| {

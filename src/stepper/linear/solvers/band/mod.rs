@@ -119,7 +119,7 @@ impl<T: Scalar> Band<T> {
     fn try_solve(&mut self, task: &Task, z: &mut Field, team: &mut Team) -> bool {
         self.inputs.resize_with(team.size(), Inputs::default);
         let (geometry, stages) = (self.geometry, &self.stages);
-        let share = team.share(self.tiles.len());
+        let share = self.tiles.len().div_ceil(team.size());
         let parts = self
             .tiles
             .chunks_mut(share)

@@ -48,7 +48,7 @@ pub struct Room {
     size: usize,
     values: Vec<Pack>,
     spare: Vec<Pack>,
-    /// For each thread.
+    /// For each piece of a loop.
     scratch: Vec<Vec<Pack>>,
 }
 
@@ -185,7 +185,7 @@ impl Transform {
         let share =
             (team.share(self.size / line)).next_multiple_of(LANES >> line.trailing_zeros().min(3));
         room.scratch
-            .resize(room.scratch.len().max(team.size()), Vec::new());
+            .resize(room.scratch.len().max(team.pieces()), Vec::new());
         let pieces = numbers(&mut room.values, self.size).chunks_mut(share * line);
         team.each(
             pieces.zip(&mut room.scratch).enumerate(),

@@ -100,7 +100,7 @@ impl<T: Scalar> Tridiagonal<T> {
             .zip(&self.stages.inverse)
             .for_each(|(scaled, entry)| *scaled = entry / task.h);
         let Layout { run, tiles, .. } = self.tiling.layout;
-        let share = team.share(tiles);
+        let share = tiles.div_ceil(team.size());
         let items = kernels::summary(K).items * T::PARTS;
         let tiling = &self.tiling;
         let stages = Stages {
