@@ -243,7 +243,7 @@ impl Controller {
         0.0 < norm && HEAD_START * norm < self.tolerance.rtol * self.tolerance.scale
     }
 
-    /// A signed step and its end. The last two before a stop are equal, so that neither is tiny.
+    /// A signed step and its end. The last few before a stop are equal, so that none is tiny.
     fn fit(&self, scheme: &dyn Adaptive, length: f64, stop: f64) -> (f64, f64) {
         let time = scheme.current().time;
         let last = Some(scheme.last_step())
@@ -257,6 +257,10 @@ impl Controller {
             }
             distance if distance <= length + slip => return (left, stop),
             distance if distance < 2.0 * length => left / 2.0,
+            distance if distance < scheme.equal_steps() * length && last.is_finite() => {
+                let h = left / ((distance - slip) / length).ceil();
+                if (h - last).abs() <= slip { last } else { h }
+            }
             _ => length.copysign(left),
         };
         (h, time + (h + self.carry))

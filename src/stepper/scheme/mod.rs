@@ -153,6 +153,11 @@ pub trait Adaptive: Scheme {
         [1.0 / 64.0, 1.0 / 8.0]
     }
 
+    /// So many steps before a stop are made equal.
+    fn equal_steps(&self) -> f64 {
+        2.0
+    }
+
     /// Whether it evaluates the terms between a step's ends. Otherwise its first step must be its own.
     fn looks_within_steps(&self) -> bool {
         true

@@ -105,7 +105,12 @@ impl Adaptive for Splitting {
 
     /// About where the steps of a trapped condensate settle.
     fn first_length(&self, own_time: f64, tolerance: f64) -> f64 {
-        8.0 * own_time * tolerance.powf(0.23)
+        5.0 * own_time * tolerance.powf(0.2)
+    }
+
+    /// Among more, a short one would hardly matter.
+    fn equal_steps(&self) -> f64 {
+        16.0
     }
 
     /// Its 18 evaluations look into a step as several of another scheme's do.
