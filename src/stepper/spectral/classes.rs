@@ -27,7 +27,7 @@ impl Classes {
         Self { distinct, rows }
     }
 
-    pub fn each(&self) -> impl Iterator<Item = Complex64> {
-        (self.rows.as_flattened().iter()).map(|&class| self.distinct[class as usize])
+    pub fn at(&self, place: usize) -> Complex64 {
+        self.distinct[self.rows.as_flattened()[place] as usize]
     }
 }

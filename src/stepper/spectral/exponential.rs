@@ -10,11 +10,14 @@
 
 use std::mem::swap;
 
+use num_complex::Complex64;
+
 use super::classes::Classes;
 use super::differences::{Pass, Sums, advance, rebase, rebasing};
 use super::frame::Frame;
 use super::mass::{self, Mass};
 use super::phi::{DEPTH, Row, Rows, at_zero};
+use super::shift::{Probe, Shift};
 use super::space::Space;
 use crate::stepper::equation::state::State;
 use crate::stepper::equation::system::System;
@@ -53,8 +56,8 @@ const CONSERVED_SHARE: f64 = 1e-2;
 pub struct Exponential {
     space: Space,
     frame: Frame,
+    shift: Shift,
     rows: Rows,
-
     is_skew: Vec<bool>,
     highest_frequency: f64,
     /// Whether L turns its modes more than it damps them.
@@ -94,6 +97,7 @@ stored!(Exponential {
     "u" => current.u,
     "last" => last,
     "frame" => frame,
+    "shift" => shift,
     "v" => v,
     "last_v" => last_v,
     "differences" => history.differences,
@@ -118,6 +122,7 @@ impl Adaptive for Exponential {
     fn resume(&mut self, _: &mut System, record: &Record) -> Result<(), ErrorKind> {
         self.restore("core", record)?;
         self.frame.resume(&self.space).ok_or(DAMAGED)?;
+        self.shift.drift.resume(&self.space).ok_or(DAMAGED)?;
         self.take_eigenvalues();
         let History { count, order, .. } = self.history;
         let is_sound = (1..DEPTH).contains(&order) && [0, order, order + 1].contains(&count);
@@ -194,6 +199,7 @@ impl Adaptive for Exponential {
         swap(&mut self.last_v, &mut self.v);
         swap(&mut self.v, &mut self.next_v);
         (self.frame.lead, self.frame.age) = (0.0, self.frame.age + 1);
+        self.shift.steps += 1;
         let history = &mut self.history;
         history.count = (history.count + 1)
             .min(history.order + 2)
@@ -212,10 +218,11 @@ impl Adaptive for Exponential {
     fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
         self.begin(system)?;
         let (space, d) = (&self.space, &self.history.differences);
-        let (classes, eigenvalues) = (space.symbol.rows.as_flattened(), &space.symbol.distinct);
-        let slope = |_, k: usize| eigenvalues[classes[k] as usize] * self.v.at(0, k) + d.at(0, k);
+        let (modes, shift) = (space.layout().points, &self.shift.drift);
+        let eigenvalue = |k| space.symbol.at(k) + Complex64::I * shift.rate(k);
+        let slope = |_, k| eigenvalue(k) * self.v.at(0, k) + d.at(0, k);
         self.guess.fill(&slope);
-        Ok(root_mean_square(&self.guess) * (classes.len() as f64 / space.species() as f64).sqrt())
+        Ok(root_mean_square(&self.guess) * (modes as f64 / space.species() as f64).sqrt())
     }
 
     fn frequency(&mut self, _: &mut System) -> f64 {
@@ -239,8 +246,8 @@ impl Exponential {
         let (modes, highest_frequency) = (|| space.zeros(1), system.linear.highest_frequency());
         Self {
             frame: Frame::at_rest(&space),
+            shift: Shift::none(&space),
             rows: Rows::new(&space.symbol),
-
             is_skew: (0..space.species())
                 .map(|species| space.is_skew(species))
                 .collect(),
@@ -276,7 +283,7 @@ impl Exponential {
     /// Makes sure that there is a first value of G.
     fn begin(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         if self.history.count == 0 {
-            system.evaluate(&mut self.current)?;
+            self.measure_shift(system)?;
             self.space
                 .take_modes(&mut system.team, &self.current.u, &mut self.v);
             transform_reaction(
@@ -285,6 +292,8 @@ impl Exponential {
                 &self.current,
                 [&mut self.reaction, &mut self.slope],
             );
+            self.shift
+                .subtract(&mut system.team, &self.v, &mut self.slope);
             replace_item(
                 &mut system.team,
                 &mut self.history.differences,
@@ -299,16 +308,35 @@ impl Exponential {
         Ok(())
     }
 
-    /// Those of L in the frame.
-    fn take_eigenvalues(&mut self) {
-        self.rows = match self.frame.eigenvalues(&self.space) {
-            Some(values) => Rows::new(&Classes::new(values)),
-            None => Rows::new(&self.space.symbol),
+    /// The differences no longer hold if that changes it.
+    fn measure_shift(&mut self, system: &mut System) -> Result<(), ErrorKind> {
+        system.evaluate(&mut self.current)?;
+        let probe = Probe {
+            system,
+            space: &self.space,
+            at: &self.current,
+            near: &mut self.next,
+            room: &mut self.reaction,
         };
+        if self.shift.measure(probe)? {
+            self.take_eigenvalues();
+            self.history.count = 0;
+        }
+        Ok(())
+    }
+
+    /// Those of L with its shift, in the frame.
+    fn take_eigenvalues(&mut self) {
+        let (space, shift, frame) = (&self.space, &self.shift.drift, &self.frame.drift);
+        let value = |k| space.symbol.at(k) + Complex64::I * (shift.rate(k) - frame.rate(k));
+        self.rows = Rows::new(&Classes::new((0..space.layout().points).map(value)));
     }
 
     /// Brings the differences to the spacing h, and carries them and v to where the frame will be.
     fn prepare(&mut self, system: &mut System, h: f64) -> Result<(), ErrorKind> {
+        if self.history.count > 0 && self.shift.is_due() {
+            self.measure_shift(system)?;
+        }
         self.begin(system)?;
         let (team, history) = (&mut system.team, &mut self.history);
         let d = (&mut history.differences, history.count);
@@ -356,6 +384,7 @@ impl Exponential {
         space.put_modes(&mut system.team, next_v);
         space.evaluate(system, demand.end, next)?;
         transform_reaction(system, space, next, [reaction, guess]);
+        self.shift.subtract(&mut system.team, next_v, guess);
         let after = pass.correct(&mut system.team, [guess, &self.expected], next_v);
 
         let [mass, _, flowed, _] = total(&before);
@@ -380,6 +409,8 @@ impl Exponential {
         space.put_modes(&mut system.team, next_v);
         space.evaluate(system, demand.end, next)?;
         transform_reaction(system, space, next, [reaction, &mut self.slope]);
+        self.shift
+            .subtract(&mut system.team, next_v, &mut self.slope);
         // From rest, u has no size to be relative to.
         let or_zero = |x: f64| if x.is_finite() { x } else { 0.0 };
         Ok(Motion {
@@ -406,7 +437,7 @@ impl Exponential {
         } = self;
         let mut units = vec![yardstick.unit; space.species()];
         for (unknown, unit) in yardstick.each_unit().enumerate() {
-            let least = &mut units[space.species_of(unknown)];
+            let least = &mut units[space.place_of(unknown)[0]];
             *least = least.min(unit);
         }
         let scales: Vec<_> = units

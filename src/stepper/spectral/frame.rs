@@ -4,9 +4,8 @@
 //! polynomial follows exp(-iμt) G. That is the same equation whatever ω and c are, so a poor frame
 //! costs steps and no accuracy. In a good one, a soliton is at rest.
 
-use num_complex::Complex64;
-
 use super::differences::turn_back;
+use super::drift::Drift;
 use super::space::Space;
 use super::turn::turn;
 use crate::stepper::packed::field::Field;
@@ -23,10 +22,7 @@ const WORTH_MOVING: f64 = 0.01;
 const SLIGHT: f64 = 1e-6;
 
 pub struct Frame {
-    /// For each species: ω, and c along each axis.
-    velocities: Vec<f64>,
-    /// μ for each mode, unless all are zero.
-    rates: Option<Field>,
+    pub drift: Drift,
     /// The time for which the modes have been carried ahead of the state.
     pub lead: f64,
     /// The steps since the start.
@@ -36,7 +32,7 @@ pub struct Frame {
 }
 
 stored!(Frame {
-    "velocities" => velocities,
+    "velocities" => drift.velocities,
     "lead" => lead,
     "age" => age,
     "passage" => passage,
@@ -45,35 +41,21 @@ stored!(Frame {
 impl Frame {
     pub fn at_rest(space: &Space) -> Self {
         Self {
-            velocities: vec![0.0; space.species() * (1 + space.axes())],
-            rates: None,
+            drift: Drift::none(space),
             lead: 0.0,
             age: 0,
             passage: f64::INFINITY,
         }
     }
 
-    /// After its velocities were restored. `None` if they do not suit the space.
+    /// After it was restored. `None` if it does not suit the space.
     pub fn resume(&mut self, space: &Space) -> Option<()> {
-        let suits = self.velocities.len() == space.species() * (1 + space.axes())
-            && self
-                .velocities
-                .iter()
-                .chain([&self.lead])
-                .all(|x| x.is_finite())
-            && self.passage > 0.0;
-        suits.then(|| self.rates = rates(space, &self.velocities))
-    }
-
-    /// λ - iμ for each mode.
-    pub fn eigenvalues(&self, space: &Space) -> Option<impl Iterator<Item = Complex64>> {
-        let pairs = space.symbol.each().zip(self.rates.as_ref()?.floats());
-        Some(pairs.map(|(lambda, &mu)| lambda - Complex64::new(0.0, mu)))
+        (self.drift.resume(space)).filter(|()| self.lead.is_finite() && self.passage > 0.0)
     }
 
     /// Moves the first few items of some modes along with it for this time.
     pub fn carry(&self, team: &mut Team, modes: (&mut Field, usize), time: f64) {
-        if let Some(rates) = self.rates.as_ref().filter(|_| time != 0.0) {
+        if let Some(rates) = self.drift.rates.as_ref().filter(|_| time != 0.0) {
             turn(team, modes, rates, time);
         }
     }
@@ -89,37 +71,25 @@ impl Frame {
         if self.age % INTERVAL != 1 || self.lead != 0.0 {
             return false;
         }
-        let mut changes = Vec::new();
+        let mut changes = Drift::none(space);
         self.passage = f64::INFINITY;
-        for (species, own) in self.velocities.chunks_mut(1 + space.axes()).enumerate() {
+        let width = 1 + space.axes();
+        for (species, own) in self.drift.velocities.chunks_mut(width).enumerate() {
             let fit = Fit::new(space, species, differences);
             let change: Vec<_> = fit.angles().iter().map(|angle| angle / h).collect();
             (own.iter_mut().zip(&change)).for_each(|(own, change)| *own += change);
             self.passage = self.passage.min(fit.spread(own).recip());
-            changes.extend(change);
+            changes.velocities[species * width..][..width].copy_from_slice(&change);
         }
-        let Some(changes) = rates(space, &changes) else {
+        changes.update(space);
+        let Some(changes) = changes.rates else {
             return false;
         };
         turn_back(team, (differences, count), &changes, h);
         turn(team, (last_v, 1), &changes, h);
-        self.rates = rates(space, &self.velocities);
+        self.drift.update(space);
         true
     }
-}
-
-/// ω + c·k for each mode. `None` if all are zero.
-fn rates(space: &Space, velocities: &[f64]) -> Option<Field> {
-    velocities.iter().find(|&&velocity| velocity != 0.0)?;
-    let mut rates = Field::zeros(&space.layout(), 1, 1);
-    let mut k = vec![0.0; 1 + space.axes()];
-    for (species, own) in velocities.chunks(k.len()).enumerate() {
-        for (mode, place) in space.places_of(species).enumerate() {
-            space.wavenumbers(mode, &mut k);
-            rates.floats_mut()[place] = k.iter().zip(own).map(|(k, c)| k * c).sum();
-        }
-    }
-    Some(rates)
 }
 
 /// The least squares of ∇G = i (θ·k) G over a species' modes, for k with a 1 in front.

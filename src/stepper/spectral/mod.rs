@@ -2,10 +2,12 @@
 
 mod classes;
 mod differences;
+mod drift;
 mod exponential;
 mod frame;
 mod mass;
 mod phi;
+mod shift;
 mod space;
 mod splitting;
 mod turn;

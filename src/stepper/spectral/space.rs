@@ -3,7 +3,7 @@
 //! Each species has its modes together, in whole blocks of rows. A real state keeps only half of
 //! them. They are scaled so that the sum of a species' squares is its mean square.
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::{SQRT_2, TAU};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -41,6 +41,8 @@ pub struct Space {
     pub symbol: Classes,
     /// Along each axis of the modes, from their fastest on.
     wavenumbers: Vec<Vec<f64>>,
+    /// The points along each axis of the values, likewise.
+    lengths: Vec<usize>,
 }
 
 /// The transform of real lines, along the fastest axis.
@@ -148,6 +150,7 @@ impl Space {
             halving: (parts == 1).then(|| Halving::new(line, &kept, &order)),
             symbol: Classes::new(firsts.iter().flat_map(of_species)),
             wavenumbers,
+            lengths: full.iter().map(|axis| axis.points).collect(),
             parts,
             points,
             modes,
@@ -162,10 +165,25 @@ impl Space {
         self.rooms.len()
     }
 
-    pub fn species_of(&self, unknown: usize) -> usize {
-        self.places
-            .get(unknown)
-            .map_or(0, |place| place[0] as usize)
+    /// An unknown's species and point.
+    pub fn place_of(&self, unknown: usize) -> [usize; 2] {
+        (self.places.get(unknown)).map_or([0, unknown], |place| place.map(|k| k as usize))
+    }
+
+    /// The points along each axis, in the order of the wavenumbers.
+    pub fn lengths(&self) -> impl Iterator<Item = usize> {
+        self.lengths[1..].iter().chain(&self.lengths[..1]).copied()
+    }
+
+    /// exp(ik·x) at each point, with these periods along each axis.
+    pub fn wave(&self, periods: &[f64]) -> Vec<Complex64> {
+        let periods = periods.iter().cycle().skip(periods.len() - 1);
+        (self.lengths.iter().zip(periods)).fold(vec![Complex64::ONE], |faster, (&n, k)| {
+            let phases = (0..n).map(|j| Complex64::cis(TAU * k * j as f64 / n as f64));
+            phases
+                .flat_map(|phase| faster.iter().map(move |x| x * phase))
+                .collect()
+        })
     }
 
     pub fn axes(&self) -> usize {

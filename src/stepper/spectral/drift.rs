@@ -1,0 +1,48 @@
+//! A steady motion of each species, in which mode k turns at the rate μ = ω + c·k.
+
+use super::space::Space;
+use crate::stepper::packed::field::Field;
+
+pub struct Drift {
+    /// For each species: ω, and c along each axis.
+    pub velocities: Vec<f64>,
+    /// μ for each mode, unless all are zero.
+    pub rates: Option<Field>,
+}
+
+impl Drift {
+    pub fn none(space: &Space) -> Self {
+        Self {
+            velocities: vec![0.0; space.species() * (1 + space.axes())],
+            rates: None,
+        }
+    }
+
+    /// After its velocities were restored. `None` if they do not suit the space.
+    pub fn resume(&mut self, space: &Space) -> Option<()> {
+        let suits = self.velocities.len() == space.species() * (1 + space.axes())
+            && self.velocities.iter().all(|x| x.is_finite());
+        suits.then(|| self.update(space))
+    }
+
+    /// After its velocities have changed.
+    pub fn update(&mut self, space: &Space) {
+        self.rates = self.velocities.iter().any(|&x| x != 0.0).then(|| {
+            let mut rates = Field::zeros(&space.layout(), 1, 1);
+            let mut k = vec![0.0; 1 + space.axes()];
+            for (species, own) in self.velocities.chunks(k.len()).enumerate() {
+                for (mode, place) in space.places_of(species).enumerate() {
+                    space.wavenumbers(mode, &mut k);
+                    rates.floats_mut()[place] = k.iter().zip(own).map(|(k, c)| k * c).sum();
+                }
+            }
+            rates
+        });
+    }
+
+    pub fn rate(&self, place: usize) -> f64 {
+        self.rates
+            .as_ref()
+            .map_or(0.0, |rates| rates.floats()[place])
+    }
+}

@@ -1,0 +1,195 @@
+//! Moves the mean rate at which G turns a small wave from G into L.
+//!
+//! A mode that turns by a radian or more in a step gets a wrong weight from the polynomial. If G
+//! holds a multiple of that mode, as it does on a background or in a current, the mode then grows.
+//! λ + iμ and G - iμu give the same equation for any μ = ω + c·k, and for the right one G holds no
+//! such multiple.
+
+use super::drift::Drift;
+use super::space::Space;
+use crate::stepper::equation::state::State;
+use crate::stepper::equation::system::System;
+use crate::stepper::error::ErrorKind;
+use crate::stepper::packed::field::Field;
+use crate::stepper::packed::lanes::in_lanes;
+use crate::stepper::packed::scalar::ROUND_OFF;
+use crate::stepper::packed::team::Team;
+use crate::stepper::saved::stored;
+
+/// Of the whole response to a wave, μ must be this much to be taken; and a part of it to count.
+const WORTH_TAKING: f64 = 0.4;
+const SLIGHT: f64 = 0.05;
+/// A change costs a new start. So μ is measured after this many steps, and whenever they have doubled.
+const FIRST_CHECK: usize = 256;
+
+pub struct Shift {
+    pub drift: Drift,
+    /// The steps so far, and those at which it is next measured.
+    pub steps: usize,
+    next_check: usize,
+}
+
+stored!(Shift {
+    "velocities" => drift.velocities,
+    "steps" => steps,
+    "next_check" => next_check,
+});
+
+/// Adds small waves to a state that has been evaluated.
+pub struct Probe<'a> {
+    pub system: &'a mut System,
+    pub space: &'a Space,
+    pub at: &'a State,
+    pub near: &'a mut State,
+    pub room: &'a mut Field,
+}
+
+/// Of G in one species, relative to the wave. NaN if there is none to be had.
+#[derive(Clone, Copy)]
+struct Response {
+    turning: f64,
+    whole: f64,
+}
+
+impl Probe<'_> {
+    /// To a wave with these periods along each axis.
+    fn response(&mut self, periods: &[f64]) -> Result<Vec<Response>, ErrorKind> {
+        let Self {
+            system,
+            space,
+            at,
+            near,
+            room,
+        } = self;
+        let (wave, unknowns) = (space.wave(periods), 0..at.u.layout.points);
+        let mut sizes = vec![0.0; space.species()];
+        for k in unknowns.clone() {
+            let size = &mut sizes[space.place_of(k)[0]];
+            *size = (ROUND_OFF.sqrt() * at.u.at(0, k).l1_norm()).max(*size);
+        }
+        near.time = at.time;
+        near.u.fill(&|_, k| {
+            let [species, point] = space.place_of(k);
+            at.u.at(0, k) + wave[point] * sizes[species]
+        });
+        match system.evaluate(near) {
+            Err(error @ ErrorKind::Function { .. }) => return Err(error),
+            Err(_) => room.scale(f64::NAN),
+            Ok(()) => (near.reaction(system.shape)).at(&mut system.team, &near.u, None, room),
+        }
+        (at.reaction(system.shape)).at(&mut system.team, &at.u, None, &mut near.u);
+        room.add_multiple(-1.0, &near.u);
+
+        // A real wave has half the mean square.
+        let weight = 2.0 / (at.u.parts * wave.len()) as f64;
+        let mut sums = vec![[0.0; 2]; sizes.len()];
+        for k in unknowns {
+            let [species, point] = space.place_of(k);
+            let response = room.at(0, k) / sizes[species];
+            sums[species][0] += weight * (wave[point].conj() * response).im;
+            sums[species][1] += weight * response.norm_sqr();
+        }
+        let response = |[turning, squares]: [f64; 2]| Response {
+            turning,
+            whole: squares.sqrt(),
+        };
+        Ok(sums.into_iter().map(response).collect())
+    }
+}
+
+impl Shift {
+    pub fn none(space: &Space) -> Self {
+        Self {
+            drift: Drift::none(space),
+            steps: 0,
+            next_check: FIRST_CHECK,
+        }
+    }
+
+    pub fn is_due(&self) -> bool {
+        self.steps >= self.next_check
+    }
+
+    /// One evaluation shows whether μ should change, and a few more how. Returns whether it has.
+    pub fn measure(&mut self, mut probe: Probe) -> Result<bool, ErrorKind> {
+        self.next_check = FIRST_CHECK.max(2 * self.steps);
+        let (space, is_complex) = (probe.space, probe.at.u.parts == 2);
+        // Unlike along each axis, so that no diagonal current hides.
+        let periods: Vec<_> = (space.lengths().zip(4..))
+            .map(|(n, part)| (n / part) as f64)
+            .collect();
+        let first = probe.response(&periods)?;
+        let is_off = |own: &[f64], first: &Response| {
+            let least = if own.iter().all(|&x| x == 0.0) {
+                WORTH_TAKING
+            } else {
+                SLIGHT
+            };
+            (first.turning - rate(own, &periods)).abs() > least * first.whole
+        };
+        let mut velocities = self.drift.velocities.clone();
+        let width = 1 + periods.len();
+        if !(velocities.chunks(width).zip(&first)).any(|(own, first)| is_off(own, first)) {
+            return Ok(false);
+        }
+
+        let mut mirrored = Vec::new();
+        for axis in 0..periods.len() {
+            let mut periods = periods.clone();
+            periods[axis] *= -1.0;
+            mirrored.push(probe.response(&periods)?);
+        }
+        // A term that is filtered, or of a higher order, has another μ for a shorter wave.
+        let short: Vec<_> = space.lengths().map(|n| (2 * n / 5) as f64).collect();
+        let check = probe.response(&short)?;
+        for (species, own) in velocities.chunks_mut(width).enumerate() {
+            let Response { turning, whole } = first[species];
+            let mut found = vec![0.0; width];
+            for (axis, mirrored) in mirrored.iter().enumerate() {
+                let part = (turning - mirrored[species].turning) / 2.0;
+                if part.abs() > SLIGHT * whole {
+                    found[1 + axis] = part / periods[axis];
+                }
+            }
+            found[0] = f64::from(is_complex) * (turning - rate(&found, &periods));
+            let miss = (check[species].turning - rate(&found, &short)).abs();
+            if is_off(own, &first[species]) && miss < SLIGHT * check[species].whole {
+                own.copy_from_slice(&found);
+            }
+        }
+        let has_changed = velocities != self.drift.velocities;
+        self.drift.velocities = velocities;
+        self.drift.update(space);
+        Ok(has_changed)
+    }
+
+    /// g ← g - iμv, for modes.
+    pub fn subtract(&self, team: &mut Team, v: &Field, g: &mut Field) {
+        let Some(rates) = &self.drift.rates else {
+            return;
+        };
+        let rows = team.share(v.layout.rows());
+        let pieces = g
+            .pieces_mut(rows)
+            .zip(v.pieces(rows))
+            .zip(rates.pieces(rows));
+        team.each(pieces, |((g, v), rates)| {
+            in_lanes(
+                #[inline(always)]
+                || {
+                    let numbers = g.as_chunks_mut().0.iter_mut().zip(v.as_chunks::<2>().0);
+                    for (([re, im], v), rates) in numbers.zip(rates) {
+                        re.0 = std::array::from_fn(|k| re.0[k] + rates.0[k] * v[1].0[k]);
+                        im.0 = std::array::from_fn(|k| im.0[k] - rates.0[k] * v[0].0[k]);
+                    }
+                },
+            );
+        });
+    }
+}
+
+/// ω + c·k.
+fn rate(velocities: &[f64], periods: &[f64]) -> f64 {
+    let moving = velocities[1..].iter().zip(periods).map(|(c, k)| c * k);
+    velocities[0] + moving.sum::<f64>()
+}
