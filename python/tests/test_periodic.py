@@ -50,20 +50,23 @@ def defocusing():
     return replace(problem, end=100.0)
 
 
-# At a loose tolerance, the exponential form leaves noise in fast modes that slows collocation.
-@pytest.mark.parametrize("rtol, most", [(1e-3, 1.6), (1e-6, 1.3)])
-def test_a_long_run_ends_up_with_the_cheaper_scheme(rtol, most):
-    korteweg = replace(periodic.korteweg_de_vries(), end=40.0)
-    for problem, schemes in (
-        (defocusing(), ["collocation"]),
-        (korteweg, ["collocation", "exponential"]),
-    ):
-        run, forced = (
-            solve(problem, rtol=rtol),
-            [solve(problem, rtol=rtol, scheme=s) for s in schemes],
-        )
-        assert run.nfev < most * min(other.nfev for other in forced), run
-        assert error(run, forced[0]) < 10 * rtol
+def korteweg_de_vries():
+    return replace(periodic.korteweg_de_vries(), end=40.0)
+
+
+def on_a_current():
+    x, k = periodic.periodic(64, np.pi)
+    u0, derivative = 3 + np.cos(x) + np.sin(2 * x) / 2, periodic.odd(k)
+    return periodic.conservation_law("", 20.0, u0, -(derivative**3), -derivative / 2, np.square)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+@pytest.mark.parametrize("make", [defocusing, korteweg_de_vries, on_a_current])
+def test_a_long_run_costs_little_more_than_by_the_cheaper_scheme(make, rtol):
+    schemes = None, "collocation", "exponential"
+    run, *forced = (solve(make(), rtol=rtol, scheme=scheme) for scheme in schemes)
+    assert run.nfev < 1.3 * min(other.nfev for other in forced), run
+    assert run.nfev < 0.7 * forced[0].nfev and error(run, forced[0]) < 10 * rtol
 
 
 @pytest.mark.parametrize(
@@ -114,3 +117,19 @@ def test_a_weak_loss_is_neither_erased_nor_turned_into_phase(loss):
     run = limgen.solve(operator, lambda t, u: -10j * abs(u) ** 2 - loss, (0, end), wave, rtol=1e-3)
     exact = np.exp(-(1j + loss) * end + 5j * np.expm1(-2 * loss * end) / loss)
     assert abs(run.y[0, -1] - exact) < 1e-3
+
+
+@pytest.mark.parametrize("start", [1.0, 1.0 + 0j])
+def test_a_current_in_the_source_costs_no_steps(start):
+    (x, kx), (y, ky) = periodic.periodic(32, np.pi), periodic.periodic(24, np.pi)
+    current = -3 * periodic.odd(kx)[:, None] + 2 * periodic.odd(ky)
+    diffusion = -0.02 * (kx[:, None] ** 2 + ky**2)
+    u0 = start * np.exp(np.cos(x[:, None]) * np.sin(y))
+
+    def source(t, u):
+        values = np.fft.ifft2(current * np.fft.fft2(u))
+        return values if np.iscomplexobj(u) else values.real
+
+    run = limgen.solve(limgen.Fourier(diffusion), None, (0, 5), u0, source=source, rtol=1e-6)
+    exact = np.fft.ifft2(np.exp(5 * (diffusion + current)) * np.fft.fft2(u0))
+    assert abs(run.y[..., -1] - exact).max() < 1e-6 and run.nfev < 120, run

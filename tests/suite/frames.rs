@@ -1,4 +1,4 @@
-//! The exponential form follows a wave that travels or turns, and loses nothing by that.
+//! The exponential form follows a wave that travels or turns, and a background, and loses nothing by that.
 
 use std::f64::consts::TAU;
 
@@ -102,4 +102,25 @@ fn real_species_drift_across_a_plane_each_in_its_own_frame() {
     let found = problem.solve(&exponential(1e-6));
     assert!(relative_error(&found.state, &exact(10.0)) < 1e-6);
     assert!(found.counters.evaluations < 500, "{}", found.report);
+}
+
+#[test]
+fn a_background_that_grows_and_settles_is_followed() {
+    let problem = || Problem {
+        equation: Equation::new(Operator::fourier_1d(64, TAU, |k| -I * k * k).unwrap())
+            .with_pointwise_n(|t, _, u: Complex64| 2.0 * (-t).exp() - I * u.norm_sqr()),
+        u0: periodic(64, 0.0, TAU)
+            .map(|x| (0.2 + 0.05 * x.cos()).into())
+            .collect(),
+        end: 30.0,
+    };
+    let collocation = problem().solve(&Settings::rtol(1e-5).with_scheme(SchemeKind::Collocation));
+    let found = problem().solve(&exponential(1e-5));
+    assert!(relative_error(&found.state, &collocation.state) < 2e-5);
+    assert!(
+        found.counters.evaluations < 2 * collocation.counters.evaluations,
+        "{}",
+        found.report
+    );
+    assert_resumes(problem, &exponential(1e-5), 128);
 }

@@ -382,10 +382,8 @@ fn a_resumed_run_has_the_same_bits_whatever_it_has_changed_to() {
         assert_resumes(literature::akhmediev, &forced(scheme, 1e-5), 7);
     }
     let long = || Problem {
-        equation: Equation::pointwise(
-            Operator::fourier_1d(128, TAU, |k| -I * k * k).unwrap(),
-            |u: Complex64| -2.0 * I * u.norm_sqr(),
-        ),
+        equation: Equation::new(Operator::fourier_1d(128, TAU, |k| -I * k * k).unwrap())
+            .with_pointwise_n(|t, _, u: Complex64| -I * (2.0 * u.norm_sqr() + 3.0 * t.cos())),
         u0: periodic(128, 0.0, TAU)
             .map(|x| 1.0 + 0.5 * x.cos() + 0.3 * I * (2.0 * x).sin())
             .collect(),

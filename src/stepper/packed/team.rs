@@ -1,15 +1,17 @@
 //! Threads that share loops of a few microseconds.
 //!
-//! Between loops the helpers spin briefly and then sleep. rayon is slower at this grain;
-//! docs/performance.md has the measurement.
+//! Between loops the helpers spin briefly and then sleep, and a loop on up to eight threads allocates
+//! nothing. rayon is slower at this grain; docs/performance.md has the measurement.
 
 use std::any::Any;
-use std::collections::VecDeque;
+
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, TryLockError};
 use std::thread::{self, JoinHandle};
+
+use smallvec::SmallVec;
 
 /// Rounds of [`pause`] before a helper sleeps: some hundreds of microseconds.
 const PATIENCE: u32 = 1500;
@@ -153,11 +155,13 @@ impl Team {
         if self.size == 1 {
             return items.map(work).fold(start, merge);
         }
-        let (items, total) = (Mutex::new(VecDeque::from_iter(items)), Mutex::new(start));
+        let mut listed: SmallVec<[I; 32]> = SmallVec::new();
+        listed.extend(items);
+        let (items, total) = (Mutex::new(listed.drain(..)), Mutex::new(start));
         self.run(&|is_helper| {
             let next = || match is_helper {
-                true => lock(&items).pop_back(),
-                false => lock(&items).pop_front(),
+                true => lock(&items).next_back(),
+                false => lock(&items).next(),
             };
             if let Some(own) = std::iter::from_fn(next).map(&work).reduce(merge) {
                 let mut total = lock(&total);

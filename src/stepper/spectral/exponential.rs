@@ -13,8 +13,9 @@ use std::mem::swap;
 use num_complex::Complex64;
 
 use super::classes::Classes;
-use super::differences::{Pass, Sums, advance, rebase, rebasing};
+use super::differences::{Pass, Sums, rebase, rebasing};
 use super::frame::Frame;
+use super::history::History;
 use super::mass::{self, Mass};
 use super::phi::{DEPTH, Row, Rows, at_zero};
 use super::shift::{Probe, Shift};
@@ -24,29 +25,18 @@ use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::symbol::Symbol;
 use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::{replace_item, root_mean_square};
+use crate::stepper::packed::pointwise::root_mean_square;
 use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
 use crate::stepper::packed::team::Team;
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
 use crate::stepper::scheme::tolerance::Yardstick;
-use crate::stepper::scheme::trial::{Limit, STILL, Trial, factor_for};
+use crate::stepper::scheme::trial::{Limit, STILL, Trial};
 use crate::stepper::scheme::{
     Adaptive, Demand, LastStep, MOST_STEPS_AHEAD, Point, Scheme, SchemeKind,
 };
 
 /// The estimate is that of the predictor's order, and the corrector has one more.
 const ALLOWANCE: f64 = 2.0;
-/// Differences that are stretched further magnify their noise.
-const MAX_GROWTH: f64 = 2.0;
-/// An error above this fraction of what is allowed ends the holding of h.
-const WARNING: f64 = 0.6;
-/// For each order, the contraction of the corrector up to which noise decays, with 15% to spare. These
-/// are β_k(0) times the real stability intervals of Adams's pairs.
-const STABLE: [f64; DEPTH - 1] = [0.85, 0.85, 0.61, 0.42, 0.29, 0.2, 0.15, 0.11];
-/// With an error below this fraction of what is allowed, the contraction may be that of round-off.
-const FELT: f64 = 0.01;
-/// The first steps, which change h and the order at once.
-const QUICK_STEPS: usize = 12;
 /// An error of energy becomes one of phase, and has doubled when N has turned u by about this many
 /// radians.
 const DRIFT: f64 = 8.0;
@@ -70,26 +60,12 @@ pub struct Exponential {
     last_v: Field,
     next_v: Field,
     next: State,
-    /// The order after that step, if it is accepted.
-    next_order: usize,
+
     /// G as the polynomial expects it, at the prediction, and at the result; and on the grid.
     expected: Field,
     guess: Field,
     slope: Field,
     reaction: Field,
-}
-
-/// The polynomial through the last values of G.
-struct History {
-    differences: Field,
-    /// How many of them hold, or 0 before the first step; and for which h.
-    count: usize,
-    spacing: f64,
-    /// How many predict.
-    order: usize,
-    /// The steps since h changed, and those that may still change it at once.
-    held: usize,
-    quick: usize,
 }
 
 stored!(Exponential {
@@ -124,9 +100,7 @@ impl Adaptive for Exponential {
         self.frame.resume(&self.space).ok_or(DAMAGED)?;
         self.shift.drift.resume(&self.space).ok_or(DAMAGED)?;
         self.take_eigenvalues();
-        let History { count, order, .. } = self.history;
-        let is_sound = (1..DEPTH).contains(&order) && [0, order, order + 1].contains(&count);
-        is_sound.then_some(()).ok_or(DAMAGED)
+        self.history.is_sound().then_some(()).ok_or(DAMAGED)
     }
 
     fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
@@ -136,7 +110,7 @@ impl Adaptive for Exponential {
         let steps_ahead = (demand.ahead / demand.h.abs()).min(motion.damping.recip());
         let turns = f64::from(self.is_dispersive) * motion.turning * steps_ahead;
         let share = demand.share / (1.0 + turns / DRIFT);
-        let [lower, own, higher, missed] =
+        let sizes @ [_, own, _, missed] =
             self.errors(&mut system.team, Demand { share, ..demand }, &yardstick);
         let error = yardstick.ratio(own + missed, ALLOWANCE * share);
         let contraction = missed * yardstick.unit / motion.correction;
@@ -147,49 +121,9 @@ impl Adaptive for Exponential {
             true => Limit::Iteration,
             false => Limit::Accuracy,
         };
-        let History {
-            order: m,
-            count,
-            held,
-            ..
-        } = self.history;
-        let mut trial = Trial::FLAWLESS.with_error(limit, error, m + 1);
+        let trial = self.history.judge((limit, error), sizes, contraction);
         if !trial.is_accepted() {
-            // After a second cut so soon, the highest difference may be mostly noise.
-            self.history.order -= usize::from(m > 1 && held < m && lower < own + missed);
-            self.history.count = count.min(self.history.order + 1);
-            (self.history.quick, self.next_order) = (0, self.history.order);
             return Ok(trial);
-        }
-
-        // The next order is the one that allows the longest step. It and h are held for m steps,
-        // unless the error is on its way to a rejection.
-        let factor = |(k, size): (usize, f64)| {
-            let accurate = factor_for(error * (size + SMALLEST) / (own + SMALLEST), k + 1);
-            let stable = STABLE[k - 1] / contraction * at_zero(m) / at_zero(k);
-            (
-                k,
-                if error > FELT {
-                    accurate.min(stable)
-                } else {
-                    accurate
-                },
-            )
-        };
-        let orders = [(m + 1, higher), (m - 1, lower), (m, own)].into_iter();
-        let orders = orders
-            .filter(|&(k, _)| (1..DEPTH).contains(&k) && k <= count)
-            .map(factor);
-        let best = orders
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-            .unwrap_or((m, trial.factor));
-        (self.next_order, trial.factor) =
-            match held >= m || self.history.quick > 0 || held > 0 && error > WARNING {
-                true => (best.0, best.1.min(MAX_GROWTH)),
-                false => (m, 1.0),
-            };
-        if best.1 >= MAX_GROWTH {
-            trial.limit = Limit::Growth;
         }
         Ok(trial.at_most(Limit::Accuracy, self.frame.passage / demand.h.abs()))
     }
@@ -200,19 +134,7 @@ impl Adaptive for Exponential {
         swap(&mut self.v, &mut self.next_v);
         (self.frame.lead, self.frame.age) = (0.0, self.frame.age + 1);
         self.shift.steps += 1;
-        let history = &mut self.history;
-        history.count = (history.count + 1)
-            .min(history.order + 2)
-            .min(self.next_order + 1);
-        advance(
-            &mut system.team,
-            &self.slope,
-            history.count,
-            &mut history.differences,
-        );
-        history.order = self.next_order;
-        history.held += 1;
-        history.quick = history.quick.saturating_sub(1);
+        self.history.accept(&mut system.team, &self.slope);
     }
 
     fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
@@ -257,20 +179,13 @@ impl Exponential {
                 .iter()
                 .all(|lambda| lambda.re.abs() <= highest_frequency),
             highest_frequency,
-            history: History {
-                differences: space.zeros(DEPTH),
-                count: 0,
-                spacing: 1.0,
-                order: 1,
-                held: 0,
-                quick: 0,
-            },
+            history: History::new(space.zeros(DEPTH)),
             last: LastStep::none(&state.u),
             v: modes(),
             last_v: modes(),
             next_v: modes(),
             expected: modes(),
-            next_order: 1,
+
             guess: modes(),
             slope: modes(),
             reaction: state.u.clone(),
@@ -294,14 +209,7 @@ impl Exponential {
             );
             self.shift
                 .subtract(&mut system.team, &self.v, &mut self.slope);
-            replace_item(
-                &mut system.team,
-                &mut self.history.differences,
-                0,
-                &self.slope,
-            );
-            let history = &mut self.history;
-            (history.count, history.order, history.quick) = (1, 1, QUICK_STEPS);
+            self.history.begin(&mut system.team, &self.slope);
             self.last.exists = false;
             (self.frame.lead, self.frame.age) = (0.0, 0);
         }
@@ -351,11 +259,7 @@ impl Exponential {
             h - frame.lead,
         );
         frame.lead = h;
-        if h != history.spacing {
-            let matrix = rebasing(history.count, 0.0, h / history.spacing);
-            rebase(team, (&matrix, history.count), &mut history.differences);
-            (history.spacing, history.held) = (h, 0);
-        }
+        history.space_by(team, h);
         Ok(())
     }
 

@@ -5,6 +5,7 @@ mod differences;
 mod drift;
 mod exponential;
 mod frame;
+mod history;
 mod mass;
 mod phi;
 mod shift;
