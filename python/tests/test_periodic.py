@@ -133,3 +133,55 @@ def test_a_current_in_the_source_costs_no_steps(start):
     run = limgen.solve(limgen.Fourier(diffusion), None, (0, 5), u0, source=source, rtol=1e-6)
     exact = np.fft.ifft2(np.exp(5 * (diffusion + current)) * np.fft.fft2(u0))
     assert abs(run.y[..., -1] - exact).max() < 1e-6 and run.nfev < 120, run
+
+
+@pytest.mark.parametrize("barrier", [100, 150, 200])
+@pytest.mark.parametrize("factor, scheme", [(1.0, "exponential"), (1j, "splitting"), (1j, None)])
+def test_a_pulse_does_not_leap_over_a_barrier_that_it_has_not_felt(barrier, factor, scheme):
+    x, k = periodic.periodic(4096, 400)
+    height = factor * np.exp(-2 * (x - barrier) ** 2)
+    u0 = factor * np.exp(-((x + 300) ** 2))
+    operator = limgen.Fourier(-periodic.odd(k), real=factor == 1)
+    run = limgen.solve(operator, lambda t, u: -height, (0, 600), u0, rtol=1e-3, scheme=scheme)
+    exact = factor * np.exp(-((x - 300) ** 2) - factor * np.sqrt(np.pi / 2))
+    assert abs(run.y[:, -1] - exact).max() < 3e-3
+
+
+@pytest.mark.parametrize("kick", range(10, 95, 9))
+def test_a_soliton_at_rest_feels_a_kick(kick):
+    x, k = periodic.periodic(512, 40)
+
+    def n(t, u):
+        return 1j * (abs(u) ** 2 + np.exp(-4 * (t - kick) ** 2) / 2)
+
+    run = limgen.solve(limgen.Fourier(-0.5j * k**2), n, (0, 100), 1 / np.cosh(x) + 0j, rtol=1e-6)
+    assert abs(run.y[:, -1] - np.exp(1j * (50 + np.sqrt(np.pi) / 4)) / np.cosh(x)).max() < 1e-5
+
+
+def test_a_rate_that_is_switched_off_leaves_l():
+    problem = limgen.Fourier(-1j * K**2), lambda t, u: 50j * (t < 0.1), (0, 100), np.exp(1j * X)
+    run = limgen.solve(*problem, jumps=[0.1])
+    assert run.nfev < 300 and abs(run.y[0, -1] - np.exp(-95j)) < 1e-5
+
+
+def test_measuring_the_shift_keeps_a_concentration_positive():
+    def n(t, u):
+        assert u.min() > 0
+        return -np.sqrt(u) / 100
+
+    x, k = periodic.periodic(256, 20)
+    assert limgen.solve(limgen.Fourier(-(k**2)), n, (0, 0.1), 1e-9 + np.exp(-(x**2))).success
+
+
+def test_a_species_inherits_the_round_off_of_what_feeds_it():
+    def solve(switch, atol):
+        def source(t, u):
+            return np.array([switch(t) * (1 + np.cos(X[::8]) / 2) - u[0] ** 3 / 10, u[0] ** 2])
+
+        k = np.fft.fftfreq(8, 1 / 8)
+        operator = limgen.Fourier(np.array([-0.1 * k**2, -0.2 * k**2]), axes=[1])
+        options = {"source": source, "rtol": 1e-8, "max_steps": 5000}
+        return limgen.solve(operator, None, (0, 30), np.zeros((2, 8)), atol=atol, **options)
+
+    run = solve(lambda t: 1 + np.tanh(t - 20), np.repeat([[1e-8], [0]], 8, axis=1))
+    assert error(run, solve(lambda t: 2 / (1 + np.exp(40 - 2 * t)), 1e-12)) < 1e-7

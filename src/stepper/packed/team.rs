@@ -4,7 +4,6 @@
 //! nothing. rayon is slower at this grain; docs/performance.md has the measurement.
 
 use std::any::Any;
-
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};

@@ -52,6 +52,32 @@ impl Lookout<'_> {
         result.map(|()| source)
     }
 
+    /// Gives a species that is fed by a noisy one what it inherits in a step, down a chain of them.
+    fn pass_on(
+        &mut self,
+        noise: &mut [f64],
+        felt: &dyn Fn(usize) -> f64,
+        (time, u): (f64, &Field),
+        h: f64,
+    ) -> Result<(), ErrorKind> {
+        let (source, mut moved) = (self.source(time, u)?, u.clone());
+        loop {
+            moved.fill(&|_, k| u.at(0, k) + noise[k] * f64::from(noise[k] > felt(k)));
+            let mut change = self.source(time, &moved)?;
+            change.add_multiple(-1.0, &source);
+            let mut has_spread = false;
+            for (k, change) in self.sizes(&change).into_iter().enumerate() {
+                if noise[k] <= felt(k) && change.is_finite() {
+                    noise[k] = noise[k].max(h * change);
+                    has_spread |= noise[k] > felt(k);
+                }
+            }
+            if !u.layout.ranks.any(has_spread) {
+                return Ok(());
+            }
+        }
+    }
+
     fn sizes(&self, x: &Field) -> Vec<f64> {
         self.tolerance.sizes(x, self.system)
     }
@@ -127,6 +153,13 @@ impl Noise {
             let hoped = (0..count).map(hoped).collect();
             let growth = self.growth_within(&mut lookout, (u, demand.h.signum()), &size, hoped)?;
             (0..count).for_each(|k| noise[k] = noise[k].min(part * growth[k].max(size[k])));
+        }
+        let felt = |k: usize| part * size[k];
+        if lookout.system.terms.source_depends_on_u()
+            && count > 1
+            && is_anywhere(&|k| noise[k] > felt(k))
+        {
+            lookout.pass_on(&mut noise, &felt, (demand.end, u), h)?;
         }
         self.matters = is_anywhere(&|k| GAIN * noise[k] > usual(k));
         Ok(noise)

@@ -17,6 +17,7 @@ use super::differences::{Pass, Sums, rebase, rebasing};
 use super::frame::Frame;
 use super::history::History;
 use super::mass::{self, Mass};
+use super::passage::Passage;
 use super::phi::{DEPTH, Row, Rows, at_zero};
 use super::shift::{Probe, Shift};
 use super::space::Space;
@@ -47,6 +48,8 @@ pub struct Exponential {
     space: Space,
     frame: Frame,
     shift: Shift,
+    passage: Passage,
+    has_terms: bool,
     rows: Rows,
     is_skew: Vec<bool>,
     highest_frequency: f64,
@@ -74,6 +77,7 @@ stored!(Exponential {
     "last" => last,
     "frame" => frame,
     "shift" => shift,
+    "passage" => passage,
     "v" => v,
     "last_v" => last_v,
     "differences" => history.differences,
@@ -122,10 +126,15 @@ impl Adaptive for Exponential {
             false => Limit::Accuracy,
         };
         let trial = self.history.judge((limit, error), sizes, contraction);
-        if !trial.is_accepted() {
-            return Ok(trial);
-        }
-        Ok(trial.at_most(Limit::Accuracy, self.frame.passage / demand.h.abs()))
+        Ok(match self.has_terms {
+            true => (self.passage).limit(
+                (trial, demand.h),
+                &self.space,
+                [&self.current.u, &self.next.u],
+                &yardstick,
+            ),
+            false => trial,
+        })
     }
 
     fn accept(&mut self, system: &mut System, h: f64) {
@@ -155,6 +164,18 @@ impl Adaptive for Exponential {
         false
     }
 
+    /// G is seen only at the ends of steps, and these are then as close as the points of collocation.
+    fn longest_fraction(&self) -> [f64; 2] {
+        [
+            1.0 / 64.0,
+            if self.has_terms {
+                1.0 / 40.0
+            } else {
+                1.0 / 8.0
+            },
+        ]
+    }
+
     /// For order 1. Every mode starts resolved, so that a resonance is seen as h grows past it.
     fn first_length(&self, own_time: f64, tolerance: f64) -> f64 {
         (0.2 * own_time * tolerance.sqrt()).min(2.0 / self.highest_frequency)
@@ -169,6 +190,8 @@ impl Exponential {
         Self {
             frame: Frame::at_rest(&space),
             shift: Shift::none(&space),
+            passage: Passage::default(),
+            has_terms: system.terms.has_n() || system.terms.source.is_some(),
             rows: Rows::new(&space.symbol),
             is_skew: (0..space.species())
                 .map(|species| space.is_skew(species))
@@ -185,7 +208,6 @@ impl Exponential {
             last_v: modes(),
             next_v: modes(),
             expected: modes(),
-
             guess: modes(),
             slope: modes(),
             reaction: state.u.clone(),
@@ -339,15 +361,7 @@ impl Exponential {
             history,
             ..
         } = self;
-        let mut units = vec![yardstick.unit; space.species()];
-        for (unknown, unit) in yardstick.each_unit().enumerate() {
-            let least = &mut units[space.place_of(unknown)[0]];
-            *least = least.min(unit);
-        }
-        let scales: Vec<_> = units
-            .iter()
-            .map(|unit| unit.max(f64::MIN_POSITIVE).recip())
-            .collect();
+        let scales = space.scales(yardstick);
         // L does not lessen what a mode in resonance misses, and that adds up over the whole run.
         let m = history.order;
         let boost = demand.h * demand.share / demand.fraction.max(MOST_STEPS_AHEAD.recip());

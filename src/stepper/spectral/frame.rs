@@ -27,15 +27,13 @@ pub struct Frame {
     pub lead: f64,
     /// The steps since the start.
     pub age: usize,
-    /// The time in which it moves by the width of G. A longer step could leap over a barrier.
-    pub passage: f64,
 }
 
 stored!(Frame {
     "velocities" => drift.velocities,
     "lead" => lead,
     "age" => age,
-    "passage" => passage,
+
 });
 
 impl Frame {
@@ -44,13 +42,12 @@ impl Frame {
             drift: Drift::none(space),
             lead: 0.0,
             age: 0,
-            passage: f64::INFINITY,
         }
     }
 
     /// After it was restored. `None` if it does not suit the space.
     pub fn resume(&mut self, space: &Space) -> Option<()> {
-        (self.drift.resume(space)).filter(|()| self.lead.is_finite() && self.passage > 0.0)
+        (self.drift.resume(space)).filter(|()| self.lead.is_finite())
     }
 
     /// Moves the first few items of some modes along with it for this time.
@@ -72,13 +69,13 @@ impl Frame {
             return false;
         }
         let mut changes = Drift::none(space);
-        self.passage = f64::INFINITY;
+
         let width = 1 + space.axes();
         for (species, own) in self.drift.velocities.chunks_mut(width).enumerate() {
             let fit = Fit::new(space, species, differences);
             let change: Vec<_> = fit.angles().iter().map(|angle| angle / h).collect();
             (own.iter_mut().zip(&change)).for_each(|(own, change)| *own += change);
-            self.passage = self.passage.min(fit.spread(own).recip());
+
             changes.velocities[species * width..][..width].copy_from_slice(&change);
         }
         changes.update(space);
@@ -97,8 +94,6 @@ struct Fit {
     /// The normal equations, with their right side as the last column; then the same again as the
     /// last row, which ends with Σ |∇G|².
     sums: Vec<Vec<f64>>,
-    /// Σ |G|².
-    weight: f64,
 }
 
 impl Fit {
@@ -106,14 +101,14 @@ impl Fit {
         let places = space.places_of(species);
         let sizes = places.clone().map(|k| differences.at(0, k).l1_norm());
         let (size, n) = (sizes.fold(f64::MIN_POSITIVE, f64::max), 1 + space.axes());
-        let (mut sums, mut weight) = (vec![vec![0.0; n + 1]; n + 1], 0.0);
+        let mut sums = vec![vec![0.0; n + 1]; n + 1];
         let mut k = vec![0.0; n];
         for (mode, place) in places.enumerate() {
             let [g, change] = [0, 1].map(|item| differences.at(item, place) * size.recip());
             sums[n][n] += change.norm_sqr();
             if g.norm_sqr() > SLIGHT {
                 space.wavenumbers(mode, &mut k);
-                weight += g.norm_sqr();
+
                 for i in 0..n {
                     (0..n).for_each(|j| sums[i][j] += g.norm_sqr() * k[i] * k[j]);
                     sums[i][n] += (change * g.conj()).im * k[i];
@@ -121,7 +116,7 @@ impl Fit {
                 }
             }
         }
-        Self { sums, weight }
+        Self { sums }
     }
 
     /// θ, by Gauss and Jordan's elimination of the unknowns that matter. Zero if it gains little.
@@ -141,14 +136,5 @@ impl Fit {
         let gains = rows[n][n] < WORTH_CHANGING * self.sums[n][n];
         let angle = |j: usize| (gains && is_used[j]).then(|| rows[j][n] / rows[j][j]);
         (0..n).map(|j| angle(j).unwrap_or(0.0)).collect()
-    }
-
-    /// The deviation of μ over G's modes, for these velocities.
-    fn spread(&self, velocities: &[f64]) -> f64 {
-        let moving = || velocities.iter().enumerate().skip(1);
-        let mean =
-            |row: usize| moving().map(|(j, c)| c * self.sums[row][j]).sum::<f64>() / self.weight;
-        let squares: f64 = moving().map(|(i, c)| c * mean(i)).sum();
-        (squares - mean(0).powi(2)).max(0.0).sqrt()
     }
 }

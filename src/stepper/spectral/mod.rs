@@ -7,6 +7,7 @@ mod exponential;
 mod frame;
 mod history;
 mod mass;
+mod passage;
 mod phi;
 mod shift;
 mod space;

@@ -62,15 +62,22 @@ impl Probe<'_> {
             room,
         } = self;
         let (wave, unknowns) = (space.wave(periods), 0..at.u.layout.points);
-        let mut sizes = vec![0.0; space.species()];
+        // They have the sign of the largest value, so that a concentration stays positive.
+        let mut sizes = vec![0.0_f64; space.species()];
         for k in unknowns.clone() {
-            let size = &mut sizes[space.place_of(k)[0]];
-            *size = (ROUND_OFF.sqrt() * at.u.at(0, k).l1_norm()).max(*size);
+            let (size, u) = (
+                &mut sizes[space.place_of(k)[0]],
+                ROUND_OFF.sqrt() * at.u.at(0, k),
+            );
+            if u.l1_norm() > size.abs() {
+                *size = u.l1_norm().copysign(u.re);
+            }
         }
+        let offset = f64::from(at.u.parts == 1);
         near.time = at.time;
         near.u.fill(&|_, k| {
             let [species, point] = space.place_of(k);
-            at.u.at(0, k) + wave[point] * sizes[species]
+            at.u.at(0, k) + (wave[point] + offset) * sizes[species]
         });
         match system.evaluate(near) {
             Err(error @ ErrorKind::Function { .. }) => return Err(error),
@@ -110,7 +117,7 @@ impl Shift {
         self.steps >= self.next_check
     }
 
-    /// One evaluation shows whether μ should change, and a few more how. Returns whether it has.
+    /// One evaluation shows whether μ is off, and a few more find it. Returns whether it has changed.
     pub fn measure(&mut self, mut probe: Probe) -> Result<bool, ErrorKind> {
         self.next_check = FIRST_CHECK.max(2 * self.steps);
         let (space, is_complex) = (probe.space, probe.at.u.parts == 2);
@@ -153,8 +160,11 @@ impl Shift {
             }
             found[0] = f64::from(is_complex) * (turning - rate(&found, &periods));
             let miss = (check[species].turning - rate(&found, &short)).abs();
-            if is_off(own, &first[species]) && miss < SLIGHT * check[species].whole {
-                own.copy_from_slice(&found);
+            if is_off(own, &first[species]) {
+                match miss <= SLIGHT * check[species].whole {
+                    true => own.copy_from_slice(&found),
+                    false => own.fill(0.0),
+                }
             }
         }
         let has_changed = velocities != self.drift.velocities;

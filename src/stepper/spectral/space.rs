@@ -23,6 +23,7 @@ use crate::stepper::packed::interleave::to_packs;
 use crate::stepper::packed::lanes::vectorized;
 use crate::stepper::packed::pointwise::largest;
 use crate::stepper::packed::team::Team;
+use crate::stepper::scheme::tolerance::Yardstick;
 
 pub struct Space {
     parts: usize,
@@ -168,6 +169,16 @@ impl Space {
     /// An unknown's species and point.
     pub fn place_of(&self, unknown: usize) -> [usize; 2] {
         (self.places.get(unknown)).map_or([0, unknown], |place| place.map(|k| k as usize))
+    }
+
+    /// For each species, one over the least error that its unknowns may have.
+    pub fn scales(&self, yardstick: &Yardstick) -> Vec<f64> {
+        let mut units = vec![yardstick.unit; self.species()];
+        for (unknown, unit) in yardstick.each_unit().enumerate() {
+            let least = &mut units[self.place_of(unknown)[0]];
+            *least = least.min(unit);
+        }
+        (units.iter().map(|unit| unit.max(f64::MIN_POSITIVE).recip())).collect()
     }
 
     /// The points along each axis, in the order of the wavenumbers.

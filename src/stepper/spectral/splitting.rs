@@ -5,6 +5,7 @@
 
 use num_complex::Complex64;
 
+use super::passage::Passage;
 use super::space::Space;
 use super::turn;
 use crate::stepper::equation::state::State;
@@ -44,6 +45,7 @@ pub struct Splitting {
     /// Whether `current` holds N.
     is_evaluated: bool,
     last: LastStep,
+    passage: Passage,
     next: State,
     /// The result of the long step, and N before the last flow.
     coarse: Field,
@@ -54,6 +56,7 @@ stored!(Splitting {
     "time" => current.time,
     "u" => current.u,
     "last" => last,
+    "passage" => passage,
 });
 
 fn unfit(cause: &'static str) -> ErrorKind {
@@ -75,6 +78,14 @@ impl Adaptive for Splitting {
         let yardstick = demand.yardstick([&self.current.u, &self.next.u], system);
         let error = yardstick.ratio(yardstick.norm(&self.coarse), demand.share.min(MOST_SHARE));
         let mut trial = Trial::FLAWLESS.with_error(Limit::Accuracy, error, 5);
+        if system.terms.has_n() {
+            trial = (self.passage).limit(
+                (trial, demand.h),
+                &self.space,
+                [&self.current.u, &self.next.u],
+                &yardstick,
+            );
+        }
         let saved_steps = demand.ahead / demand.h.abs() * (1.0 - trial.factor.recip());
         if trial.factor > 1.0 && (trial.factor < STEADY || saved_steps < STEADY) {
             trial.factor = 1.0;
@@ -160,6 +171,7 @@ impl Splitting {
             flows: Kept::new(),
             is_evaluated: false,
             last: LastStep::none(&state.u),
+            passage: Passage::default(),
             coarse: state.u.clone(),
             before: state.u.clone(),
             next: state.clone(),

@@ -1,0 +1,84 @@
+//! How long u takes to move by its own width.
+//!
+//! With L taken exactly, nothing else holds a step back while G is zero or at rest. A pulse could
+//! then leap over a barrier, and G would never show it.
+
+use num_complex::Complex64;
+
+use super::space::Space;
+use crate::stepper::packed::field::Field;
+use crate::stepper::packed::scalar::ROUND_OFF;
+use crate::stepper::saved::stored;
+use crate::stepper::scheme::tolerance::Yardstick;
+use crate::stepper::scheme::trial::{Limit, Trial};
+
+/// The most that a step may change the shape of u: the angle between two Gaussians that are two
+/// deviations apart.
+const ANGLE: f64 = 1.2;
+/// It is measured after this many steps, and whenever it would hold one back.
+const INTERVAL: usize = 32;
+
+#[derive(Default)]
+pub struct Passage {
+    time: f64,
+    age: usize,
+}
+
+stored!(Passage {
+    "time" => time,
+    "age" => age,
+});
+
+impl Passage {
+    /// Keeps the step after one between these states within it.
+    pub fn limit(
+        &mut self,
+        (trial, h): (Trial, f64),
+        space: &Space,
+        ends: [&Field; 2],
+        yardstick: &Yardstick,
+    ) -> Trial {
+        if !trial.is_accepted() {
+            return trial;
+        }
+        let h = h.abs();
+        self.age += 1;
+        if self.age > INTERVAL || h * trial.factor > self.time {
+            let angle = angle(space, ends, &space.scales(yardstick));
+            (self.time, self.age) = (h * ANGLE / angle, 0);
+        }
+        trial.at_most(Limit::Accuracy, self.time / h)
+    }
+}
+
+/// The largest between two states of a species, less their means and whatever their factors. What is
+/// within the tolerance has no shape.
+fn angle(space: &Space, ends: [&Field; 2], scales: &[f64]) -> f64 {
+    let mut sums = vec![[Complex64::ZERO; 5]; scales.len()];
+    // From a value of its own, so that a background costs no digits.
+    let mut origins = vec![None; scales.len()];
+    for k in 0..ends[0].layout.points {
+        let ([species, _], values) = (space.place_of(k), ends.map(|u| u.at(0, k)));
+        let origin = origins[species].get_or_insert(values);
+        let [old, new] = [0, 1].map(|end| (values[end] - origin[end]) * scales[species]);
+        let terms = [
+            old,
+            new,
+            old.conj() * new,
+            old.norm_sqr().into(),
+            new.norm_sqr().into(),
+        ];
+        (sums[species].iter_mut().zip(terms)).for_each(|(sum, term)| *sum += term);
+    }
+    let points = (ends[0].layout.points / scales.len()) as f64;
+    let cosine = |sums: &[Complex64; 5]| {
+        let [old, new, both, old_squares, new_squares] = sums.map(|sum| sum / points);
+        let variances = (old_squares.re - old.norm_sqr()) * (new_squares.re - new.norm_sqr());
+        ((both - old.conj() * new).norm() + 1.0) / (variances.abs().sqrt() + 1.0)
+    };
+    // Round-off must not pass for rest.
+    sums.iter()
+        .map(cosine)
+        .fold(1.0 - ROUND_OFF.sqrt(), f64::min)
+        .acos()
+}
