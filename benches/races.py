@@ -25,7 +25,7 @@ from spectral import RKSTIFF, rkstiff, splitting
 FIRST_LIMIT, PATIENCE, LEAST_LIMIT = 40.0, 2.0, 1.0
 REFERENCE_TOLERANCE = 1e-9
 #: How often all solvers are timed again, in turn.
-ROUNDS = 2
+ROUNDS = 5
 
 
 def sine_splitting(equation: equations.Equation, tolerance: float) -> Run:

@@ -9,8 +9,8 @@ use crate::stepper::packed::team::Team;
 /// Points in a block: enough to hide the cost of an instruction, and few enough for the registers
 /// to stay in the first-level cache.
 const BLOCK: usize = 192;
-/// With fewer operations than this for each thread, sharing costs more than it saves.
-const OPERATIONS_PER_THREAD: usize = 20_000;
+/// With fewer operations than this for each piece, sharing costs more than it saves.
+const OPERATIONS_PER_PIECE: usize = 20_000;
 
 /// One float of each point, in one of the arrays that a program is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -52,7 +52,7 @@ pub struct Program {
     varying: Vec<usize>,
     /// The register for each float of a point's result. `None` for zero.
     results: Vec<Option<usize>>,
-    /// For each thread.
+    /// For each piece of a loop.
     registers: Vec<Vec<f64>>,
 }
 
@@ -67,10 +67,10 @@ impl Program {
         let (width, mut registers) = (self.width(), std::mem::take(&mut self.registers));
         let points = out.len() / width;
         let block = BLOCK.min(points).max(1);
-        let threads =
-            (points * (self.varying.len() + width) / OPERATIONS_PER_THREAD).clamp(1, team.size());
-        let share = points.div_ceil(threads).next_multiple_of(block).max(1);
-        registers.resize(registers.len().max(threads), Vec::new());
+        let count =
+            (points * (self.varying.len() + width) / OPERATIONS_PER_PIECE).clamp(1, team.pieces());
+        let share = points.div_ceil(count).next_multiple_of(block).max(1);
+        registers.resize(registers.len().max(count), Vec::new());
         let work = |(piece, (out, registers)): (usize, (&mut [f64], &mut Vec<f64>))| {
             registers.resize(self.instructions.len() * block, 0.0);
             in_lanes(
@@ -100,7 +100,7 @@ impl Program {
             .chunks_mut(share * width)
             .zip(&mut registers)
             .enumerate();
-        match threads {
+        match count {
             1 => pieces.for_each(work),
             _ => team.each(pieces, work),
         }
