@@ -269,7 +269,9 @@ impl Shifted {
             add_product(&self.l, &x, &mut gap);
             (gap.iter_mut()).for_each(|gap| *gap = Pair::default().plus_scaled(-1.0, gap));
             self.add_l(&x, &mut gap);
-            result = self.substitute(&mut gap);
+            if let Err(error) = self.substitute(&mut gap) {
+                result = Err(error);
+            }
             out.copy_from_slice(&numbers(&gap));
         };
         let mut solution = numbers(x);
