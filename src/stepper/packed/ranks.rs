@@ -38,11 +38,11 @@ impl Ranks {
         own
     }
 
-    /// In the order of the ranks, so that round-off is the same on each.
     pub fn any(&self, own: bool) -> bool {
         self.largest([f64::from(own)]) == [1.0]
     }
 
+    /// In the order of the ranks, so that round-off is the same on each.
     fn reduce(&self, values: &mut [f64], merge: fn(f64, f64) -> f64) {
         let Some((gather, _)) = &self.0 else { return };
         let all = gather(values);

@@ -63,7 +63,6 @@ pub struct Exponential {
     last_v: Field,
     next_v: Field,
     next: State,
-
     /// G as the polynomial expects it, at the prediction, and at the result; and on the grid.
     expected: Field,
     guess: Field,
@@ -217,10 +216,12 @@ impl Exponential {
         }
     }
 
-    /// Makes sure that there is a first value of G.
+    /// Makes sure that the shift is up to date, and that there is a first value of G.
     fn begin(&mut self, system: &mut System) -> Result<(), ErrorKind> {
-        if self.history.count == 0 {
+        if self.history.count == 0 || self.shift.is_due() {
             self.measure_shift(system)?;
+        }
+        if self.history.count == 0 {
             self.space
                 .take_modes(&mut system.team, &self.current.u, &mut self.v);
             transform_reaction(
@@ -264,9 +265,6 @@ impl Exponential {
 
     /// Brings the differences to the spacing h, and carries them and v to where the frame will be.
     fn prepare(&mut self, system: &mut System, h: f64) -> Result<(), ErrorKind> {
-        if self.history.count > 0 && self.shift.is_due() {
-            self.measure_shift(system)?;
-        }
         self.begin(system)?;
         let (team, history) = (&mut system.team, &mut self.history);
         let d = (&mut history.differences, history.count);

@@ -33,7 +33,6 @@ stored!(Frame {
     "velocities" => drift.velocities,
     "lead" => lead,
     "age" => age,
-
 });
 
 impl Frame {
@@ -69,13 +68,11 @@ impl Frame {
             return false;
         }
         let mut changes = Drift::none(space);
-
         let width = 1 + space.axes();
         for (species, own) in self.drift.velocities.chunks_mut(width).enumerate() {
             let fit = Fit::new(space, species, differences);
             let change: Vec<_> = fit.angles().iter().map(|angle| angle / h).collect();
             (own.iter_mut().zip(&change)).for_each(|(own, change)| *own += change);
-
             changes.velocities[species * width..][..width].copy_from_slice(&change);
         }
         changes.update(space);
@@ -108,7 +105,6 @@ impl Fit {
             sums[n][n] += change.norm_sqr();
             if g.norm_sqr() > SLIGHT {
                 space.wavenumbers(mode, &mut k);
-
                 for i in 0..n {
                     (0..n).for_each(|j| sums[i][j] += g.norm_sqr() * k[i] * k[j]);
                     sums[i][n] += (change * g.conj()).im * k[i];

@@ -9,6 +9,7 @@ mod history;
 mod mass;
 mod passage;
 mod phi;
+mod rooms;
 mod shift;
 mod space;
 mod splitting;

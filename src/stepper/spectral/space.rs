@@ -3,21 +3,19 @@
 //! Each species has its modes together, in whole blocks of rows. A real state keeps only half of
 //! them. They are scaled so that the sum of a species' squares is its mean square.
 
-use std::f64::consts::{SQRT_2, TAU};
+use std::f64::consts::TAU;
 use std::ops::Range;
-use std::sync::Arc;
 
 use num_complex::Complex64;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
-use rustc_hash::FxHashMap;
 
 use super::classes::Classes;
+use super::rooms::{Halving, Rooms};
 use crate::stepper::equation::state::{Expected, State};
 use crate::stepper::equation::system::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::convergence::NOISE;
-use crate::stepper::linear::solvers::fourier::transform::{Room, Transform};
-use crate::stepper::linear::symbol::{Axis, Symbol, first_of, mirror_of};
+use crate::stepper::linear::solvers::fourier::transform::Transform;
+use crate::stepper::linear::symbol::{Axis, Symbol, first_of};
 use crate::stepper::packed::field::{BLOCK, Field, LANES, Layout, Pack};
 use crate::stepper::packed::interleave::to_packs;
 use crate::stepper::packed::lanes::vectorized;
@@ -44,41 +42,6 @@ pub struct Space {
     wavenumbers: Vec<Vec<f64>>,
     /// The points along each axis of the values, likewise.
     lengths: Vec<usize>,
-}
-
-/// The transform of real lines, along the fastest axis.
-struct Halving {
-    forward: Arc<dyn RealToComplex<f64>>,
-    backward: Arc<dyn ComplexToReal<f64>>,
-    /// Modes that are both kept, though each is the conjugate of the other.
-    mirrors: Vec<[usize; 2]>,
-    /// For each piece of a loop.
-    scratch: Vec<Vec<Complex64>>,
-}
-
-/// For one species. Complex values are transformed in place.
-#[derive(Default)]
-struct Rooms {
-    modes: Room,
-    reals: Vec<f64>,
-}
-
-impl Rooms {
-    fn values(&self, parts: usize) -> &[f64] {
-        if parts == 1 {
-            &self.reals
-        } else {
-            bytemuck::cast_slice(self.modes.read())
-        }
-    }
-
-    fn values_mut(&mut self, parts: usize) -> &mut [f64] {
-        if parts == 1 {
-            &mut self.reals
-        } else {
-            bytemuck::cast_slice_mut(self.modes.values())
-        }
-    }
 }
 
 /// The axes of a contiguous array with these lengths, the fastest first.
@@ -217,8 +180,7 @@ impl Space {
 
     /// Whether L keeps the norm of this species.
     pub fn is_skew(&self, species: usize) -> bool {
-        let classes = &self.symbol.rows.as_flattened()[self.places_of(species)];
-        (classes.iter()).all(|&class| self.symbol.distinct[class as usize].re == 0.0)
+        self.places_of(species).all(|k| self.symbol.at(k).re == 0.0)
     }
 
     /// ‖u''‖ / ‖u'‖ as L turns these modes, in the species where that is largest. It does not depend on
@@ -371,87 +333,6 @@ impl Space {
                 })
             });
         }
-    }
-}
-
-impl Halving {
-    /// `order` has the modes of the array with these `axes`, as the transform leaves them.
-    fn new(line: usize, axes: &[Axis], order: &[u32]) -> Self {
-        let is_shared = |mode: usize| (axes[0].index(mode) * 2).is_multiple_of(line);
-        let shared = order
-            .iter()
-            .enumerate()
-            .filter(|(_, mode)| is_shared(**mode as usize));
-        let places: FxHashMap<_, _> = shared
-            .map(|(place, &mode)| (mode as usize, place))
-            .collect();
-        let pairs = places
-            .iter()
-            .map(|(&mode, &place)| [place, places[&mirror_of(&axes[1..], mode)]]);
-        let mut planner = RealFftPlanner::new();
-        Self {
-            forward: planner.plan_fft_forward(line),
-            backward: planner.plan_fft_inverse(line),
-            mirrors: pairs.filter(|[own, other]| own <= other).collect(),
-            scratch: Vec::new(),
-        }
-    }
-
-    /// Calls `work(values, modes, scratch)` on each line.
-    fn each_line(
-        scratch: &mut Vec<Vec<Complex64>>,
-        (team, rooms): (&mut Team, &mut Rooms),
-        [line, needed]: [usize; 2],
-        work: &(impl Fn(&mut [f64], &mut [Complex64], &mut [Complex64]) + Sync),
-    ) {
-        let (half, share) = (line / 2 + 1, team.share(rooms.reals.len() / line));
-        scratch.resize(team.pieces(), Vec::new());
-        let pieces = (rooms.reals.chunks_mut(share * line))
-            .zip(rooms.modes.values().chunks_mut(share * half));
-        team.each(pieces.zip(scratch), |((values, modes), scratch)| {
-            scratch.resize(scratch.len().max(needed), Complex64::ZERO);
-            for (values, modes) in values
-                .chunks_exact_mut(line)
-                .zip(modes.chunks_exact_mut(half))
-            {
-                work(values, modes, &mut scratch[..needed]);
-            }
-        });
-    }
-
-    /// A mode that stands for its conjugate too counts twice in a norm.
-    fn forward(&mut self, team: &mut Team, rooms: &mut Rooms) {
-        let (plan, line) = (&self.forward, self.forward.len());
-        let sizes = [line, plan.get_scratch_len()];
-        Self::each_line(
-            &mut self.scratch,
-            (team, rooms),
-            sizes,
-            &|values, modes, scratch| {
-                // It fails only for a wrong length.
-                _ = plan.process_with_scratch(values, modes, scratch);
-                modes[1..line.div_ceil(2)]
-                    .iter_mut()
-                    .for_each(|mode| *mode *= SQRT_2);
-            },
-        );
-    }
-
-    fn backward(&mut self, team: &mut Team, rooms: &mut Rooms) {
-        let (plan, line) = (&self.backward, self.backward.len());
-        let sizes = [line, plan.get_scratch_len()];
-        Self::each_line(
-            &mut self.scratch,
-            (team, rooms),
-            sizes,
-            &|values, modes, scratch| {
-                modes[1..line.div_ceil(2)]
-                    .iter_mut()
-                    .for_each(|mode| *mode *= SQRT_2.recip());
-                // It tells of round-off in an imaginary part that should be zero, and drops that.
-                _ = plan.process_with_scratch(modes, values, scratch);
-            },
-        );
     }
 }
 

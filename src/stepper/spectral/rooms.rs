@@ -1,0 +1,128 @@
+//! The memory in which a species is transformed, and the way from real values to half of their modes.
+
+use std::f64::consts::SQRT_2;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use rustc_hash::FxHashMap;
+
+use crate::stepper::linear::solvers::fourier::transform::Room;
+use crate::stepper::linear::symbol::{Axis, mirror_of};
+use crate::stepper::packed::team::Team;
+
+/// The transform of real lines, along the fastest axis.
+pub struct Halving {
+    forward: Arc<dyn RealToComplex<f64>>,
+    backward: Arc<dyn ComplexToReal<f64>>,
+    /// Modes that are both kept, though each is the conjugate of the other.
+    pub mirrors: Vec<[usize; 2]>,
+    /// For each piece of a loop.
+    scratch: Vec<Vec<Complex64>>,
+}
+
+/// For one species. Complex values are transformed in place.
+#[derive(Default)]
+pub struct Rooms {
+    pub modes: Room,
+    pub reals: Vec<f64>,
+}
+
+impl Rooms {
+    pub fn values(&self, parts: usize) -> &[f64] {
+        if parts == 1 {
+            &self.reals
+        } else {
+            bytemuck::cast_slice(self.modes.read())
+        }
+    }
+
+    pub fn values_mut(&mut self, parts: usize) -> &mut [f64] {
+        if parts == 1 {
+            &mut self.reals
+        } else {
+            bytemuck::cast_slice_mut(self.modes.values())
+        }
+    }
+}
+
+impl Halving {
+    /// `order` has the modes of the array with these `axes`, as the transform leaves them.
+    pub fn new(line: usize, axes: &[Axis], order: &[u32]) -> Self {
+        let is_shared = |mode: usize| (axes[0].index(mode) * 2).is_multiple_of(line);
+        let shared = order
+            .iter()
+            .enumerate()
+            .filter(|(_, mode)| is_shared(**mode as usize));
+        let places: FxHashMap<_, _> = shared
+            .map(|(place, &mode)| (mode as usize, place))
+            .collect();
+        let pairs = places
+            .iter()
+            .map(|(&mode, &place)| [place, places[&mirror_of(&axes[1..], mode)]]);
+        let mut planner = RealFftPlanner::new();
+        Self {
+            forward: planner.plan_fft_forward(line),
+            backward: planner.plan_fft_inverse(line),
+            mirrors: pairs.filter(|[own, other]| own <= other).collect(),
+            scratch: Vec::new(),
+        }
+    }
+
+    /// Calls `work(values, modes, scratch)` on each line.
+    fn each_line(
+        scratch: &mut Vec<Vec<Complex64>>,
+        (team, rooms): (&mut Team, &mut Rooms),
+        [line, needed]: [usize; 2],
+        work: &(impl Fn(&mut [f64], &mut [Complex64], &mut [Complex64]) + Sync),
+    ) {
+        let (half, share) = (line / 2 + 1, team.share(rooms.reals.len() / line));
+        scratch.resize(team.pieces(), Vec::new());
+        let pieces = (rooms.reals.chunks_mut(share * line))
+            .zip(rooms.modes.values().chunks_mut(share * half));
+        team.each(pieces.zip(scratch), |((values, modes), scratch)| {
+            scratch.resize(scratch.len().max(needed), Complex64::ZERO);
+            for (values, modes) in values
+                .chunks_exact_mut(line)
+                .zip(modes.chunks_exact_mut(half))
+            {
+                work(values, modes, &mut scratch[..needed]);
+            }
+        });
+    }
+
+    /// A mode that stands for its conjugate too counts twice in a norm.
+    pub fn forward(&mut self, team: &mut Team, rooms: &mut Rooms) {
+        let (plan, line) = (&self.forward, self.forward.len());
+        let sizes = [line, plan.get_scratch_len()];
+        Self::each_line(
+            &mut self.scratch,
+            (team, rooms),
+            sizes,
+            &|values, modes, scratch| {
+                // It fails only for a wrong length.
+                _ = plan.process_with_scratch(values, modes, scratch);
+                modes[1..line.div_ceil(2)]
+                    .iter_mut()
+                    .for_each(|mode| *mode *= SQRT_2);
+            },
+        );
+    }
+
+    pub fn backward(&mut self, team: &mut Team, rooms: &mut Rooms) {
+        let (plan, line) = (&self.backward, self.backward.len());
+        let sizes = [line, plan.get_scratch_len()];
+        Self::each_line(
+            &mut self.scratch,
+            (team, rooms),
+            sizes,
+            &|values, modes, scratch| {
+                modes[1..line.div_ceil(2)]
+                    .iter_mut()
+                    .for_each(|mode| *mode *= SQRT_2.recip());
+                // It tells of round-off in an imaginary part that should be zero, and drops that.
+                _ = plan.process_with_scratch(modes, values, scratch);
+            },
+        );
+    }
+}
