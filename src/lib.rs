@@ -55,21 +55,14 @@ mod text;
 
 pub use num_complex::Complex64;
 
-pub use stepper::constant::stepper::Stepper;
+pub use stepper::constant::Stepper;
 pub use stepper::equation::Equation;
 pub use stepper::error::{BoxError, Error, ErrorKind, FunctionError};
-pub use stepper::linear::operator::Operator;
-pub use stepper::linear::stage_solver::{StageSolver, StageSystem};
-pub use stepper::linear::task::{Counters, SolveError};
-pub use stepper::packed::scalar::Scalar;
-pub use stepper::run::Run;
-pub use stepper::run::dense::Dense;
-pub use stepper::run::driver::solve;
-pub use stepper::run::event::{Crossing, Event};
-pub use stepper::run::outputs::Outputs;
-pub use stepper::run::report::Report;
-pub use stepper::run::settings::Settings;
-pub use stepper::run::solution::{Ending, Failure, Solution};
+pub use stepper::linear::{Counters, Operator, SolveError, StageSolver, StageSystem};
+pub use stepper::packed::Scalar;
+pub use stepper::run::{
+    Crossing, Dense, Ending, Event, Failure, Outputs, Report, Run, Settings, Solution, solve,
+};
 pub use stepper::scheme::SchemeKind;
 pub use table::{Table, TableError};
 

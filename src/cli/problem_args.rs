@@ -10,8 +10,7 @@ use crate::problems::Problem;
 use crate::problems::grid::Grid;
 use crate::problems::outcome::Outcome;
 use crate::problems::simulation::{Integrator, Plan, Simulation, Start};
-use crate::stepper::collocation::nodes::Nodes;
-use crate::stepper::collocation::{MAX_CORRECTIONS, TOLERANCES};
+use crate::stepper::collocation::{MAX_CORRECTIONS, Nodes, TOLERANCES};
 use crate::{Table, analysis};
 
 pub const MAX_STEPS: u64 = 1_000_000_000;

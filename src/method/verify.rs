@@ -4,7 +4,8 @@ use num_bigint::BigInt;
 
 use super::derivation::{p_polynomials, solve_for_y};
 use super::error::Error;
-use super::recurrence::{self, Recurrence};
+use super::recurrence;
+use super::recurrence::Recurrence;
 use super::tableau::{Tableau, integrals_to_nodes, integrals_to_one};
 use crate::exact::algebra::Algebra;
 use crate::exact::integer::ratio;

@@ -4,7 +4,7 @@ use super::algebra::function::Function;
 use super::algebra::{Algebra, Id, Node, holds};
 use super::model::Model;
 use super::program::{Column, Program};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::Team;
 
 /// A function of t is looked at this many times, and at each zero of its parts.
 const LOOKS: usize = 1 << 14;

@@ -5,7 +5,7 @@ use super::model::Model;
 use super::space::discrete::{Discrete, Readout};
 use super::space::grid::{Grid, INNER, Samples};
 use crate::Scalar;
-use crate::stepper::packed::scalar::rescaled_if_needed;
+use crate::stepper::packed::rescaled_if_needed;
 
 /// As in the stepper, errors are relative to a norm that follows a decaying u by this factor a step,
 /// and down to this fraction of its largest.

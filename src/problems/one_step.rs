@@ -3,20 +3,11 @@
 
 use std::marker::PhantomData;
 
-use crate::stepper::collocation::iteration::Goal;
-use crate::stepper::collocation::nodes::Nodes;
-use crate::stepper::collocation::stages::{Control, Stages};
-use crate::stepper::collocation::{Collocation, DEFAULT_TOLERANCE};
-use crate::stepper::equation::state::{Expected, State, Step, Work};
-use crate::stepper::equation::system::System;
-use crate::stepper::equation::terms::PackedMap;
-use crate::stepper::equation::{Equation, packed};
+use crate::stepper::collocation::{Collocation, DEFAULT_TOLERANCE, Goal, Nodes, Stages};
+use crate::stepper::equation::{Equation, Expected, PackedMap, State, Step, System, Work, packed};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::task::{Counters, Precision};
-use crate::stepper::packed::field::{Field, Pack};
-use crate::stepper::packed::lanes::{Largest, larger, slots, vectorized};
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{Control, Counters, Precision};
+use crate::stepper::packed::{Field, Largest, Pack, Scalar, Team, larger, slots, vectorized};
 
 /// How a fully implicit step takes γ from its own result.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -10,8 +10,7 @@ use super::grid::Grid;
 use super::outcome::{Adapted, Outcome, Sample};
 use super::physics::{Physics, Quadratic};
 use super::{Model, Problem};
-use crate::stepper::collocation::DEFAULT_TOLERANCE;
-use crate::stepper::collocation::nodes::Nodes;
+use crate::stepper::collocation::{DEFAULT_TOLERANCE, Nodes};
 use crate::{Equation, Error, Outputs, Run, Scalar, SchemeKind, Settings, Stepper, Table};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::packed::lanes::tests::with_each_arch;
+use super::packed::dispatch::tests::with_each_arch;
 use crate::method::Recipe;
 use crate::{Counters, Equation, Operator, Outputs, Run, Scalar, Settings, Stepper, Table};
 

@@ -1,10 +1,11 @@
 //! C and C++.
 
-use super::braces::{self, take_block_comment, take_string};
+use super::braces::{take_block_comment, take_string};
 use super::builder::Builder;
-use super::preprocessor::{self, Preprocessor};
+use super::preprocessor::Preprocessor;
 use super::program::{Block, Kind, Program, Syntax, Token, after_subscripts, text_at, text_before};
 use super::scanner::{Scanner, is_blank, line_length, quoted_length, word_length};
+use super::{braces, preprocessor};
 
 const TYPES: [&str; 11] = [
     "float", "double", "long", "int", "char", "short", "enum", "_Complex", "complex", "typedef",

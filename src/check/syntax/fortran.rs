@@ -1,7 +1,8 @@
 //! Fortran in free form. All its tokens are in lower case.
 
 use super::builder::Builder;
-use super::preprocessor::{self, Preprocessor};
+use super::preprocessor;
+use super::preprocessor::Preprocessor;
 use super::program::{
     Block, Kind, Program, Syntax, Token, after_subscripts, outermost, text_at, text_before,
 };

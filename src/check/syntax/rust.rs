@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::braces::{self, take_block_comment, take_string};
+use super::braces;
+use super::braces::{take_block_comment, take_string};
 use super::builder::Builder;
 use super::program::{
     Block, Kind, Program, Statement, Syntax, Token, past_brackets, text_at, text_before,

@@ -3,8 +3,7 @@
 mod compile;
 
 use super::algebra::function::{Binary, Function};
-use crate::stepper::packed::lanes::in_lanes;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Team, in_lanes};
 
 /// Points in a block: enough to hide the cost of an instruction, and few enough for the registers
 /// to stay in the first-level cache.

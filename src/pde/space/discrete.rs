@@ -15,7 +15,7 @@ use crate::pde::error::Fault;
 use crate::pde::model::{Given, Model, Unknown};
 use crate::pde::split::Split;
 use crate::stepper::equation::FloatMap;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::Team;
 use crate::{Equation, Operator, Scalar};
 
 pub struct Discrete<'a> {

@@ -12,7 +12,7 @@ use crate::pde::algebra::{Algebra, Id, Node, Orders, ZERO, holds};
 use crate::pde::model::Model;
 use crate::pde::program::{Column, Columns, Program};
 use crate::pde::split::Split;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::Team;
 
 /// The array that is the run's state.
 const STATE: usize = 0;

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use crate::pde::algebra::{Algebra, Id, Node};
 use crate::pde::model::Axis;
 use crate::pde::program::{Column, Program};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::Team;
 
 /// Which points of an axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -8,7 +8,7 @@ use super::grid::{Grid, Site, indices_of, point_at};
 use crate::pde::algebra::Orders;
 use crate::stepper::linear::solvers::fourier::transform::{Room, Transform};
 use crate::stepper::linear::symbol::Axis;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::Team;
 
 /// Of the mode with this index among `count`, in whole waves.
 pub fn waves(index: usize, count: usize) -> isize {

@@ -4,19 +4,18 @@
 use super::estimate::Estimator;
 use super::iteration::{Goal, Iterated, PASSED_ON};
 use super::nodes::Nodes;
-use super::stages::{Control, Stages};
+use super::stages::Stages;
 use super::stiffness::Stiffness;
 use super::{Collocation, DEFAULT_TOLERANCE, check_corrections, check_tolerance};
-use crate::stepper::equation::state::{Expected, Step};
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{Expected, Step, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::task::Precision;
+use crate::stepper::linear::{Control, Precision};
 use crate::stepper::newton::Newton;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::root_mean_square;
+use crate::stepper::packed::{Field, root_mean_square};
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
-use crate::stepper::scheme::trial::{Limit, MAX_CHANGE, STILL, Trial};
-use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKind};
+use crate::stepper::scheme::{
+    Adaptive, Demand, LastStep, Limit, MAX_CHANGE, Point, STILL, Scheme, SchemeKind, Trial,
+};
 use crate::table::Table;
 
 /// Of a step's share, what γ and φ may leave: little enough not to cloud the estimate.

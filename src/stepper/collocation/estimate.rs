@@ -13,18 +13,11 @@
 
 use super::residual::Weights;
 use super::stages::Stages;
-use crate::stepper::equation::state::{Expected, State, Step, Work};
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{Expected, State, Step, System, Work};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::convergence::WEAKEST_REDUCTION;
-use crate::stepper::linear::reaction::{Reaction, Shape};
-use crate::stepper::linear::task::{Precision, Scale, Task};
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::{largest, mix, replace_item, root_mean_square};
-use crate::stepper::packed::scalar::ROUND_OFF;
-use crate::stepper::scheme::Demand;
-use crate::stepper::scheme::tolerance::Yardstick;
-use crate::stepper::scheme::trial::{Limit, Trial, factor_for};
+use crate::stepper::linear::{Precision, Reaction, Scale, Shape, Task, WEAKEST_REDUCTION};
+use crate::stepper::packed::{Field, ROUND_OFF, largest, mix, replace_item, root_mean_square};
+use crate::stepper::scheme::{Demand, Limit, Trial, Yardstick, factor_for};
 
 /// A filter that leaves more than this of the error has found no fast modes...
 const MOSTLY_FAST: f64 = 0.7;

@@ -2,10 +2,9 @@
 
 use super::iteration::Goal;
 use super::stages::Stages;
-use crate::stepper::equation::state::{Expected, Step, Work};
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{Expected, Step, System, Work};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::pointwise::replace_item;
+use crate::stepper::packed::replace_item;
 use crate::stepper::saved::{Record, Stored};
 
 impl Stages {

@@ -6,13 +6,13 @@
 
 use num_complex::Complex64;
 
-use super::stages::{Control, Stages};
-use crate::stepper::equation::state::{Step, Work, reaction};
-use crate::stepper::equation::system::System;
+use super::stages::Stages;
+use crate::stepper::equation::{Step, System, Work, reaction};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::convergence::{Convergence, FIRST_REDUCTION, NOISE, Reach};
-use crate::stepper::linear::task::{Precision, Scale};
-use crate::stepper::packed::field::Field;
+use crate::stepper::linear::{
+    Control, Convergence, FIRST_REDUCTION, NOISE, Precision, Reach, Scale,
+};
+use crate::stepper::packed::Field;
 
 /// About the largest eigenvalue of A: what a solve passes on of a change in hγ.
 pub const PASSED_ON: f64 = 0.25;

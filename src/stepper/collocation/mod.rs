@@ -1,25 +1,27 @@
 //! Collocation steps, whoever chooses their sizes and their γ.
 
-pub mod adaptive;
+mod adaptive;
 mod estimate;
 mod implicit;
-pub mod iteration;
-pub mod nodes;
+mod iteration;
+mod nodes;
 mod residual;
-pub mod stages;
-pub mod stiffness;
+mod stages;
+mod stiffness;
 
 use std::mem::swap;
 
-use crate::stepper::equation::state::{State, Step, Work};
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{State, Step, System, Work};
 use crate::stepper::error::{ErrorKind, check_argument};
-use crate::stepper::packed::field::Field;
+use crate::stepper::linear::Control;
+use crate::stepper::packed::Field;
 use crate::stepper::saved::stored;
 use crate::stepper::scheme::LastStep;
-use iteration::Goal;
-use nodes::Nodes;
-use stages::{Control, Stages};
+pub use adaptive::AdaptiveCollocation;
+pub use iteration::Goal;
+pub use nodes::Nodes;
+pub use stages::Stages;
+pub use stiffness::can_linearise;
 
 pub const MAX_CORRECTIONS: usize = 64;
 /// Iterations stop at this error, relative to u, unless the caller sets another.

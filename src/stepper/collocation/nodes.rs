@@ -2,11 +2,9 @@
 //! round-off is smaller than that of the stages.
 
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::tableau::Tableau;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::mix;
-use crate::stepper::packed::team::Team;
-use crate::stepper::scheme::trial::MAX_CHANGE;
+use crate::stepper::linear::Tableau;
+use crate::stepper::packed::{Field, Team, mix};
+use crate::stepper::scheme::MAX_CHANGE;
 use crate::table::Table;
 
 /// With more stages, extrapolation magnifies the last step's errors more than it helps.

@@ -1,18 +1,13 @@
 //! The parts of any collocation step: guess the stages, solve for them, and form the result.
 
 use super::nodes::{Nodes, lagrange_weights, resampling};
-use crate::stepper::equation::state::{Expected, State, Step, Values, Work, reaction};
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{Expected, State, Step, System, Values, Work, reaction};
 use crate::stepper::error::{ErrorKind, check_limit};
-pub use crate::stepper::linear::choose::Control;
-use crate::stepper::linear::convergence::Convergence;
-use crate::stepper::linear::matrix::MAX_FLOATS;
-use crate::stepper::linear::reaction::Reaction;
-use crate::stepper::linear::solver::Solver;
-use crate::stepper::linear::task::{Precision, Scale, Task};
+use crate::stepper::linear::{
+    Control, Convergence, MAX_FLOATS, Precision, Reaction, Scale, Solver, Task,
+};
 use crate::stepper::newton::Newton;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::{largest, mix, replace_item};
+use crate::stepper::packed::{Field, largest, mix, replace_item};
 
 /// The equations for the stages of a step, with their solver.
 pub struct Stages {

@@ -2,14 +2,12 @@
 
 use super::Collocation;
 use super::nodes::Nodes;
-use super::stages::Control;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::System;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::task::Scale;
+use crate::stepper::linear::{Control, Scale};
 use crate::stepper::newton::{Jacobian, Newton, Pattern};
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
-use crate::stepper::scheme::trial::{Limit, Trial};
-use crate::stepper::scheme::{Demand, Point};
+use crate::stepper::scheme::{Demand, Limit, Point, Trial};
 
 /// The tries that the iteration must have held back, net of those that it has not where
 /// factors are dear.

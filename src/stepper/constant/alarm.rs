@@ -4,7 +4,7 @@
 //! and when δ is noise that has grown (`growth.rs`).
 
 use super::growth::{Growth, Miss};
-use crate::stepper::equation::state::{Expected, State, Step, Values};
+use crate::stepper::equation::{Expected, State, Step, Values};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::saved::stored;
 

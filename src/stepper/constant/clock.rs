@@ -1,7 +1,7 @@
 //! Time as t_0 + n h, never as a running sum.
 
 use crate::stepper::error::{ErrorKind, MAX_STEPS};
-use crate::stepper::packed::scalar::ROUND_OFF;
+use crate::stepper::packed::ROUND_OFF;
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
 
 /// An h that is the difference of two times is uncertain by their round-off, in every step. Beyond

@@ -4,9 +4,7 @@
 //! δ = N(u_n) - q_0,    q_k ← q_k + q_{k+1} + f_k δ,    γ_i = Σ_k E_ik q_k
 //! ```
 
-use crate::stepper::packed::field::{Field, Pack};
-use crate::stepper::packed::lanes::{slots, vectorized};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, Pack, Team, slots, vectorized};
 use crate::table::MAX_COUNT;
 
 /// Its coefficients are real, so it takes the real and the imaginary part in turn.

@@ -6,8 +6,8 @@
 
 use num_complex::Complex64;
 
-use crate::stepper::equation::state::Values;
-use crate::stepper::packed::pointwise::Prediction;
+use crate::stepper::equation::Values;
+use crate::stepper::packed::Prediction;
 use crate::stepper::saved::stored;
 
 /// δ is judged in windows of m steps and these.

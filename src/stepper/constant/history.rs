@@ -5,12 +5,10 @@
 use num_complex::Complex64;
 
 use super::difference_form::DifferenceStep;
-use crate::stepper::equation::state::{Expected, State, Values, Work};
+use crate::stepper::equation::{Expected, State, Values, Work};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::elimination::inverse;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::{Prediction, largest, mix_into_part};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, Prediction, Team, largest, mix_into_part};
 use crate::stepper::saved::{Words, stored};
 use crate::table::{MAX_COUNT, Table, binomials};
 

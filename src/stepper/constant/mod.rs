@@ -5,23 +5,21 @@ pub mod clock;
 mod difference_form;
 mod growth;
 mod history;
-pub mod stepper;
+mod stepper;
 
-use crate::stepper::collocation::iteration::Goal;
-use crate::stepper::collocation::nodes::Nodes;
-use crate::stepper::collocation::stages::Control;
-use crate::stepper::collocation::{Collocation, DEFAULT_TOLERANCE, MAX_CORRECTIONS, TOLERANCES};
-use crate::stepper::equation::state::Step;
-use crate::stepper::equation::system::System;
+use crate::stepper::collocation::{
+    Collocation, DEFAULT_TOLERANCE, Goal, MAX_CORRECTIONS, Nodes, TOLERANCES,
+};
+use crate::stepper::equation::{Step, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::task::Precision;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::largest;
+use crate::stepper::linear::{Control, Precision};
+use crate::stepper::packed::{Field, largest};
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
 use crate::stepper::scheme::{LastStep, Point, Scheme, SchemeKind};
 use crate::table::Table;
 use alarm::Alarm;
 use history::History;
+pub use stepper::Stepper;
 
 pub struct Recurrence {
     pub solution: Collocation,

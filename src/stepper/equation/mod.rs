@@ -1,20 +1,16 @@
 //! An equation M u' = Lu + M (N(t, u)u + f(t, u)), built up term by term.
 
-pub mod state;
-pub mod system;
-pub mod terms;
+mod state;
+mod system;
+mod terms;
 
 use crate::stepper::error::{BoxError, Error, ErrorKind, check_argument, check_limit, check_size};
-use crate::stepper::linear::mass;
-use crate::stepper::linear::matrix::{MAX_FLOATS, Matrix};
-use crate::stepper::linear::operator::{Kind, Operator};
-use crate::stepper::linear::reaction::Shape;
-use crate::stepper::packed::field::{self, Field, Pack};
-use crate::stepper::packed::lanes::in_lanes;
-use crate::stepper::packed::ranks::Ranks;
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
-use terms::{GivenJacobian, Nonlinearity, PackedMap, Source, Terms, WholeMap};
+use crate::stepper::linear::{Kind, MAX_DENSE, MAX_FLOATS, Matrix, Operator, Shape, prepare_mass};
+use crate::stepper::packed::{Field, Layout, Pack, Ranks, Scalar, Team, get, in_lanes, set};
+pub use state::{Expected, State, Step, Values, Work, reaction};
+pub use system::System;
+pub use terms::PackedMap;
+use terms::{GivenJacobian, Nonlinearity, Source, Terms, WholeMap};
 
 /// A term on floats in their natural order. It writes all of its result, and may use the run's threads.
 pub type FloatMap =
@@ -146,7 +142,7 @@ impl<T: Scalar> Equation<T> {
             let cause = "with a mass matrix, it and L must be dense, banded or sparse";
             return Err(ErrorKind::InvalidArgument(cause).into());
         };
-        self.mass = mass::prepare(l, mass, T::PARTS)?;
+        self.mass = prepare_mass(l, mass, T::PARTS)?;
         self.has_mass = true;
         Ok(self)
     }
@@ -259,15 +255,13 @@ impl<T: Scalar> Equation<T> {
         time: f64,
         u: &[T],
     ) -> Result<Vec<crate::Complex64>, ErrorKind> {
-        use crate::stepper::linear::part::MAX_DENSE;
-
         let size = self.operator.size;
         let block = self.shape.block;
         if u.len() != size || block > MAX_DENSE || !u.iter().all(|u| u.widened().is_finite()) {
             return Ok(Vec::new());
         }
-        let [mut state, mut n] = [size, size * block]
-            .map(|points| Field::zeros(&field::Layout::natural(points), 1, T::PARTS));
+        let [mut state, mut n] =
+            [size, size * block].map(|points| Field::zeros(&Layout::natural(points), 1, T::PARTS));
         state.pack(u);
         self.terms
             .evaluate_n(&mut Team::new(1), time, &state, &mut n)?;
@@ -327,8 +321,8 @@ pub fn packed<T: Scalar>(f: impl Fn(f64, usize, T) -> T + Send + Sync + 'static)
                             first,
                             #[inline(always)]
                             |lane, point| {
-                                let value = f(time, point, field::get(u, 0, lane));
-                                field::set(values, 0, lane, value);
+                                let value = f(time, point, get(u, 0, lane));
+                                set(values, 0, lane, value);
                             },
                         );
                     }

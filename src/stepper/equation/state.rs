@@ -1,9 +1,7 @@
 //! What a step starts from, and what it is worked out in.
 
-use crate::stepper::linear::reaction::{Reaction, Shape};
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::lanes::larger;
-use crate::stepper::packed::pointwise::Prediction;
+use crate::stepper::linear::{Reaction, Shape};
+use crate::stepper::packed::{Field, Prediction, larger};
 
 /// N or f at one state, or γ or φ at all stages.
 #[derive(Clone, Debug)]

@@ -4,13 +4,8 @@ use super::Equation;
 use super::state::{State, Values};
 use super::terms::Terms;
 use crate::stepper::error::{ErrorKind, check_size};
-use crate::stepper::linear::part::LinearPart;
-use crate::stepper::linear::reaction::Shape;
-use crate::stepper::linear::task::Counters;
-use crate::stepper::packed::field::{Field, Layout};
-use crate::stepper::packed::pointwise::largest;
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{Counters, LinearPart, Shape};
+use crate::stepper::packed::{Field, Layout, Scalar, Team, largest};
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
 
 /// With fewer points than this for each thread, sharing costs more than it saves.

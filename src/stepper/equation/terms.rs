@@ -2,10 +2,9 @@
 
 use super::state::{Expected, State, Step, Values, Work};
 use crate::stepper::error::{BoxError, ErrorKind};
-use crate::stepper::packed::field::{BLOCK, Field, Layout, Pack};
-use crate::stepper::packed::lanes::{larger, larger_each};
-use crate::stepper::packed::pointwise::{self, Prediction};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{
+    BLOCK, Field, Layout, Pack, Prediction, Team, larger, larger_each, pointwise,
+};
 use crate::table::MAX_COUNT;
 
 /// At a time, maps each point of some rows, the first of which has the given number.

@@ -5,19 +5,20 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::enclosure::numerical_range;
-use super::matrix::Matrix;
-use super::part::{LinearPart, Structure, check_dense};
-use super::pattern::{bandwidth, breadth_first, is_ring};
-use super::rectangle::Rectangle;
-use super::solvers::band::{self, Band};
+use super::part::check_dense;
+use super::pattern::is_ring;
+use super::solvers::band::Band;
 use super::solvers::direct::Direct;
-use super::solvers::sweeps::{Resolvent, banded::Banded, runs::Runs};
-use super::solvers::tridiagonal::{self, Tridiagonal};
-use super::stage_solver::Frame;
-use super::task::WholeSolver;
+use super::solvers::sweeps::Resolvent;
+use super::solvers::sweeps::banded::Banded;
+use super::solvers::sweeps::runs::Runs;
+use super::solvers::tridiagonal::Tridiagonal;
+use super::solvers::{band, tridiagonal};
+use super::{
+    Frame, LinearPart, Matrix, Rectangle, Structure, WholeSolver, bandwidth, breadth_first,
+};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::layout::{Layout, Order};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::{Layout, Order, Scalar};
 
 /// Up to this many unknowns, vector lanes do not pay.
 const TINY: usize = 4;

@@ -1,10 +1,7 @@
 //! Whether L is like the heat equation's, or like Schrödinger's.
 
-use super::matrix::Matrix;
-use super::operator::{Kind, Operator};
-use super::stage_solver::StageSolver;
-use crate::stepper::packed::ranks::Ranks;
-use crate::stepper::packed::scalar::{Scalar, scattered};
+use super::{Kind, Matrix, Operator, StageSolver};
+use crate::stepper::packed::{Ranks, Scalar, scattered};
 
 impl<T: Scalar> Operator<T> {
     /// The fastest decay on the diagonal of M^-1 L over its norm, for time that runs in this

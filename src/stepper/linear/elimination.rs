@@ -2,8 +2,8 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::task::SolveError;
-use crate::stepper::packed::scalar::Scalar;
+use super::SolveError;
+use crate::stepper::packed::Scalar;
 
 /// An elimination without pivots gives way to this one if an entry grows to this many times the
 /// matrix's size, or so large that its square would overflow.

@@ -2,8 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::matrix::Matrix;
-use super::rectangle::Rectangle;
+use super::{Matrix, Rectangle};
 
 /// Holds the numerical range of L.
 pub fn numerical_range(l: &Matrix) -> Rectangle {

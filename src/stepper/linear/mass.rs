@@ -1,22 +1,19 @@
 //! A mass matrix: whether it can be inverted, and the cheap way with a diagonal one.
 
-use super::choose::Control;
-use super::matrix::Matrix;
-use super::part::LinearPart;
 use super::poles::{PROBE_TOLERANCE, magnifies};
-use super::reaction::{Reaction, Shape};
-use super::solver::Solver;
-use super::tableau::Tableau;
-use super::task::{Precision, Task};
+use super::{Control, LinearPart, Matrix, Precision, Reaction, Shape, Solver, Tableau, Task};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, Team};
 
 /// The most that the inverse of M, with rows of size 1, may magnify a vector.
 const SINGULAR_GAIN: f64 = 1e12;
 
 /// Takes a diagonal M into L, where it costs nothing. Gives any other back, unless it is singular.
-pub fn prepare(l: &mut Matrix, mass: Matrix, parts: usize) -> Result<Option<Matrix>, ErrorKind> {
+pub fn prepare_mass(
+    l: &mut Matrix,
+    mass: Matrix,
+    parts: usize,
+) -> Result<Option<Matrix>, ErrorKind> {
     if (0..mass.size).any(|i| mass.row_sum(i) == 0.0) {
         return Err(ErrorKind::SingularMass);
     }

@@ -5,9 +5,8 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
-use super::rectangle::Rectangle;
-use crate::stepper::packed::layout::Order;
-use crate::stepper::packed::scalar::Scalar;
+use super::Rectangle;
+use crate::stepper::packed::{Order, Scalar};
 
 /// The most floats in any one matrix or table of a solver: 8 GB.
 pub const MAX_FLOATS: usize = 1 << 30;

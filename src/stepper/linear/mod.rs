@@ -6,26 +6,46 @@
 //!
 //! for the increments Z_i = U_i - u. Without a mass matrix, M is the identity.
 
-pub mod choose;
-pub mod convergence;
+mod choose;
+mod convergence;
 #[cfg(feature = "presets")]
 mod damping;
 pub mod elimination;
 mod enclosure;
-pub mod mass;
-pub mod matrix;
-pub mod operator;
-pub mod part;
-pub mod pattern;
-pub mod pencil;
-pub mod poles;
-pub mod reaction;
+mod mass;
+mod matrix;
+mod operator;
+mod part;
+mod pattern;
+mod pencil;
+mod poles;
+mod reaction;
 mod rectangle;
-pub mod solver;
+mod solver;
 pub mod solvers;
-pub mod species;
-pub mod stage_solver;
+mod species;
+mod stage_solver;
 #[cfg(feature = "fourier")]
 pub mod symbol;
-pub mod tableau;
-pub mod task;
+mod tableau;
+mod task;
+
+pub use choose::Control;
+pub use convergence::{
+    Convergence, FIRST_REDUCTION, NOISE, Reach, STALL, Swept, WEAKEST_REDUCTION,
+};
+pub use enclosure::{balanced_range, balancing};
+pub use mass::prepare_mass;
+pub use matrix::{MAX_FLOATS, Matrix};
+pub(crate) use operator::Kind;
+pub use operator::Operator;
+pub use part::{LinearPart, MAX_DENSE, Structure};
+pub use pattern::{bandwidth, breadth_first};
+pub use pencil::Pencil;
+pub use reaction::{Reaction, ReactionRows, Shape};
+pub use rectangle::Rectangle;
+pub use solver::Solver;
+pub use species::Species;
+pub use stage_solver::{Frame, StageSolver, StageSystem, norm};
+pub use tableau::{ImplicitStages, Tableau};
+pub use task::{Counters, Precision, Scale, SolveError, Task, WholeSolver};

@@ -2,12 +2,11 @@
 
 use num_complex::Complex64;
 
-use super::matrix::{MAX_FLOATS, Matrix};
-use super::stage_solver::StageSolver;
 #[cfg(feature = "fourier")]
 use super::symbol::Symbol;
+use super::{MAX_FLOATS, Matrix, StageSolver};
 use crate::stepper::error::{Error, check_argument, check_limit, check_size};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::Scalar;
 
 /// The most unknowns in an equation.
 const MAX_UNKNOWNS: usize = 1 << 27;

@@ -3,20 +3,14 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use super::enclosure::balanced_range;
-use super::matrix::Matrix;
-use super::operator::{Kind, Operator};
-use super::reaction::Shape;
 #[cfg(feature = "fourier")]
 use super::solvers::fourier::{Inverses, Spectrum};
 use super::solvers::plain::Plain;
-use super::species::Species;
-use super::stage_solver::{Frame, StageSolver};
-use super::task::WholeSolver;
+use super::{
+    Frame, Kind, Matrix, Operator, Shape, Species, StageSolver, WholeSolver, balanced_range,
+};
 use crate::stepper::error::{ErrorKind, check_limit};
-use crate::stepper::packed::layout::Layout;
-use crate::stepper::packed::ranks::Ranks;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::{Layout, Ranks, Scalar};
 
 /// The most rows of a dense matrix, which then takes 1 GB.
 pub const MAX_DENSE: usize = 8192;

@@ -1,7 +1,7 @@
 //! Which unknowns an equation couples, and an order that keeps those close together.
 
-use super::matrix::Matrix;
-use crate::stepper::packed::layout::Order;
+use super::Matrix;
+use crate::stepper::packed::Order;
 
 /// What couples unknowns besides L: the mass matrix, and the size of γ's blocks.
 pub type Couplings<'a> = (Option<&'a Matrix>, usize);

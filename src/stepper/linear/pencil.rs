@@ -1,9 +1,8 @@
 //! The systems (pole · M - L) x = r of a band, for a few poles at once, by elimination without pivoting.
 
+use super::Matrix;
 use super::elimination::{MAX_GROWTH, MAX_PIVOT};
-use super::matrix::Matrix;
-use crate::stepper::packed::bundle::Bundle;
-use crate::stepper::packed::lanes::in_lanes;
+use crate::stepper::packed::{Bundle, in_lanes};
 
 /// L and M with their unknowns in the order of elimination.
 pub struct Pencil {

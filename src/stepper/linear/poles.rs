@@ -6,14 +6,8 @@
 
 use num_complex::Complex64;
 
-use super::reaction::{Reaction, Shape};
-use super::rectangle::Rectangle;
-use super::tableau::Tableau;
-use super::task::{Precision, SolveError, Task};
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::lanes::larger;
-use crate::stepper::packed::pointwise::largest;
-use crate::stepper::packed::scalar::scattered;
+use super::{Precision, Reaction, Rectangle, Shape, SolveError, Tableau, Task};
+use crate::stepper::packed::{Field, larger, largest, scattered};
 
 /// An eigenvalue that is this fraction of a pole's modulus away from it is harmless.
 const CLEARANCE: f64 = 0.25;

@@ -3,10 +3,9 @@
 use num_complex::Complex64;
 use pulp::Simd;
 
-use crate::stepper::packed::field::{Field, LANES, Pack, get, set};
-use crate::stepper::packed::lanes::{Lanes, Slot, slots, vectorized};
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{
+    Field, LANES, Lanes, Pack, Scalar, Slot, Team, get, set, slots, vectorized,
+};
 
 /// The shape of N(u) and of each γ: square blocks along the diagonal, stored row by row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

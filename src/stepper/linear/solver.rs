@@ -2,21 +2,17 @@
 
 use num_complex::Complex64;
 
-use super::choose::{Control, Route, choose};
-use super::convergence::{Convergence, Reach, WEAKEST_REDUCTION};
-use super::matrix::MAX_FLOATS;
-use super::part::LinearPart;
+use super::choose::{Route, choose};
 use super::poles::{enclose, is_near_a_pole, probe};
-use super::reaction::Shape;
-use super::rectangle::Rectangle;
 use super::solvers::eigenbasis::Eigenbasis;
-use super::solvers::sweeps::{self, Sweeper};
-use super::stage_solver::Frame;
-use super::tableau::Tableau;
-use super::task::{Counters, SolveError, Task, WholeSolver};
+use super::solvers::sweeps;
+use super::solvers::sweeps::Sweeper;
+use super::{
+    Control, Convergence, Counters, Frame, LinearPart, MAX_FLOATS, Reach, Rectangle, Shape,
+    SolveError, Tableau, Task, WEAKEST_REDUCTION, WholeSolver,
+};
 use crate::stepper::error::{ErrorKind, check_limit};
-use crate::stepper::packed::field::{Field, Layout};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, Layout, Team};
 
 /// Within a step, u and N(u) are taken to stay within this many times their size.
 const MARGIN: f64 = 2.0;

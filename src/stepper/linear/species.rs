@@ -3,8 +3,8 @@
 //! A solver that judged its error by the largest unknown alone would lose a small species beside a
 //! large one. So each species is held to its own size.
 
-use super::matrix::Matrix;
-use crate::stepper::packed::scalar::SMALLEST;
+use super::Matrix;
+use crate::stepper::packed::SMALLEST;
 
 /// L ties two unknowns to one scale if it couples them both ways, and neither coupling is weaker
 /// than this beside the rest of their rows...

@@ -4,13 +4,9 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::matrix::Matrix;
 use super::pattern::Couplings;
-use super::reaction::Shape;
-use super::species::Species;
-use super::tableau::Tableau;
-use super::task::{Counters, SolveError};
-use crate::stepper::packed::scalar::{Scalar, rescaled_if_needed};
+use super::{Counters, Matrix, Shape, SolveError, Species, Tableau};
+use crate::stepper::packed::{Scalar, rescaled_if_needed};
 
 /// A linear operator L with a way to solve a step's system; see [`Operator::custom`](crate::Operator::custom).
 pub trait StageSolver<T>: Send {

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::species::Species;
+use super::Species;
 use crate::stepper::error::{ErrorKind, check_argument};
 
 /// How far, relative to their size, the multipliers of k and -k may be from conjugate.

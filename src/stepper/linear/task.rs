@@ -1,9 +1,8 @@
 //! One linear system, and what a solver of packed fields must do.
 
-use super::reaction::Reaction;
+use super::Reaction;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::field::{Field, Layout};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, Layout, Team};
 
 /// The work that a stepper has done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -1,13 +1,10 @@
 //! Measures the changes of Newton's iteration: in the norm of the tolerance, relative to u, and with
 //! each species at its own size.
 
-use crate::stepper::linear::species::Species;
-use crate::stepper::linear::task::Scale;
-use crate::stepper::packed::field::{Field, LANES};
-use crate::stepper::packed::lanes::in_lanes;
-use crate::stepper::packed::pointwise::{root_mean_square, stage};
-use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{Scale, Species};
+use crate::stepper::packed::{
+    Field, LANES, ROUND_OFF, SMALLEST, Team, in_lanes, root_mean_square, stage,
+};
 
 /// A species is iterated to its own size, down to this fraction of the largest. An error that turned
 /// its sign could make the kinetics unstable.

@@ -4,12 +4,10 @@ use num_complex::Complex64;
 
 use super::pattern::Pattern;
 use super::probe::Probe;
-use crate::stepper::equation::state::State;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::task::Scale;
-use crate::stepper::packed::field::{Field, Layout};
+use crate::stepper::linear::{Matrix, Scale};
+use crate::stepper::packed::{Field, Layout};
 use crate::stepper::saved::Words;
 
 pub struct Jacobian {

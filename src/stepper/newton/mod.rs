@@ -17,14 +17,10 @@ mod pattern;
 mod probe;
 mod shifted;
 
-use crate::stepper::equation::state::{State, Step, Work};
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{State, Step, System, Work};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::convergence::Convergence;
-use crate::stepper::linear::tableau::Tableau;
-use crate::stepper::linear::task::{Precision, Scale};
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::scalar::ROUND_OFF;
+use crate::stepper::linear::{Convergence, Precision, Scale, Tableau};
+use crate::stepper::packed::{Field, ROUND_OFF};
 use crate::stepper::saved::{Record, Stored, stored};
 use changes::Changes;
 pub use jacobian::Jacobian;

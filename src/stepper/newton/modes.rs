@@ -2,14 +2,9 @@
 
 use num_complex::Complex64;
 
-use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::solvers::eigenbasis::{Eigenbasis, Mode};
-use crate::stepper::linear::tableau::Tableau;
-use crate::stepper::packed::bundle::Bundle;
-use crate::stepper::packed::field::{Field, LANES};
-use crate::stepper::packed::lanes::in_lanes;
-use crate::stepper::packed::pointwise::mix;
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{Matrix, Tableau};
+use crate::stepper::packed::{Bundle, Field, LANES, Team, in_lanes, mix};
 
 /// One float's part in two modes, which is all of it for up to four stages. An array has all the
 /// floats for the first two modes, and then for the next.

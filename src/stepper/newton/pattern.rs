@@ -5,10 +5,9 @@
 use std::collections::BTreeMap;
 
 use super::probe::Probe;
-use crate::stepper::equation::state::State;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::task::Scale;
+use crate::stepper::linear::Scale;
 use crate::stepper::saved::stored;
 
 /// A system of up to this many floats is taken as full, and a point may have this many.

@@ -1,11 +1,9 @@
 //! Differences of G = Nu + f near a state.
 
-use crate::stepper::equation::state::State;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::task::Scale;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::scalar::{SMALLEST, scattered};
+use crate::stepper::linear::Scale;
+use crate::stepper::packed::{Field, SMALLEST, scattered};
 
 /// The step of a difference, relative to the float's size: about the root of ε.
 const STEP: f64 = 1.5e-8;

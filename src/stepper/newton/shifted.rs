@@ -7,20 +7,18 @@ use num_complex::Complex64;
 
 use super::modes::{Modes, Pair, add_product, subtract};
 use super::pattern::MAX_BLOCK;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::System;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::part::{LinearPart, Structure};
-use crate::stepper::linear::pattern::{bandwidth, breadth_first};
-use crate::stepper::linear::pencil::Pencil;
+#[cfg(feature = "fourier")]
+use crate::stepper::linear::StageSolver;
+#[cfg(feature = "fourier")]
+use crate::stepper::linear::solvers::fourier::Inverses;
+#[cfg(feature = "fourier")]
+use crate::stepper::linear::solvers::gmres;
 #[cfg(feature = "sparse")]
 use crate::stepper::linear::solvers::sparse::lu::{Lu, Ordering};
-#[cfg(feature = "fourier")]
-use crate::stepper::linear::{
-    solvers::{fourier::Inverses, gmres},
-    stage_solver::StageSolver,
-};
-use crate::stepper::packed::layout::Order;
+use crate::stepper::linear::{LinearPart, Matrix, Pencil, Structure, bandwidth, breadth_first};
+use crate::stepper::packed::Order;
 
 /// Up to this many diagonals on either side, a band is quicker than a sparse matrix. Beyond the
 /// second, factors would take minutes.

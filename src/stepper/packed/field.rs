@@ -3,10 +3,10 @@
 
 use num_complex::Complex64;
 
+use super::dispatch::in_lanes;
 use super::interleave::{from_packs, to_packs};
-use super::lanes::in_lanes;
-pub use super::layout::Layout;
-pub use super::pack::{BLOCK, LANES, Pack, get, set};
+use super::layout::Layout;
+use super::pack::{LANES, Pack, get, set};
 use super::scalar::Scalar;
 use super::team::Team;
 

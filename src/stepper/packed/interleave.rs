@@ -1,6 +1,6 @@
 //! From numbers in their natural order, each with its parts side by side, to packs and back.
 
-use super::lanes::in_lanes;
+use super::dispatch::in_lanes;
 use super::pack::{LANES, Pack};
 use super::team::Team;
 

@@ -6,10 +6,10 @@
 
 use num_complex::Complex64;
 
+use super::dispatch::in_lanes;
 #[cfg(feature = "sparse")]
 use super::field::Field;
-use super::field::{LANES, Pack};
-use super::lanes::in_lanes;
+use super::pack::{LANES, Pack};
 
 /// The rows of zeros before the first row, and at least as many after the last.
 pub const MARGIN: usize = 2;

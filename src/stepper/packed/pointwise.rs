@@ -3,8 +3,11 @@
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::field::{Field, LANES, Layout, Pack};
-use super::lanes::{Largest, in_lanes, larger_each, slots, vectorized};
+use super::dispatch::{in_lanes, vectorized};
+use super::field::Field;
+use super::lanes::{Largest, larger_each, slots};
+use super::layout::Layout;
+use super::pack::{LANES, Pack};
 use super::scalar::{Scalar, rescaled_if_needed};
 use super::team::Team;
 

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::settings::Settings;
 use crate::stepper::equation::Equation;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::Scalar;
 use crate::table::Table;
 
 /// `rates` is the diagonal of N at the start.

@@ -4,15 +4,13 @@
 use super::noise::Noise;
 use super::progress::Progress;
 use super::settings::Settings;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::System;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::pointwise::root_mean_square;
-use crate::stepper::packed::ranks::Ranks;
-use crate::stepper::packed::scalar::ROUND_OFF;
+use crate::stepper::packed::{ROUND_OFF, Ranks, root_mean_square};
 use crate::stepper::saved::stored;
-use crate::stepper::scheme::tolerance::{TIGHTEST, Tolerance};
-use crate::stepper::scheme::trial::{Limit, MAX_CHANGE, Trial};
-use crate::stepper::scheme::{Adaptive, Demand, MOST_STEPS_AHEAD, Point};
+use crate::stepper::scheme::{
+    Adaptive, Demand, Limit, MAX_CHANGE, MOST_STEPS_AHEAD, Point, TIGHTEST, Tolerance, Trial,
+};
 
 /// Step n gets h / span + 1 / (n + `HEAD_START`) of the tolerance. The first term adds
 /// up to 1. The second, which lets a step cross a jump, adds up to a logarithm.

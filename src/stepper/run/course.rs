@@ -1,6 +1,6 @@
 //! The interval of a run, in legs between its jumps.
 
-use crate::stepper::packed::scalar::ROUND_OFF;
+use crate::stepper::packed::ROUND_OFF;
 use crate::stepper::saved::stored;
 
 #[derive(Clone, Default)]

@@ -2,7 +2,7 @@
 
 use super::course::snapped;
 use crate::stepper::error::{Error, ErrorKind, check_argument};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::Scalar;
 
 /// u(t) over some steps: in each, the polynomial through states at equally spaced times.
 #[derive(Clone, Debug, PartialEq)]

@@ -9,7 +9,7 @@ use super::settings::Settings;
 use super::solution::{Ending, Failure, Solution};
 use crate::stepper::equation::Equation;
 use crate::stepper::error::{Error, ErrorKind, check_argument};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::Scalar;
 
 /// Integrates over the `span` to a relative error of about `rtol`, and chooses all else.
 ///

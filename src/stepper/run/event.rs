@@ -2,7 +2,7 @@
 
 use super::dense::Dense;
 use crate::stepper::error::{BoxError, Error, ErrorKind};
-use crate::stepper::packed::scalar::{ROUND_OFF, Scalar};
+use crate::stepper::packed::{ROUND_OFF, Scalar};
 
 /// What finding a crossing, and starting again from it, may leave of t and u relatively.
 const BLUR: f64 = 16.0 * ROUND_OFF;

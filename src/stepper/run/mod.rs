@@ -3,37 +3,41 @@
 mod choice;
 mod controller;
 mod course;
-pub mod dense;
-pub mod driver;
-pub mod event;
+mod dense;
+mod driver;
+mod event;
 mod noise;
-pub mod outputs;
+mod outputs;
 mod progress;
-pub mod report;
+mod report;
 mod resume;
 mod rivals;
 mod schemes;
 mod second;
-pub mod settings;
-pub mod solution;
+mod settings;
+mod solution;
 mod within;
 
 use num_complex::Complex64;
 
 use crate::stepper::constant::Recurrence;
 use crate::stepper::constant::clock::Clock;
-use crate::stepper::equation::Equation;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{Equation, System};
 use crate::stepper::error::{Error, ErrorKind, check_argument};
-use crate::stepper::linear::task::Counters;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::linear::Counters;
+use crate::stepper::packed::Scalar;
 use crate::stepper::scheme::{Point, Scheme, SchemeKind};
 use crate::table::Table;
 use controller::{Controller, Way};
 use course::Course;
-use report::Report;
+pub use dense::Dense;
+pub use driver::solve;
+pub use event::{Crossing, Event};
+pub use outputs::Outputs;
+pub use report::Report;
 use schemes::Schemes;
-use settings::Settings;
+pub use settings::Settings;
+pub use solution::{Ending, Failure, Solution};
 
 /// Integrates an [`Equation`] over an interval, with steps that follow from a tolerance.
 ///

@@ -4,13 +4,11 @@
 //! is no larger than they are, no step can keep its relative error small. None has to, for u will
 //! grow with the source.
 
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::System;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
+use crate::stepper::packed::{Field, ROUND_OFF, SMALLEST};
 use crate::stepper::saved::stored;
-use crate::stepper::scheme::tolerance::Tolerance;
-use crate::stepper::scheme::{Demand, Point};
+use crate::stepper::scheme::{Demand, Point, Tolerance};
 
 /// The times at which the source is looked at, to learn how large it will be.
 const LOOKS: u32 = 32;

@@ -2,7 +2,7 @@
 
 use crate::stepper::error::ErrorKind;
 use crate::stepper::saved::stored;
-use crate::stepper::scheme::trial::Limit;
+use crate::stepper::scheme::Limit;
 
 /// The pace is judged over this many tries.
 const WINDOW: u64 = 1000;

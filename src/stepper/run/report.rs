@@ -2,9 +2,8 @@
 
 use std::fmt;
 
-use crate::stepper::linear::task::Counters;
-use crate::stepper::scheme::SchemeKind;
-use crate::stepper::scheme::trial::Limit;
+use crate::stepper::linear::Counters;
+use crate::stepper::scheme::{Limit, SchemeKind};
 
 /// What a run did: its schemes, table and solver, its work, and what limited its steps.
 ///

@@ -7,10 +7,9 @@ use super::settings::Settings;
 use super::{Pace, Run};
 use crate::stepper::constant::Recurrence;
 use crate::stepper::constant::clock::Clock;
-use crate::stepper::equation::Equation;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{Equation, System};
 use crate::stepper::error::{Error, ErrorKind};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::Scalar;
 use crate::stepper::saved::{DAMAGED, Record, Stored};
 
 impl<T: Scalar> Run<T> {

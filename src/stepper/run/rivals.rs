@@ -3,7 +3,7 @@
 //! One runs. Now and then, if much work lies ahead, a rival goes over its last stretch again, and
 //! takes over if it needs fewer evaluations for that. So the two are compared on the same solution.
 
-use crate::stepper::packed::field::Field;
+use crate::stepper::packed::Field;
 use crate::stepper::saved::stored;
 use crate::stepper::scheme::{Point, SchemeKind};
 

@@ -5,11 +5,10 @@ use num_complex::Complex64;
 use super::controller::{Controller, Way};
 use super::rivals::{Rivals, STRETCH};
 use super::settings::Settings;
-use crate::stepper::collocation::adaptive::AdaptiveCollocation;
-use crate::stepper::collocation::stiffness::can_linearise;
-use crate::stepper::equation::system::System;
+use crate::stepper::collocation::{AdaptiveCollocation, can_linearise};
+use crate::stepper::equation::System;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::field::Field;
+use crate::stepper::packed::Field;
 use crate::stepper::saved::{DAMAGED, Record, Stored};
 use crate::stepper::scheme::{Adaptive, Point, SchemeKind};
 #[cfg(all(feature = "fourier", feature = "presets"))]

@@ -7,9 +7,7 @@ use super::solution::{Ending, Solution};
 use super::{Pace, Run};
 use crate::stepper::constant::clock::Clock;
 use crate::stepper::error::Error;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::root_mean_square;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::{Field, Scalar, root_mean_square};
 use crate::stepper::scheme::Point;
 
 /// It has this fraction of the tolerance.

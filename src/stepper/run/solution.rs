@@ -4,7 +4,7 @@ use super::dense::Dense;
 use super::event::Crossing;
 use super::report::Report;
 use crate::stepper::error::Error;
-use crate::stepper::linear::task::Counters;
+use crate::stepper::linear::Counters;
 use crate::stepper::scheme::SchemeKind;
 
 /// Why a run ended.

@@ -3,10 +3,9 @@
 use super::course::snapped;
 use super::dense::Dense;
 use super::{Pace, Run};
-use crate::stepper::collocation::nodes::Nodes;
+use crate::stepper::collocation::Nodes;
 use crate::stepper::error::{Error, ErrorKind};
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::{Field, Scalar};
 use crate::stepper::scheme::SchemeKind;
 
 /// Output may add this fraction of the tolerance, or of a constant step's h δ, to the error.

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use num_complex::Complex64;
 
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::field::Field;
+use crate::stepper::packed::Field;
 use crate::table::Table;
 
 const MAGIC: &[u8; 8] = b"LIMSTATE";

@@ -1,16 +1,15 @@
 //! What a run asks of a way to take steps. A scheme knows nothing of output, events or step sizes.
 
-pub mod tolerance;
-pub mod trial;
+mod tolerance;
+mod trial;
 
-use crate::stepper::equation::state::State;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
 pub use crate::stepper::kind::SchemeKind;
-use crate::stepper::packed::field::Field;
+use crate::stepper::packed::Field;
 use crate::stepper::saved::{Record, stored};
-use tolerance::{Tolerance, Yardstick};
-use trial::Trial;
+pub use tolerance::{TIGHTEST, Tolerance, Yardstick};
+pub use trial::{Limit, MAX_CHANGE, STILL, Trial, factor_for};
 
 /// An error may grow for as long as the run lasts, but no run is taken to have more steps ahead.
 pub const MOST_STEPS_AHEAD: f64 = 1e5;

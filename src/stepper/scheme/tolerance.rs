@@ -2,12 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::stepper::equation::system::System;
-use crate::stepper::linear::task::Scale;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::root_mean_square;
-use crate::stepper::packed::ranks::Ranks;
-use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
+use crate::stepper::equation::System;
+use crate::stepper::linear::Scale;
+use crate::stepper::packed::{Field, ROUND_OFF, Ranks, SMALLEST, root_mean_square};
 use crate::stepper::saved::stored;
 
 /// The scale follows a decaying u by this factor a step, so that it rides over a zero of u...

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 use rustc_hash::FxHashMap;
 
-use crate::stepper::packed::field::LANES;
+use crate::stepper::packed::LANES;
 
 pub struct Classes {
     pub distinct: Vec<Complex64>,

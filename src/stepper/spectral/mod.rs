@@ -1,23 +1,16 @@
 //! The schemes that take L exactly, where it is diagonal in Fourier space.
 
 mod classes;
-mod differences;
-mod drift;
 mod exponential;
-mod frame;
-mod history;
-mod mass;
 mod passage;
-mod phi;
 mod rooms;
-mod shift;
 mod space;
 mod splitting;
 mod turn;
 
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::System;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::part::Structure;
+use crate::stepper::linear::Structure;
 use crate::stepper::linear::solvers::fourier::Spectrum;
 use crate::stepper::scheme::{Adaptive, SchemeKind};
 use exponential::Exponential;

@@ -6,11 +6,9 @@
 use num_complex::Complex64;
 
 use super::space::Space;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::scalar::ROUND_OFF;
+use crate::stepper::packed::{Field, ROUND_OFF};
 use crate::stepper::saved::stored;
-use crate::stepper::scheme::tolerance::Yardstick;
-use crate::stepper::scheme::trial::{Limit, Trial};
+use crate::stepper::scheme::{Limit, Trial, Yardstick};
 
 /// The most that a step may change the shape of u: the angle between two Gaussians that are two
 /// deviations apart.

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use crate::stepper::linear::solvers::fourier::transform::Room;
 use crate::stepper::linear::symbol::{Axis, mirror_of};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::Team;
 
 /// The transform of real lines, along the fastest axis.
 pub struct Halving {

@@ -10,18 +10,15 @@ use num_complex::Complex64;
 
 use super::classes::Classes;
 use super::rooms::{Halving, Rooms};
-use crate::stepper::equation::state::{Expected, State};
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{Expected, State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::convergence::NOISE;
+use crate::stepper::linear::NOISE;
 use crate::stepper::linear::solvers::fourier::transform::Transform;
 use crate::stepper::linear::symbol::{Axis, Symbol, first_of};
-use crate::stepper::packed::field::{BLOCK, Field, LANES, Layout, Pack};
-use crate::stepper::packed::interleave::to_packs;
-use crate::stepper::packed::lanes::vectorized;
-use crate::stepper::packed::pointwise::largest;
-use crate::stepper::packed::team::Team;
-use crate::stepper::scheme::tolerance::Yardstick;
+use crate::stepper::packed::{
+    BLOCK, Field, LANES, Layout, Pack, Team, largest, to_packs, vectorized,
+};
+use crate::stepper::scheme::Yardstick;
 
 pub struct Space {
     parts: usize,
@@ -339,8 +336,7 @@ impl Space {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stepper::packed::pointwise::root_mean_square;
-    use crate::stepper::packed::scalar::scattered;
+    use crate::stepper::packed::{root_mean_square, scattered};
 
     #[test]
     fn modes_keep_the_norm_and_lead_back() {

@@ -8,19 +8,14 @@ use num_complex::Complex64;
 use super::passage::Passage;
 use super::space::Space;
 use super::turn;
-use crate::stepper::equation::state::State;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::reaction::Shape;
+use crate::stepper::linear::Shape;
 use crate::stepper::linear::solvers::kept::Kept;
 use crate::stepper::linear::symbol::Symbol;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::{largest, root_mean_square};
-use crate::stepper::packed::scalar::ROUND_OFF;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, ROUND_OFF, Team, largest, root_mean_square};
 use crate::stepper::saved::{Record, Stored, stored};
-use crate::stepper::scheme::trial::{Limit, Trial};
-use crate::stepper::scheme::{Adaptive, Demand, LastStep, Point, Scheme, SchemeKind};
+use crate::stepper::scheme::{Adaptive, Demand, LastStep, Limit, Point, Scheme, SchemeKind, Trial};
 
 /// The first weights of SRKN_6^b (Blanes and Moan, 2002), for N and for L. The flows of each kind
 /// are symmetric, and their weights add up to 1.

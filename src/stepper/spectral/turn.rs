@@ -4,11 +4,10 @@ use std::f64::consts::PI;
 
 use num_complex::Complex64;
 
-use crate::stepper::packed::field::{BLOCK, Field, LANES, Layout, Pack};
-use crate::stepper::packed::interleave::{from_packs, to_packs};
-use crate::stepper::packed::lanes::{Slot, larger_each, slots, vectorized};
-use crate::stepper::packed::pointwise::largest;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{
+    BLOCK, Field, LANES, Layout, Pack, Slot, Team, from_packs, larger_each, largest, slots,
+    to_packs, vectorized,
+};
 
 /// A sum with this has no bits after the point.
 const ROUNDER: f64 = 1.5 / f64::EPSILON;
@@ -110,7 +109,7 @@ fn turn_rows((x, count): (&mut [Pack], usize), rates: &[Pack], strides: [usize; 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stepper::packed::scalar::ROUND_OFF;
+    use crate::stepper::packed::ROUND_OFF;
 
     #[test]
     fn the_vector_sine_is_the_librarys() {

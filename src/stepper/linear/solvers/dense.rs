@@ -7,8 +7,8 @@ use faer::traits::ComplexField;
 use faer::{Conj, Mat, MatMut, Par};
 use num_complex::Complex64;
 
-use crate::stepper::linear::task::SolveError;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::linear::SolveError;
+use crate::stepper::packed::Scalar;
 
 pub struct DenseLu<E> {
     factors: Mat<E>,

@@ -6,12 +6,10 @@ use std::sync::Arc;
 use super::plain::Plain;
 use crate::stepper::error::{ErrorKind, check_limit};
 use crate::stepper::linear::elimination::BandSystem;
-use crate::stepper::linear::matrix::{MAX_FLOATS, Matrix};
-use crate::stepper::linear::pattern::bandwidth;
-use crate::stepper::linear::stage_solver::{Frame, StageSolver, StageSystem};
-use crate::stepper::linear::task::{Counters, SolveError};
-use crate::stepper::packed::layout::{Layout, Order};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::linear::{
+    Counters, Frame, MAX_FLOATS, Matrix, SolveError, StageSolver, StageSystem, bandwidth,
+};
+use crate::stepper::packed::{Layout, Order, Scalar};
 
 /// From this size on, a full matrix goes to faer's blocked factorisation.
 #[cfg(feature = "sparse")]

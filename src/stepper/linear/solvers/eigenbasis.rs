@@ -2,8 +2,8 @@
 
 use num_complex::Complex64;
 
+use crate::stepper::linear::Tableau;
 use crate::stepper::linear::elimination::{identity, inverse};
-use crate::stepper::linear::tableau::Tableau;
 
 /// With eigenvectors worse than this, their P^-1 is too far off to judge the error by.
 const MAX_CONDITION: f64 = 1e8;

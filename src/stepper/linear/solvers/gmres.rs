@@ -4,12 +4,8 @@
 
 use num_complex::Complex64;
 
-use crate::stepper::linear::convergence::STALL;
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::reaction::Shape;
-use crate::stepper::linear::stage_solver::{StageSystem, norm};
-use crate::stepper::linear::task::{Counters, SolveError};
-use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST, Scalar};
+use crate::stepper::linear::{Counters, Matrix, STALL, Shape, SolveError, StageSystem, norm};
+use crate::stepper::packed::{ROUND_OFF, SMALLEST, Scalar};
 
 /// The most vectors that are kept, each as large as all the stages.
 const RESTART: usize = 30;

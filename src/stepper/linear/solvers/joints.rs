@@ -1,10 +1,9 @@
 //! The small system that joins the runs of a partitioned elimination. Each run ends in a separator
 //! of some unknowns, which is coupled to those of the runs on either side.
 
+use crate::stepper::linear::SolveError;
 use crate::stepper::linear::elimination::BandSystem;
-use crate::stepper::linear::task::SolveError;
-use crate::stepper::packed::layout::Order;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::{Order, Scalar};
 
 pub struct Joints<T> {
     runs: usize,

@@ -1,10 +1,9 @@
 //! What connects a solver on ordinary slices to the packed fields.
 
-use crate::stepper::linear::stage_solver::{Frame, StageSolver, StageSystem, norm};
-use crate::stepper::linear::task::{Counters, SolveError, Task, WholeSolver};
-use crate::stepper::packed::field::{Field, Layout};
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{
+    Counters, Frame, SolveError, StageSolver, StageSystem, Task, WholeSolver, norm,
+};
+use crate::stepper::packed::{Field, Layout, Scalar, Team};
 
 /// A [`StageSolver`] as a [`WholeSolver`].
 pub struct Plain<T> {

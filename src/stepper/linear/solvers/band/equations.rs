@@ -2,12 +2,8 @@
 
 use pulp::Simd;
 
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::tableau::ImplicitStages;
-use crate::stepper::linear::task::Task;
-use crate::stepper::packed::field::{Field, LANES, Layout, Pack, set};
-use crate::stepper::packed::lanes::{Lanes, Slot};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::linear::{ImplicitStages, Matrix, Task};
+use crate::stepper::packed::{Field, LANES, Lanes, Layout, Pack, Scalar, Slot, set};
 
 #[derive(Clone, Copy)]
 pub struct Geometry {

@@ -7,9 +7,7 @@
 use pulp::Simd;
 
 use super::equations::{Equations, Geometry, Point, transpose};
-use crate::stepper::packed::field::{LANES, Pack};
-use crate::stepper::packed::lanes::{Lanes, Largest, Slot, slots, vectorized};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::{LANES, Lanes, Largest, Pack, Scalar, Slot, slots, vectorized};
 
 /// The rows and columns of a front.
 #[derive(Clone, Copy)]

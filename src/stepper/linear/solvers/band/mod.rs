@@ -19,17 +19,12 @@ use super::joints::Joints;
 use super::plain::Plain;
 use crate::stepper::error::{ErrorKind, check_limit};
 use crate::stepper::linear::elimination::{MAX_GROWTH, MAX_PIVOT};
-use crate::stepper::linear::matrix::{MAX_FLOATS, Matrix};
-use crate::stepper::linear::reaction::Shape;
-use crate::stepper::linear::stage_solver::Frame;
-use crate::stepper::linear::tableau::ImplicitStages;
-use crate::stepper::linear::task::{Counters, SolveError, Task, WholeSolver};
-use crate::stepper::packed::field::{Field, LANES, Layout, Pack, get, set};
-use crate::stepper::packed::lanes::larger;
-use crate::stepper::packed::layout::Order;
-use crate::stepper::packed::pointwise::largest;
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{
+    Counters, Frame, ImplicitStages, MAX_FLOATS, Matrix, Shape, SolveError, Task, WholeSolver,
+};
+use crate::stepper::packed::{
+    Field, LANES, Layout, Order, Pack, Scalar, Team, get, larger, largest, set,
+};
 use equations::{Equations, Geometry, Inputs};
 use front::Front;
 

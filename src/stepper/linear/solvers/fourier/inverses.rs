@@ -8,14 +8,11 @@ use num_complex::Complex64;
 use super::Spectrum;
 use super::transform::Room;
 use crate::stepper::linear::elimination::{BandSystem, identity};
-use crate::stepper::linear::matrix::MAX_FLOATS;
-use crate::stepper::linear::solvers::gmres::{self, Preconditioner};
+use crate::stepper::linear::solvers::gmres;
+use crate::stepper::linear::solvers::gmres::Preconditioner;
 use crate::stepper::linear::solvers::kept::Kept;
-use crate::stepper::linear::stage_solver::{StageSolver, StageSystem};
-use crate::stepper::linear::tableau::Tableau;
-use crate::stepper::linear::task::{Counters, SolveError};
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{Counters, MAX_FLOATS, SolveError, StageSolver, StageSystem, Tableau};
+use crate::stepper::packed::{Scalar, Team};
 use crate::table::MAX_COUNT;
 
 /// There is no direct solver to fall back on, so GMRES gets many cycles.

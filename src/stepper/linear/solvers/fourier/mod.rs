@@ -10,16 +10,9 @@ use pulp::Simd;
 
 use super::plain::Plain;
 use super::sweeps::{Resolvent, Shifted};
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::rectangle::Rectangle;
-use crate::stepper::linear::stage_solver::Frame;
 use crate::stepper::linear::symbol::{Axis, Symbol, first_of};
-use crate::stepper::linear::task::Counters;
-use crate::stepper::packed::field::{Field, LANES, Layout};
-use crate::stepper::packed::lanes::vectorized;
-use crate::stepper::packed::planes;
-use crate::stepper::packed::scalar::{ROUND_OFF, Scalar};
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{Counters, Frame, Matrix, Rectangle};
+use crate::stepper::packed::{Field, LANES, Layout, ROUND_OFF, Scalar, Team, planes, vectorized};
 pub use inverses::Inverses;
 use transform::{Room, Transform};
 

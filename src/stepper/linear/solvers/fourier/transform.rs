@@ -9,8 +9,7 @@ use num_complex::Complex64;
 use rustfft::{Fft, FftDirection, FftPlanner};
 
 use crate::stepper::linear::symbol::Axis;
-use crate::stepper::packed::field::{LANES, Pack};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{LANES, Pack, Team};
 
 /// Lines that are gathered together, so that several cache lines in a row are read.
 const BATCH: usize = 32;

@@ -12,18 +12,11 @@ use num_complex::Complex64;
 
 use super::stencil::Stencil;
 use super::update::Update;
-use crate::stepper::linear::convergence::WEAKEST_REDUCTION;
-use crate::stepper::linear::enclosure::balanced_range;
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::rectangle::Rectangle;
 use crate::stepper::linear::solvers::eigenbasis::Mode;
 use crate::stepper::linear::solvers::sweeps::Shifted;
-use crate::stepper::linear::task::Counters;
-use crate::stepper::packed::field::{Field, Pack};
-use crate::stepper::packed::lanes::{slots, vectorized};
-use crate::stepper::packed::layout::Order;
-use crate::stepper::packed::planes::{self, PlaneRows, Planes};
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{Counters, Matrix, Rectangle, WEAKEST_REDUCTION, balanced_range};
+use crate::stepper::packed::planes::{PlaneRows, Planes};
+use crate::stepper::packed::{Field, LANES, Order, Pack, Team, planes, slots, vectorized};
 
 /// An iteration costs this many groups of the stencil, besides the stencil's own.
 const OVERHEAD: f64 = 4.0;
@@ -66,7 +59,7 @@ impl Chebyshev {
         };
         let point = |position| (order.as_ref()).map_or(position, |order| order.point(position));
         let entries: Vec<_> = (0..l.size).map(point).map(|i| l.get(i, i)).collect();
-        let zeros = Planes::zeros(l.size.div_ceil(crate::stepper::packed::field::LANES));
+        let zeros = Planes::zeros(l.size.div_ceil(LANES));
         let mut diagonal = zeros.clone();
         planes::write(diagonal.all_mut(), &entries);
         let of_factors = BREAK_EVEN * (width as f64).sqrt();

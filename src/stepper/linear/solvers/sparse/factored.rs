@@ -7,13 +7,11 @@ use num_complex::Complex64;
 
 use super::factors::Factors;
 use super::lu::{Entry, Lu, Ordering};
-use crate::stepper::linear::matrix::MAX_FLOATS;
 use crate::stepper::linear::solvers::eigenbasis::Mode;
-use crate::stepper::linear::solvers::gmres::{self, Preconditioner};
-use crate::stepper::linear::stage_solver::{StageSolver, StageSystem};
-use crate::stepper::linear::task::{Counters, SolveError};
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::solvers::gmres;
+use crate::stepper::linear::solvers::gmres::Preconditioner;
+use crate::stepper::linear::{Counters, MAX_FLOATS, SolveError, StageSolver, StageSystem};
+use crate::stepper::packed::{Scalar, Team};
 
 /// After this many cycles of GMRES, the whole stage system is factored.
 const MAX_CYCLES: usize = 4;

@@ -5,14 +5,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use num_complex::Complex64;
 
 use super::lu::{Lu, Ordering, for_each_entry};
-use crate::stepper::linear::matrix::Matrix;
 use crate::stepper::linear::solvers::eigenbasis::Mode;
 use crate::stepper::linear::solvers::kept::Kept;
-use crate::stepper::linear::species::Species;
-use crate::stepper::linear::stage_solver::Frame;
-use crate::stepper::linear::task::Counters;
-use crate::stepper::packed::scalar::ROUND_OFF;
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{Counters, Frame, Matrix, Species};
+use crate::stepper::packed::{ROUND_OFF, Team};
 
 /// Each refinement gains a small species some fifteen digits.
 const MAX_REFINEMENTS: usize = 20;

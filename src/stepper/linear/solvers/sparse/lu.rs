@@ -8,7 +8,7 @@ use faer::sparse::{SparseColMat, Triplet};
 use faer::{Conj, Mat, MatMut, Par};
 use num_complex::Complex64;
 
-use crate::stepper::linear::matrix::Matrix;
+use crate::stepper::linear::Matrix;
 use crate::stepper::linear::solvers::dense::DenseLu;
 
 /// A matrix that has one in this many of its entries fills in entirely.

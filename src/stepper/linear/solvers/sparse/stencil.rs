@@ -6,11 +6,9 @@ use num_complex::Complex64;
 use pulp::Simd;
 use rustc_hash::FxHashMap;
 
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::packed::field::{LANES, Pack};
-use crate::stepper::packed::lanes::{Lanes, slots};
+use crate::stepper::linear::Matrix;
 use crate::stepper::packed::planes::MARGIN;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::{LANES, Lanes, Pack, Scalar, slots};
 
 /// The rows of packs in a block.
 pub const ROWS: usize = MARGIN;

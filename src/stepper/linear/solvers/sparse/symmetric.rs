@@ -8,11 +8,9 @@ use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 
 use crate::stepper::linear::elimination::MAX_GROWTH;
-use crate::stepper::linear::enclosure::balancing;
-use crate::stepper::linear::matrix::{MAX_FLOATS, Matrix};
 use crate::stepper::linear::solvers::sweeps::quads::{Quad, SYSTEMS};
-use crate::stepper::packed::lanes::in_lanes;
-use crate::stepper::packed::layout::Order;
+use crate::stepper::linear::{MAX_FLOATS, Matrix, balancing};
+use crate::stepper::packed::{Order, in_lanes};
 
 /// How far from symmetric round-off may have left the weighted entries.
 const ASYMMETRY: f64 = 1e-13;

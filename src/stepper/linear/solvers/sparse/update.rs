@@ -3,10 +3,8 @@
 use num_complex::Complex64;
 
 use super::stencil::{ROWS, Stencil, Sums};
-use crate::stepper::packed::lanes::{Slot, slots, vectorized};
 use crate::stepper::packed::planes::{PlaneRows, Planes};
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Scalar, Slot, Team, slots, vectorized};
 
 type Weights = [Complex64; 2];
 

@@ -6,14 +6,8 @@ use num_complex::Complex64;
 
 use super::quads::{Quad, Quads, SYSTEMS, poles};
 use super::{Resolvent, Shifted};
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::pattern::bandwidth;
-use crate::stepper::linear::pencil::Pencil;
-use crate::stepper::linear::stage_solver::Frame;
-use crate::stepper::linear::task::Counters;
-use crate::stepper::packed::field::{Field, LANES, Layout};
-use crate::stepper::packed::layout::Order;
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{Counters, Frame, Matrix, Pencil, bandwidth};
+use crate::stepper::packed::{Field, LANES, Layout, Order, Team};
 
 pub struct Banded {
     pencil: Pencil,

@@ -21,17 +21,11 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::eigenbasis::{Eigenbasis, Mode};
-use crate::stepper::linear::convergence::{NOISE, Reach, Swept};
-use crate::stepper::linear::reaction::Shape;
-use crate::stepper::linear::rectangle::Rectangle;
-use crate::stepper::linear::species::Species;
-use crate::stepper::linear::stage_solver::Frame;
-use crate::stepper::linear::task::{Counters, Scale, Task};
-use crate::stepper::packed::field::{Field, Layout};
+use crate::stepper::linear::{
+    Counters, Frame, NOISE, Reach, Rectangle, Scale, Shape, Species, Swept, Task,
+};
 use crate::stepper::packed::planes::Planes;
-use crate::stepper::packed::pointwise::largest;
-use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, Layout, ROUND_OFF, SMALLEST, Team, largest};
 use passes::{Back, Forth};
 
 /// The largest h |μ γ| that a sweep takes outside the resolvent, and the largest at which it does

@@ -7,13 +7,12 @@ use std::ops::Range;
 use num_complex::Complex64;
 use pulp::Simd;
 
-use crate::stepper::linear::rectangle::Rectangle;
+use crate::stepper::linear::Rectangle;
 use crate::stepper::linear::solvers::eigenbasis::Mode;
-use crate::stepper::packed::field::{Field, Pack};
-use crate::stepper::packed::lanes::{Lanes, Largest, Slot, larger, larger_each, slots, vectorized};
 use crate::stepper::packed::planes::{PlaneRows, Planes};
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{
+    Field, Lanes, Largest, Pack, Scalar, Slot, Team, larger, larger_each, slots, vectorized,
+};
 
 pub const MAX_STAGES: usize = 8;
 

@@ -2,13 +2,10 @@
 
 use num_complex::Complex64;
 
-use crate::stepper::linear::matrix::Matrix;
+use crate::stepper::linear::Matrix;
 use crate::stepper::linear::solvers::eigenbasis::Mode;
-use crate::stepper::packed::bundle::Bundle;
-use crate::stepper::packed::field::{LANES, Layout};
-use crate::stepper::packed::lanes::in_lanes;
-use crate::stepper::packed::layout::Order;
 use crate::stepper::packed::planes::Planes;
+use crate::stepper::packed::{Bundle, LANES, Layout, Order, in_lanes};
 
 pub const SYSTEMS: usize = 4;
 pub type Quad = Bundle<SYSTEMS>;

@@ -13,12 +13,9 @@ use num_complex::Complex64;
 
 use super::{Resolvent, Shifted};
 use crate::stepper::linear::elimination::{MAX_GROWTH, MAX_PIVOT};
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::task::Counters;
-use crate::stepper::packed::field::{Field, LANES, Layout, Pack, get, set};
-use crate::stepper::packed::lanes::{slots, vectorized};
+use crate::stepper::linear::{Counters, Matrix};
 use crate::stepper::packed::planes::PlaneRows;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, LANES, Layout, Pack, Team, get, set, slots, vectorized};
 
 /// α and β are cut off here, before they become subnormal and slow; and may not grow beyond this.
 const NEGLIGIBLE: f64 = 1e-100;

@@ -2,9 +2,7 @@
 
 use pulp::Simd;
 
-use crate::stepper::packed::field::Pack;
-use crate::stepper::packed::lanes::{Lanes, Largest, Slot};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::{Lanes, Largest, Pack, Scalar, Slot};
 
 /// A loop, written out for up to four rounds. Left as a loop it keeps its blocks in memory, which
 /// is slower, but takes a fraction of the time to compile.

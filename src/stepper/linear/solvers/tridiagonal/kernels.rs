@@ -9,10 +9,8 @@
 use pulp::Simd;
 
 use super::block::{Block, Square, Vector};
-use crate::stepper::linear::reaction::ReactionRows;
-use crate::stepper::packed::field::Pack;
-use crate::stepper::packed::lanes::{Lanes, Largest, Slot, slots, vectorized};
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::linear::ReactionRows;
+use crate::stepper::packed::{Lanes, Largest, Pack, Scalar, Slot, slots, vectorized};
 
 /// l, d, r, w (l + r) + d and w, which is 1 if the row is formed from differences and otherwise 0.
 pub const COEFFICIENTS: usize = 5;

@@ -21,16 +21,12 @@ use super::direct::Direct;
 use super::joints::Joints;
 use super::plain::Plain;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::reaction::Shape;
-use crate::stepper::linear::stage_solver::Frame;
-use crate::stepper::linear::tableau::ImplicitStages;
-use crate::stepper::linear::task::{Counters, SolveError, Task, WholeSolver};
-use crate::stepper::packed::field::{Field, LANES, Layout, Pack};
-use crate::stepper::packed::lanes::{larger, larger_each};
-use crate::stepper::packed::layout::Order;
-use crate::stepper::packed::scalar::Scalar;
-use crate::stepper::packed::team::Team;
+use crate::stepper::linear::{
+    Counters, Frame, ImplicitStages, Matrix, Shape, SolveError, Task, WholeSolver,
+};
+use crate::stepper::packed::{
+    Field, LANES, Layout, Order, Pack, Scalar, Team, larger, larger_each,
+};
 use kernels::Stages;
 use tiling::Tiling;
 pub use tiling::closes;

@@ -2,11 +2,9 @@
 
 use super::block::{Block, Square, Vector};
 use super::kernels::summary;
+use crate::stepper::linear::SolveError;
 use crate::stepper::linear::solvers::joints::Joints;
-use crate::stepper::linear::task::SolveError;
-use crate::stepper::packed::field::{LANES, Pack, get, set};
-use crate::stepper::packed::lanes::Slot;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::packed::{LANES, Pack, Scalar, Slot, get, set};
 
 /// Reads the runs' summaries, and spoils them. For each tile, `ends` receives the X before each
 /// run and then each run's own.

@@ -5,12 +5,8 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::kernels::{COEFFICIENTS, Stages, Tile};
-use crate::stepper::linear::matrix::Matrix;
-use crate::stepper::linear::task::Task;
-use crate::stepper::packed::field::{Field, LANES, Layout, Pack, set};
-use crate::stepper::packed::lanes::larger;
-use crate::stepper::packed::layout::Order;
-use crate::stepper::packed::scalar::Scalar;
+use crate::stepper::linear::{Matrix, Task};
+use crate::stepper::packed::{Field, LANES, Layout, Order, Pack, Scalar, larger, set};
 
 /// The longest run: a tile's factors stay in the second-level cache.
 const MAX_RUN: usize = 256;

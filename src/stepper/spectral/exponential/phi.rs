@@ -9,14 +9,11 @@
 use num_complex::Complex64;
 use rustc_hash::FxHashMap;
 
-use super::classes::Classes;
 use crate::stepper::linear::solvers::kept::Kept;
-use crate::stepper::packed::bundle::Bundle;
-use crate::stepper::packed::field::{LANES, Pack};
-use crate::stepper::packed::lanes::in_lanes;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Bundle, LANES, Pack, Team, in_lanes};
+use crate::stepper::spectral::classes::Classes;
 
-include!("../../../generated/exponential.rs");
+include!("../../../../generated/exponential.rs");
 
 /// The most differences that are kept. One fewer predict.
 pub const DEPTH: usize = WEIGHTS.len();
@@ -195,7 +192,7 @@ fn phis(z: Bundle<LANES>) -> [Bundle<LANES>; DEPTH + 1] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stepper::packed::field::get;
+    use crate::stepper::packed::get;
 
     #[test]
     fn the_betas_are_their_integrals() {

@@ -6,15 +6,11 @@
 //! such multiple.
 
 use super::drift::Drift;
-use super::space::Space;
-use crate::stepper::equation::state::State;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::lanes::in_lanes;
-use crate::stepper::packed::scalar::ROUND_OFF;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, ROUND_OFF, Team, in_lanes};
 use crate::stepper::saved::stored;
+use crate::stepper::spectral::space::Space;
 
 /// Of the whole response to a wave, μ must be this much to be taken; and a part of it to count.
 const WORTH_TAKING: f64 = 0.4;

@@ -6,11 +6,10 @@
 
 use super::differences::turn_back;
 use super::drift::Drift;
-use super::space::Space;
-use super::turn::turn;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, Team};
 use crate::stepper::saved::stored;
+use crate::stepper::spectral::space::Space;
+use crate::stepper::spectral::turn::turn;
 
 /// The steps from one fit to the next.
 const INTERVAL: usize = 32;

@@ -2,11 +2,8 @@
 
 use super::differences::{Sums, advance, rebase, rebasing};
 use super::phi::{DEPTH, at_zero};
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::replace_item;
-use crate::stepper::packed::scalar::SMALLEST;
-use crate::stepper::packed::team::Team;
-use crate::stepper::scheme::trial::{Limit, Trial, factor_for};
+use crate::stepper::packed::{Field, SMALLEST, Team, replace_item};
+use crate::stepper::scheme::{Limit, Trial, factor_for};
 
 /// Differences that are stretched further magnify their noise.
 const MAX_GROWTH: f64 = 2.0;

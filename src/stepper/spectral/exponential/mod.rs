@@ -8,33 +8,36 @@
 //!
 //! It is Cox and Matthews's multistep method, with a corrector and an order that varies.
 
+mod differences;
+mod drift;
+mod frame;
+mod history;
+mod mass;
+mod phi;
+mod shift;
+
 use std::mem::swap;
 
 use num_complex::Complex64;
 
 use super::classes::Classes;
-use super::differences::{Pass, Sums, rebase, rebasing};
-use super::frame::Frame;
-use super::history::History;
-use super::mass::{self, Mass};
 use super::passage::Passage;
-use super::phi::{DEPTH, Row, Rows, at_zero};
-use super::shift::{Probe, Shift};
 use super::space::Space;
-use crate::stepper::equation::state::State;
-use crate::stepper::equation::system::System;
+use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::symbol::Symbol;
-use crate::stepper::packed::field::Field;
-use crate::stepper::packed::pointwise::root_mean_square;
-use crate::stepper::packed::scalar::{ROUND_OFF, SMALLEST};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, ROUND_OFF, SMALLEST, Team, root_mean_square};
 use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
-use crate::stepper::scheme::tolerance::Yardstick;
-use crate::stepper::scheme::trial::{Limit, STILL, Trial};
 use crate::stepper::scheme::{
-    Adaptive, Demand, LastStep, MOST_STEPS_AHEAD, Point, Scheme, SchemeKind,
+    Adaptive, Demand, LastStep, Limit, MOST_STEPS_AHEAD, Point, STILL, Scheme, SchemeKind, Trial,
+    Yardstick,
 };
+use differences::{Pass, Sums, rebase, rebasing};
+use frame::Frame;
+use history::History;
+use mass::Mass;
+use phi::{DEPTH, Row, Rows, at_zero};
+use shift::{Probe, Shift};
 
 /// The estimate is that of the predictor's order, and the corrector has one more.
 const ALLOWANCE: f64 = 2.0;

@@ -1,7 +1,7 @@
 //! The exponential form conserves nothing by itself, and a drift of mass would become one of phase.
 //! So where the equation is seen to conserve mass, or to change it slowly, each result is scaled to it.
 
-use crate::stepper::packed::field::Field;
+use crate::stepper::packed::Field;
 
 /// Of one species.
 #[derive(Clone, Copy)]

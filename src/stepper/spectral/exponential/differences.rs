@@ -4,9 +4,7 @@ use num_complex::Complex64;
 use pulp::Simd;
 
 use super::phi::{DEPTH, FLOW, RESONANCE, Row};
-use crate::stepper::packed::field::{Field, Pack, get, set};
-use crate::stepper::packed::lanes::{Lanes, Slot, slots, vectorized};
-use crate::stepper::packed::team::Team;
+use crate::stepper::packed::{Field, Lanes, Pack, Slot, Team, get, set, slots, vectorized};
 
 type Modes<S> = Lanes<S, Complex64>;
 /// What a loop sums over the modes of a species.

@@ -1,7 +1,7 @@
 //! A steady motion of each species, in which mode k turns at the rate μ = ω + c·k.
 
-use super::space::Space;
-use crate::stepper::packed::field::Field;
+use crate::stepper::packed::Field;
+use crate::stepper::spectral::space::Space;
 
 pub struct Drift {
     /// For each species: ω, and c along each axis.

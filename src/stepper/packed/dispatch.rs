@@ -1,0 +1,84 @@
+//! Runs a kernel with the best instruction set of this processor.
+//!
+//! A kernel keeps its vector instructions only if all of it is inlined into the function that
+//! pulp dispatches to. Hence `#[inline(always)]`, and loops in place of closures.
+
+use pulp::Simd;
+
+/// Runs `$body`, with `$simd` bound to the best instruction set of this processor. The body sees
+/// the listed variables and the generic parameters in brackets, and nothing else.
+macro_rules! vectorized {
+    (
+        [$($generic:ident $(: $bound:path)?)? $(, const $count:ident)?]
+        |$simd:ident, $($name:ident: $type:ty),* $(,)?| -> $output:ty $body:block
+    ) => {{
+        struct Kernel<'a, $($generic $(: $bound)?,)? $(const $count: usize)?> {
+            $($name: $type,)*
+            marker: std::marker::PhantomData<&'a ($($generic,)?)>,
+        }
+        impl<'a, $($generic $(: $bound)?,)? $(const $count: usize)?> pulp::WithSimd
+            for Kernel<'a, $($generic,)? $($count)?>
+        {
+            type Output = $output;
+
+            #[inline(always)]
+            fn with_simd<S: pulp::Simd>(self, $simd: S) -> $output {
+                let Self { $($name,)* .. } = self;
+                $body
+            }
+        }
+        let marker = std::marker::PhantomData;
+        $crate::stepper::packed::dispatch::arch().dispatch(Kernel::<$($generic,)? $($count)?> { $($name,)* marker })
+    }};
+}
+pub(crate) use vectorized;
+
+/// Runs plain loops with the best instruction set, for the compiler to vectorise. The closure must
+/// be `#[inline(always)]`. pulp would call it through a shim that is not.
+#[inline(always)]
+pub fn in_lanes(work: impl FnMut()) {
+    struct Kernel<F>(F);
+    impl<F: FnMut()> pulp::WithSimd for Kernel<F> {
+        type Output = ();
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, _: S) {
+            (self.0)();
+        }
+    }
+    arch().dispatch(Kernel(work));
+}
+
+#[cfg(not(test))]
+#[inline(always)]
+pub fn arch() -> pulp::Arch {
+    pulp::Arch::new()
+}
+
+#[cfg(test)]
+pub use tests::arch;
+
+#[cfg(test)]
+pub mod tests {
+    use std::cell::Cell;
+
+    use pulp::Arch;
+
+    thread_local!(static FORCED: Cell<Option<Arch>> = const { Cell::new(None) });
+
+    pub fn arch() -> Arch {
+        FORCED.get().unwrap_or_default()
+    }
+
+    /// Runs a test with each instruction set that this processor has.
+    pub fn with_each_arch(test: impl Fn()) {
+        #[cfg(target_arch = "x86_64")]
+        let avx2 = pulp::x86::V3::try_new().map(Arch::V3);
+        #[cfg(not(target_arch = "x86_64"))]
+        let avx2 = None;
+        for arch in [Some(Arch::Scalar), avx2, None] {
+            FORCED.set(arch);
+            test();
+        }
+    }
+}
