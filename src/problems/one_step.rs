@@ -8,6 +8,7 @@ use crate::stepper::equation::{Equation, Expected, PackedMap, State, Step, Syste
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::{Control, Counters, Precision};
 use crate::stepper::packed::{Field, Largest, Pack, Scalar, Team, larger, slots, vectorized};
+use crate::stepper::scheme::Point;
 
 /// How a fully implicit step takes γ from its own result.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,11 +40,13 @@ impl<T: Scalar> OneStep<T> {
     /// With the collocation tableau (c, A).
     pub fn new(equation: Equation<T>, c: &[f64], a: &[f64], u0: &[T]) -> Result<Self, ErrorKind> {
         let mut system = System::new(equation)?;
+        system.set_threads(0);
         let mut solution = Collocation::new(&mut system, Nodes::new(c, a), Control::None, 1)?;
-        solution.start_from(0.0, &system.checked(u0)?);
-        solution.evaluate(&mut system)?;
-        let step = Step::new(&solution.current, 0.0);
-        (solution.stages).hold_constant(&mut system, step, &mut solution.work)?;
+        let (time, u) = (0.0, &system.checked(u0)?);
+        solution.restart(Some(Point { time, u }));
+        solution.track.evaluate(&mut system)?;
+        let (stages, step, work) = solution.open(0.0, 0.0);
+        stages.hold_constant(&mut system, step, work)?;
         Ok(Self {
             scalar: PhantomData,
             system,
@@ -59,33 +62,18 @@ impl<T: Scalar> OneStep<T> {
 
     /// u + h g(u + lead · h g(u)), where u' = g(u). The tableau must have one stage.
     pub fn explicit(&mut self, h: f64, lead: f64) -> Result<(), ErrorKind> {
-        let Collocation {
-            stages,
-            current,
-            work,
-            ..
-        } = &mut self.solution;
-        let System {
-            terms, team, shape, ..
-        } = &mut self.system;
-        let precision = Precision::of_each_species(self.tolerance);
+        let (stages, Step { from, .. }, Work { z: slope, to, .. }) = self.solution.open(0.0, 0.0);
+        let (system, precision) = (&mut self.system, Precision::of_each_species(self.tolerance));
         let mut slope_at = |state: &State, out: &mut Field, team: &mut Team| {
-            let task = stages.task(Step::new(state, 0.0), state.reaction(*shape), precision);
+            let task = stages.task(Step::new(state, 0.0), state.reaction(), precision);
             stages.solver.slope(&task, out, team)
         };
-        let Work { z: slope, to, .. } = work;
-        slope_at(current, slope, team)?;
+        slope_at(from, slope, &mut system.team)?;
         if lead != 0.0 {
-            terms.combine(
-                team,
-                &current.u,
-                (&[lead * h], slope),
-                Expected::NOTHING,
-                to,
-            )?;
-            slope_at(to, slope, team)?;
+            system.combine(&from.u, &[lead * h], slope, Expected::NOTHING, to)?;
+            slope_at(to, slope, &mut system.team)?;
         }
-        terms.combine(team, &current.u, (&[h], slope), Expected::NOTHING, to)
+        system.combine(&from.u, &[h], slope, Expected::NOTHING, to)
     }
 
     fn guess(&mut self) {
@@ -97,44 +85,27 @@ impl<T: Scalar> OneStep<T> {
     /// A fully implicit step.
     pub fn implicit(&mut self, h: f64, rule: GammaRule) -> Result<(), ErrorKind> {
         self.guess();
-        let Collocation {
-            stages,
-            current,
-            work,
-            ..
-        } = &mut self.solution;
+        let (stages, step, work) = self.solution.open(h, self.solution.track.current.time + h);
         // With one stage, γ at the last node reflected in N(u_n) is a guess of order 2.
         if let [..1.0] = stages.nodes.tableau.c[..] {
-            let pairs = work
-                .gamma
-                .field
-                .floats_mut()
-                .iter_mut()
-                .zip(current.n.field.floats());
+            let gamma = work.gamma.field.floats_mut().iter_mut();
+            let pairs = gamma.zip(step.from.n.field.floats());
             pairs.for_each(|(gamma, n)| *gamma += 2.0 * (n - *gamma));
         }
-        let mut goal = Goal::unchecked(stages, &self.system, [self.tolerance; 2]);
+        let mut goal = Goal::unchecked(stages, &self.system, self.tolerance, self.tolerance);
         if rule == GammaRule::MeanOfEnds {
             goal.rule = mean_of_ends;
         }
-        stages.implicit_step(&mut self.system, (Step::new(current, h), work), goal)
+        stages.implicit_step(&mut self.system, step, work, goal)
     }
 
     /// A step of one solve, for an equation without N.
     pub fn linear(&mut self, h: f64) -> Result<(), ErrorKind> {
         self.guess();
-        let Collocation {
-            stages,
-            current,
-            work,
-            ..
-        } = &mut self.solution;
-        let (step, precision) = (
-            Step::new(current, h),
-            Precision::of_each_species(self.tolerance),
-        );
-        stages.solve(&mut self.system, (step, work), precision)?;
-        stages.finish(&mut self.system, (step, work), precision, Expected::NOTHING)
+        let (stages, step, work) = self.solution.open(h, self.solution.track.current.time + h);
+        let precision = Precision::of_each_species(self.tolerance);
+        stages.solve(&mut self.system, step, work, precision)?;
+        stages.finish(&mut self.system, step, work, precision, Expected::NOTHING)
     }
 
     /// All steps count as equal.
@@ -145,7 +116,7 @@ impl<T: Scalar> OneStep<T> {
     /// Accepts the flow of the result, for an equation without N.
     pub fn accept_through(&mut self, Flow(map): &Flow) -> Result<(), ErrorKind> {
         self.accept();
-        let Collocation { current, work, .. } = &mut self.solution;
+        let (current, work) = (&mut self.solution.track.current, &mut self.solution.work);
         let (old, new) = (&current.u, &mut work.to.u);
         let rows = self.system.team.share(old.layout.rows());
         let pieces = old.pieces(rows).zip(new.pieces_mut(rows)).enumerate();
@@ -157,7 +128,7 @@ impl<T: Scalar> OneStep<T> {
     }
 
     pub fn state(&self) -> Vec<T> {
-        self.solution.current.u.to_vec()
+        self.solution.track.current.u.to_vec()
     }
 
     /// The result of the last step, which has not been accepted.
@@ -177,7 +148,7 @@ fn mean_of_ends(
     work: &mut Work,
 ) -> Result<f64, ErrorKind> {
     let precision = Precision::of_each_species(DEFAULT_TOLERANCE);
-    stages.finish(system, (step, work), precision, Expected::NOTHING)?;
+    stages.finish(system, step, work, precision, Expected::NOTHING)?;
     work.gamma.sizes = work.to.n.sizes;
     let ends = [&step.from.n.field, &work.to.n.field];
     Ok(step.h.abs() * replace_with_mean(&mut system.team, &mut work.gamma.field, ends))

@@ -170,6 +170,89 @@ fn sources_may_rise_from_rest_in_any_way() {
 }
 
 #[test]
+fn a_noisy_source_may_rise_in_any_unit_of_time() {
+    type Pair = [fn(f64) -> f64; 2];
+    // Each with its integral. The last never gets near the terms that cancel in it.
+    let sources: [Pair; 3] = [
+        [|s| s.exp() - 1.0 - s, |s| s.exp_m1() - s - s * s / 2.0],
+        [|s| 1.0 - (3.0 * s).cos(), |s| s - (3.0 * s).sin() / 3.0],
+        [|s| 1.0 - (s / 50.0).cos(), |s| s - 50.0 * (s / 50.0).sin()],
+    ];
+    for (k, [f, integral]) in sources.into_iter().enumerate() {
+        for unit in [1e-9, 1.0, 3e7, 1e12] {
+            let equation = driven(0.0, move |t| f(t / unit) / unit);
+            let solution = solve(equation, &[0.0], [0.0, unit], 1e-6).unwrap();
+            assert_near(solution.state[0] / integral(1.0), 1.0, 1e-5);
+            assert!(solution.steps < 5000, "{k}, {unit}: {}", solution.report);
+        }
+    }
+}
+
+#[test]
+fn a_stiff_source_may_round_u_away() {
+    for (rate, power) in [(1e3, 2), (1e8, 2), (1e8, 4)] {
+        let exact = move |t: f64| (t - 0.3).max(0.0).powi(power);
+        let equation = diagonal(&[0.0]).with_source(move |t, u: &[f64], f| {
+            let slope = f64::from(power) * (t - 0.3).max(0.0).powi(power - 1);
+            f[0] = slope + rate * (exact(t).exp() - u[0].exp());
+            Ok(())
+        });
+        let times = [0.3 + 1e-7, 0.5, 1.0];
+        let solution = finish(
+            equation,
+            &[0.0],
+            [0.0, 1.0],
+            Outputs::new().with_times(&times),
+        );
+        for (time, state) in times.into_iter().zip(&solution.states) {
+            assert_near(state[0], exact(time), 1e-5 * exact(time) + 1e-12);
+        }
+        assert!(solution.steps < 1500, "{rate}: {}", solution.report);
+    }
+}
+
+#[test]
+fn a_source_that_will_be_huge_does_not_blur_early_output() {
+    let times = [2.0, 3.0, 10.0, 50.0];
+    for u0 in [0.0, 1.0] {
+        let equation = driven(0.0, |t| t.exp() * f64::from(t > 1.0));
+        let solution = finish(
+            equation,
+            &[u0],
+            [0.0, 50.0],
+            Outputs::new().with_times(&times),
+        );
+        for (time, state) in times.iter().zip(&solution.states) {
+            assert_near(state[0] / (u0 + time.exp() - 1f64.exp()), 1.0, 1e-5);
+        }
+    }
+}
+
+#[test]
+fn a_pole_of_the_source_is_not_taken_for_noise() {
+    for rtol in [1e-2, 1e-4, 1e-6] {
+        for u0 in [0.0, 1.0] {
+            let failure = solve(driven(0.0, f64::tan), &[u0], [0.0, 2.1], rtol).unwrap_err();
+            assert_near(failure.error.time, PI / 2.0, 1e-9);
+        }
+    }
+}
+
+#[test]
+fn a_species_may_be_fed_by_the_square_of_one_that_leaves_rest() {
+    for (t0, atol) in [(0.0, 0.0), (0.0, 1e-40), (1e3, 0.0)] {
+        let equation = diagonal(&[-1.0, 0.0, 0.0]).with_source(move |t, u: &[f64], f| {
+            f[1..].copy_from_slice(&[f64::from(t > t0 + 0.3), 1e6 * u[1] * u[1]]);
+            Ok(())
+        });
+        let settings = Settings::rtol(1e-6).with_atol(&[1e-14, atol, 2.0 * atol]);
+        let run = Run::new(equation, &[1.0, 0.0, 0.0], [t0, t0 + 1.0], &settings).unwrap();
+        let state = run.finish(Outputs::new()).unwrap().state;
+        assert_near(state[2] / (1e6 * 0.7f64.powi(3) / 3.0), 1.0, 1e-5);
+    }
+}
+
+#[test]
 fn a_late_start_runs_or_names_the_round_off_of_t() {
     let run = |t0: f64, rtol| {
         solve(

@@ -12,14 +12,15 @@ impl Stages {
     pub fn implicit_step(
         &mut self,
         system: &mut System,
-        (step, work): (Step, &mut Work),
+        step: Step,
+        work: &mut Work,
         goal: Goal,
     ) -> Result<(), ErrorKind> {
         /// An iteration that fails on steps so much shorter has another cause.
         const MAX_HALVINGS: u32 = 12;
 
         let is_final = |result: &_| matches!(result, Ok(()) | Err(ErrorKind::Function { .. }));
-        let mut result = self.whole_step(system, (step, work), goal);
+        let mut result = self.whole_step(system, step, work, goal);
         if is_final(&result) {
             return result;
         }
@@ -27,7 +28,7 @@ impl Stages {
         let mut kept = Record::default();
         (self.newton.iter()).for_each(|newton| newton.store("newton", &mut kept));
         for halvings in 1..=MAX_HALVINGS {
-            result = self.in_substeps(system, (step, work), goal, 1 << halvings);
+            result = self.in_substeps(system, step, work, goal, 1 << halvings);
             if is_final(&result) {
                 break;
             }
@@ -39,11 +40,12 @@ impl Stages {
     fn whole_step(
         &mut self,
         system: &mut System,
-        (step, work): (Step, &mut Work),
+        step: Step,
+        work: &mut Work,
         goal: Goal,
     ) -> Result<(), ErrorKind> {
-        match self.iterate(system, (step, work), goal)?.has_converged {
-            true => self.finish(system, (step, work), goal.linear, Expected::NOTHING),
+        match self.iterate(system, step, work, goal)?.has_converged {
+            true => self.finish(system, step, work, goal.linear, Expected::NOTHING),
             false => Err(ErrorKind::NoConvergence),
         }
     }
@@ -52,12 +54,13 @@ impl Stages {
     fn in_substeps(
         &mut self,
         system: &mut System,
-        (whole, work): (Step, &mut Work),
+        whole: Step,
+        work: &mut Work,
         goal: Goal,
         count: usize,
     ) -> Result<(), ErrorKind> {
         let mut state = whole.from.clone();
-        let mut increment = state.u.clone();
+
         work.z.clear();
         let mut whole_z = work.z.clone();
         for substep in 0..count {
@@ -68,15 +71,16 @@ impl Stages {
             };
             self.hold_constant(system, step, work)?;
             if let Some(newton) = &mut self.newton {
-                newton.refresh(system, &[&state], goal.linear.scale)?;
+                newton.refresh(system, &[&state], goal.linear)?;
                 work.z.clear();
                 self.correct(system, step, work)?;
             }
-            self.whole_step(system, (step, work), goal)?;
+            self.whole_step(system, step, work, goal)?;
             for (i, c) in self.nodes.tableau.c.iter().enumerate() {
                 let tau = c * count as f64 - substep as f64;
                 if (0.0..=1.0).contains(&tau) {
-                    (self.nodes).interpolate(tau, [&state.u, &work.to.u], &work.z, &mut increment);
+                    let mut increment =
+                        self.nodes.interpolate(tau, [&state.u, &work.to.u], &work.z);
                     increment.add_multiple(-1.0, &whole.from.u);
                     replace_item(&mut system.team, &mut whole_z, i, &increment);
                 }

@@ -12,7 +12,7 @@ use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::{
     Control, Convergence, FIRST_REDUCTION, NOISE, Precision, Reach, Scale,
 };
-use crate::stepper::packed::Field;
+use crate::stepper::packed::largest;
 
 /// About the largest eigenvalue of A: what a solve passes on of a change in hγ.
 pub const PASSED_ON: f64 = 0.25;
@@ -38,7 +38,7 @@ pub struct Goal<'a> {
 impl Goal<'_> {
     /// For a step whose error is not estimated. φ is judged by the largest species, so a small one
     /// needs a correction for each order.
-    pub fn unchecked(stages: &Stages, system: &System, [linear, reaction]: [f64; 2]) -> Self {
+    pub fn unchecked(stages: &Stages, system: &System, linear: f64, reaction: f64) -> Self {
         Self {
             linear: Precision::of_each_species(linear),
             reaction: reaction.max(linear),
@@ -46,6 +46,15 @@ impl Goal<'_> {
             contraction: 0.0,
             rule: Stages::correct,
         }
+    }
+
+    /// The relative error that γ and φ may leave in these stages, or that their noise must.
+    fn enough(&self, step: Step, work: &Work) -> f64 {
+        if self.linear.noise == 0.0 {
+            return self.reaction;
+        }
+        let [size, _] = work.z.layout.ranks.largest(largest(1, &work.z.packs));
+        (self.linear.noise / size.max(step.from.u_size)).clamp(self.reaction, 1.0)
     }
 }
 
@@ -60,54 +69,59 @@ pub struct Iterated {
     pub reach: Option<Reach>,
 }
 
+impl Iterated {
+    /// `None` if it has not converged.
+    fn at_the_rate(rate: Option<f64>) -> Self {
+        let (has_converged, rate) = (rate.is_some(), rate.unwrap_or(1.0));
+        Self {
+            has_converged,
+            rate,
+            contraction: rate,
+            reach: None,
+        }
+    }
+}
+
 impl Stages {
     /// From the γ, φ and Z in `work`. Under control of the error, a round is a single sweep for as
     /// long as sweeps converge, so all of it costs little more than one solve.
     pub fn iterate(
         &mut self,
         system: &mut System,
-        (step, work): (Step, &mut Work),
+        step: Step,
+        work: &mut Work,
         goal: Goal,
     ) -> Result<Iterated, ErrorKind> {
-        let mut found = Iterated::default();
         if let Some(newton) = &mut self.newton {
             // What Gauss nodes conserve, they conserve only as far as the iteration has gone.
-            let precision = goal.linear.loosened_to(if self.nodes.is_gauss() {
-                0.0
-            } else {
-                goal.reaction
-            });
-            let rate = newton.iterate(system, (step, work), &self.nodes.tableau.c, precision)?;
-            (found.has_converged, found.rate) = (rate.is_some(), rate.unwrap_or(1.0));
-            return Ok(Iterated {
-                contraction: found.rate,
-                ..found
-            });
+            let precision = goal
+                .linear
+                .loosened_to(goal.reaction * f64::from(!self.nodes.is_gauss()));
+            let rate = newton.iterate(system, &self.nodes.tableau.c, step, work, precision)?;
+            return Ok(Iterated::at_the_rate(rate));
         }
-        let mut rounds = Convergence::default();
+        let (mut found, mut rounds) = (Iterated::default(), Convergence::default());
         let mut sweeps = self.control == Control::Error;
         // An early solve need only be better than its γ, and a smaller change means nothing.
         let is_rough = !sweeps && !self.solver.route.eliminates();
         let slack_after = |moved: f64| f64::from(is_rough) * FIRST_REDUCTION * moved.min(0.1);
         let mut slack = slack_after(f64::INFINITY);
-        let noise = (NOISE / 10.0 * (step.h.abs() * step.from.rate()).max(1.0)).max(goal.reaction);
+        let round_off = NOISE / 10.0 * (step.h.abs() * step.from.rate()).max(1.0);
 
         for corrections in 0.. {
-            sweeps = sweeps && self.sweep(system, (step, work), goal, &mut rounds, &mut found);
-            let mut of_species = 0.0;
-            if !sweeps {
-                let before = matches!(goal.linear.scale, Scale::AtLeast(_)).then(|| work.z.clone());
-                self.solve(system, (step, work), goal.linear.loosened_to(slack))?;
-                if let (Scale::AtLeast(least), Some(before)) = (goal.linear.scale, before) {
-                    of_species = change_of_species(system, &step.from.u, [&before, &work.z], least);
-                }
-            }
-            let is_near = sweeps && corrections >= goal.least && rounds.error() <= goal.reaction;
+            // Z from γ and φ.
+            sweeps = sweeps && self.sweep(system, step, work, goal, &mut rounds, &mut found);
+            let of_species = match sweeps {
+                true => 0.0,
+                false => self.solve_measured(system, step, work, goal.linear.loosened_to(slack))?,
+            };
+            let enough = goal.enough(step, work);
+            let is_near = sweeps && corrections >= goal.least && rounds.error() <= enough;
             if found.has_converged || is_near {
                 break;
             }
 
-            // The rule goes by the largest species, where a change of Z may go by each.
+            // γ and φ from Z. The rule goes by the largest species, where a change of Z may go by each.
             let moved = match (goal.rule)(self, system, step, work)?.max(slack) {
                 0.0 => 0.0,
                 moved => moved.max(of_species),
@@ -119,9 +133,12 @@ impl Stages {
                 rounds.note(moved);
                 found.contraction = rounds.rate().unwrap_or(0.0);
             }
+
+            // Once they have converged, Z is found a last time unless it has nothing to gain.
+            let noise = round_off.max(enough);
             let is_still =
-                moved <= goal.reaction && (!sweeps || matches!(goal.linear.scale, Scale::Overall));
-            let is_near = is_still || !sweeps && rounds.error() <= goal.reaction;
+                moved <= enough && (!sweeps || matches!(goal.linear.scale, Scale::Overall));
+            let is_near = is_still || !sweeps && rounds.error() <= enough;
             found.has_converged =
                 moved == 0.0 || corrections + 1 >= goal.least && (is_near || rounds.has_met(noise));
             if found.has_converged && is_still && !sweeps && !is_rough {
@@ -133,24 +150,15 @@ impl Stages {
             slack = slack_after(if found.has_converged { 0.0 } else { moved });
         }
 
-        found.has_converged = true;
-        found.rate = rounds.rate().unwrap_or(0.0);
+        (found.has_converged, found.rate) = (true, rounds.rate().unwrap_or(0.0));
         if matches!(goal.linear.scale, Scale::AtLeast(_)) {
             // The rule does not show a small species' part in it.
             found.contraction = found.contraction.max(found.rate).min(1.0);
         }
         if sweeps && !rounds.has_solved(goal.linear.tolerance) {
-            let task = self.task(
-                step,
-                reaction(system.shape, &work.gamma, &work.phi),
-                goal.linear,
-            );
-            (self.solver).solve(
-                (&task, &mut work.z),
-                rounds,
-                &mut system.team,
-                &mut system.counters,
-            )?;
+            let task = self.task(step, reaction(&work.gamma, &work.phi), goal.linear);
+            let System { team, counters, .. } = system;
+            (self.solver).solve(&task, &mut work.z, rounds, team, counters)?;
         }
         Ok(found)
     }
@@ -159,7 +167,8 @@ impl Stages {
     fn sweep(
         &mut self,
         system: &mut System,
-        (step, work): (Step, &mut Work),
+        step: Step,
+        work: &mut Work,
         goal: Goal,
         rounds: &mut Convergence,
         found: &mut Iterated,
@@ -171,13 +180,9 @@ impl Stages {
             Some(_) => found.contraction,
         };
         let reduction = rounds.reduction(goal.linear.tolerance).max(undone);
-        let task = self.task(
-            step,
-            reaction(system.shape, &work.gamma, &work.phi),
-            goal.linear,
-        );
+        let task = self.task(step, reaction(&work.gamma, &work.phi), goal.linear);
         let System { team, counters, .. } = system;
-        let swept = (self.solver).sweep((&task, &mut work.z), reduction, rounds, team, counters);
+        let swept = (self.solver).sweep(&task, &mut work.z, reduction, rounds, team, counters);
         found.reach = swept.map_or_else(|reach| reach, Some);
         match swept {
             Ok(_) => counters.solves += 1,
@@ -185,16 +190,29 @@ impl Stages {
         }
         swept.is_ok()
     }
-}
 
-/// The largest change of Z, over the size of its species or the `least`.
-fn change_of_species(system: &System, u: &Field, [old, new]: [&Field; 2], least: &[f64]) -> f64 {
-    let most = |of: &dyn Fn(usize, usize) -> Complex64| -> Vec<f64> {
-        let at = |k| (0..new.width).fold(0.0, |most, i| of(i, k).l1_norm().max(most));
-        (0..u.layout.points).map(at).collect()
-    };
-    let changes = most(&|i, k| new.at(i, k) - old.at(i, k));
-    let mut sizes = most(&|i, k| u.at(0, k) + new.at(i, k));
-    let own = (system.linear.species).relative_change(&changes, &mut sizes, least);
-    u.layout.ranks.largest([own])[0]
+    /// Solves. If the unknowns have sizes of their own, it returns the largest change of Z beside
+    /// that of its species, and otherwise 0.
+    fn solve_measured(
+        &mut self,
+        system: &mut System,
+        step: Step,
+        work: &mut Work,
+        precision: Precision,
+    ) -> Result<f64, ErrorKind> {
+        let Scale::AtLeast(least) = precision.scale else {
+            return self.solve(system, step, work, precision).map(|()| 0.0);
+        };
+        let old = work.z.clone();
+        self.solve(system, step, work, precision)?;
+        let (u, new) = (&step.from.u, &work.z);
+        let most = |of: &dyn Fn(usize, usize) -> Complex64| -> Vec<f64> {
+            let at = |k| (0..new.width).fold(0.0, |most, i| of(i, k).l1_norm().max(most));
+            (0..u.layout.points).map(at).collect()
+        };
+        let changes = most(&|i, k| new.at(i, k) - old.at(i, k));
+        let mut sizes = most(&|i, k| u.at(0, k) + new.at(i, k));
+        let own = (system.linear.species).relative_change(&changes, &mut sizes, least);
+        Ok(u.layout.ranks.largest([own])[0])
+    }
 }

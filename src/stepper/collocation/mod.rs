@@ -6,17 +6,18 @@ mod implicit;
 mod iteration;
 mod nodes;
 mod residual;
+mod response;
 mod stages;
 mod stiffness;
 
 use std::mem::swap;
 
-use crate::stepper::equation::{State, Step, System, Work};
+use crate::stepper::equation::{Step, System, Work};
 use crate::stepper::error::{ErrorKind, check_argument};
 use crate::stepper::linear::Control;
-use crate::stepper::packed::Field;
+use crate::stepper::packed::{Field, mix};
 use crate::stepper::saved::stored;
-use crate::stepper::scheme::LastStep;
+use crate::stepper::scheme::{Point, Sight, Track};
 pub use adaptive::AdaptiveCollocation;
 pub use iteration::Goal;
 pub use nodes::Nodes;
@@ -44,18 +45,13 @@ pub fn check_tolerance(tolerance: f64) -> Result<(), ErrorKind> {
 /// is accepted, so an error or a panic loses nothing.
 pub struct Collocation {
     pub stages: Stages,
-    pub current: State,
-    /// Whether `current` holds N and f.
-    pub is_evaluated: bool,
-    pub last: LastStep,
+    pub track: Track,
     last_z: Field,
     pub work: Work,
 }
 
 stored!(Collocation {
-    "time" => current.time,
-    "u" => current.u,
-    "last" => last,
+    "" => track,
     "last.z" => last_z,
 });
 
@@ -71,96 +67,77 @@ impl Collocation {
         let work = stages.blank_work(system);
         Ok(Self {
             stages,
-            current: work.to.clone(),
-            is_evaluated: false,
-            last: LastStep::none(&work.to.u),
+            track: Track::new(work.to.clone()),
             last_z: work.z.clone(),
             work,
         })
     }
 
-    /// Forgets the past, and starts from this state.
-    pub fn start_from(&mut self, time: f64, u: &Field) {
-        self.current.time = time;
-        self.current.u.copy_from(u);
-        self.is_evaluated = false;
-        self.last.exists = false;
-        self.last_z.clear();
-    }
-
-    /// Makes sure that the current state holds N and f.
-    pub fn evaluate(&mut self, system: &mut System) -> Result<(), ErrorKind> {
-        if !self.is_evaluated {
-            system.evaluate(&mut self.current)?;
-            self.is_evaluated = true;
+    /// As [`Track::restart`].
+    pub fn restart(&mut self, from: Option<Point>) {
+        self.track.restart(from);
+        if from.is_some() {
+            self.last_z.clear();
         }
-        Ok(())
     }
 
     /// Guesses the Z of the next step from the last one's, which are zero before the first.
     pub fn guess(&mut self, system: &mut System, h: f64) {
-        (self.stages).guess(
-            system,
-            &self.last_z,
-            [1.0, h / self.last.h],
-            &mut self.work.z,
-        );
+        let matrix = self.stages.nodes.resampling(1.0, h / self.track.last.h);
+        mix(&mut system.team, &matrix, &self.last_z, &mut self.work.z);
+    }
+
+    /// A step from the current state to the time `end`, with what works it out.
+    pub fn open(&mut self, h: f64, end: f64) -> (&mut Stages, Step<'_>, &mut Work) {
+        let from = &self.track.current;
+        (&mut self.stages, Step { from, h, end }, &mut self.work)
     }
 
     /// Makes the result of the work, a step of this size, the current state.
     pub fn accept(&mut self, h: f64) {
-        self.last.follow(h, &mut self.current, &mut self.work.to);
+        self.track.advance(h, &mut self.work.to);
         swap(&mut self.last_z, &mut self.work.z);
     }
 
     /// u at a fraction of the last step, from the polynomial through its stages.
     pub fn interpolate(&self, fraction: f64) -> Field {
-        let mut out = self.current.u.zeros_like(1);
-        let ends = [&self.last.u, &self.current.u];
-        (self.stages.nodes).interpolate(fraction, ends, &self.last_z, &mut out);
-        out
+        let ends = [&self.track.last.u, &self.track.current.u];
+        self.stages.nodes.interpolate(fraction, ends, &self.last_z)
     }
 
-    /// The same after each of these fractions in turn.
-    pub fn sketch(&self, fractions: &[f64], see: &mut dyn FnMut(&Field)) {
-        (1..=fractions.len())
-            .for_each(|count| see(&self.interpolate(fractions[..count].iter().sum())));
+    /// The same at each quarter within it.
+    pub fn sketch(&self, see: Sight) {
+        for fraction in [0.25, 0.5, 0.75] {
+            see(fraction, &self.interpolate(fraction));
+        }
     }
 
-    /// The same with the full order. These are steps
-    /// beside the solution's own, and change nothing that it depends on.
+    /// u after each of these fractions in turn, with the full order. These are steps beside the
+    /// solution's own, and change nothing that it depends on.
     pub fn retrace(
         &mut self,
         system: &mut System,
         fractions: &[f64],
         goal: Goal,
-        see: &mut dyn FnMut(&Field),
+        see: Sight,
     ) -> Result<(), ErrorKind> {
-        let Self {
-            stages,
-            last,
-            last_z,
-            ..
-        } = self;
+        let (stages, last) = (&mut self.stages, &self.track.last);
         let work = &mut stages.blank_work(system);
-        let mut state = work.to.clone();
+        let (mut state, mut start) = (work.to.clone(), 0.0);
         state.time = last.time;
         state.u.clone_from(&last.u);
         system.evaluate(&mut state)?;
-        let mut start = 0.0;
         for &fraction in fractions {
-            let step = Step {
-                from: &state,
-                h: fraction * last.h,
-                end: last.time + (start + fraction) * last.h,
-            };
-            stages.guess(system, last_z, [start, fraction], &mut work.z);
+            let matrix = stages.nodes.resampling(start, fraction);
+            mix(&mut system.team, &matrix, &self.last_z, &mut work.z);
+            start += fraction;
+            let (from, h, end) = (&state, fraction * last.h, last.time + start * last.h);
+            let step = Step { from, h, end };
             stages.force(system, step, work)?;
             stages.correct(system, step, work)?;
-            stages.implicit_step(system, (step, work), goal)?;
-            see(&work.to.u);
+            stages.implicit_step(system, step, work, goal)?;
+            see(start, &work.to.u);
             swap(&mut state, &mut work.to);
-            start += fraction;
         }
         Ok(())
     }

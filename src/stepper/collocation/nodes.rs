@@ -1,6 +1,8 @@
 //! What the stepper derives from c and A. It works with the increments Z_i = U_i - u_n, whose
 //! round-off is smaller than that of the stages.
 
+use std::borrow::Cow;
+
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::Tableau;
 use crate::stepper::packed::{Field, Team, mix};
@@ -25,7 +27,7 @@ pub struct Nodes {
     /// Zero unless 0 is a node and 1 is not.
     pub slope_weight: f64,
     /// Takes one step's Z to a guess at those of an equal one after it.
-    pub extrapolation: Vec<f64>,
+    extrapolation: Vec<f64>,
 }
 
 impl Nodes {
@@ -98,16 +100,26 @@ impl Nodes {
             .ok_or(ErrorKind::IllConditioned { round_off })
     }
 
-    /// out = u(t_n + τh), from the polynomial through a step's start and stages.
-    pub fn interpolate(&self, tau: f64, [start, end]: [&Field; 2], z: &Field, out: &mut Field) {
+    /// Takes a step's Z to those of another that starts and lasts these fractions of it. Row by row.
+    pub fn resampling(&self, start: f64, length: f64) -> Cow<'_, [f64]> {
+        match [start, length] {
+            [1.0, 1.0] => Cow::from(&self.extrapolation),
+            _ => resampling(&self.tableau.c, start, length).into(),
+        }
+    }
+
+    /// u(t_n + τh), from the polynomial through a step's start and stages.
+    pub fn interpolate(&self, tau: f64, [start, end]: [&Field; 2], z: &Field) -> Field {
         // If the stages lack the slope at 0, the end stands in for it.
         let last_node = (self.slope_weight != 0.0).then_some(1.0);
         let nodes: Vec<_> = self.tableau.c.iter().copied().chain(last_node).collect();
         let mut weights = lagrange_weights(&nodes, tau);
         let end_weight = last_node.and_then(|_| weights.pop()).unwrap_or(0.0);
-        mix(&mut Team::new(1), &weights, z, out);
+        let mut out = start.zeros_like(1);
+        mix(&mut Team::new(1), &weights, z, &mut out);
         out.add_multiple(end_weight, end);
         out.add_multiple(1.0 - end_weight, start);
+        out
     }
 }
 
@@ -138,8 +150,7 @@ fn accuracy(c: &[f64]) -> (usize, f64) {
     (s + r, w[r].abs() * moment / (s as f64).exp2())
 }
 
-/// Takes a step's Z to those of another that starts and lasts these fractions of it. Row by row.
-pub fn resampling(c: &[f64], start: f64, length: f64) -> Vec<f64> {
+fn resampling(c: &[f64], start: f64, length: f64) -> Vec<f64> {
     if start >= 1.0 && (c.len() > MAX_EXTRAPOLATED_STAGES || length > MAX_CHANGE) {
         return vec![0.0; c.len() * c.len()];
     }

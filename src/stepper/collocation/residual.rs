@@ -20,6 +20,8 @@ pub struct Weights {
     /// Of the samples: in -g̃ at each stage, row by row, and in the error of G's quadrature.
     pub source: Vec<f64>,
     pub quadrature: Vec<f64>,
+    /// Of the samples, in the derivatives of -g̃ at 0 from the 0th to the r-th.
+    pub source_derivatives: Vec<Vec<f64>>,
 }
 
 fn factorial(n: usize) -> f64 {
@@ -48,21 +50,11 @@ fn other_points(c: &[f64], count: usize, part: f64) -> Vec<f64> {
     let all: Vec<_> = [&[0.0], c, &[1.0]].concat();
     let mut gaps: Vec<_> = all.windows(2).filter(|gap| gap[0] < gap[1]).collect();
     // An end that is sampled already watches the gap beside it.
-    let width = |gap: &[f64]| {
-        (gap[1] - gap[0])
-            / if gap[0] == 0.0 || gap[1] == 1.0 {
-                2.0
-            } else {
-                1.0
-            }
-    };
+    let width = |gap: &[f64]| (gap[1] - gap[0]) / (1.0 + f64::from(gap[0] == 0.0 || gap[1] == 1.0));
     gaps.sort_by(|a, b| width(b).total_cmp(&width(a)));
     let missing = count.saturating_sub(points.len());
-    points.extend(
-        gaps.iter()
-            .take(missing)
-            .map(|gap| gap[0] + part * (gap[1] - gap[0])),
-    );
+    let within = gaps.iter().map(|gap| gap[0] + part * (gap[1] - gap[0]));
+    points.extend(within.take(missing));
     points
 }
 
@@ -90,6 +82,18 @@ impl Weights {
             padded(&each.collect::<Vec<_>>())
         };
 
+        let source_derivative = |k: usize| {
+            let mut sum = vec![0.0; s + others.len()];
+            for &own in c {
+                let (weight, row) = (
+                    factorial(k) * cardinal(c, own, 0.0)[k],
+                    source_at(own, c, &others, r),
+                );
+                (0..row.len()).for_each(|j| sum[j] += weight * row[j]);
+            }
+            padded(&sum)
+        };
+
         // With fewer points than the order takes, that of the best approximation stands in.
         let all = [c, &others].concat();
         let constant = match all.len() > nodes.order {
@@ -108,6 +112,7 @@ impl Weights {
             slope: derivative(1),
             highest: derivative(r + 1),
             low_pass: nodes.low_pass(),
+            source_derivatives: (0..=r).map(source_derivative).collect(),
             source: stages
                 .iter()
                 .flat_map(|&tau| padded(&source_at(tau, c, &others, r)))

@@ -1,13 +1,11 @@
 //! The parts of any collocation step: guess the stages, solve for them, and form the result.
 
-use super::nodes::{Nodes, lagrange_weights, resampling};
+use super::nodes::{Nodes, lagrange_weights};
 use crate::stepper::equation::{Expected, State, Step, System, Values, Work, reaction};
 use crate::stepper::error::{ErrorKind, check_limit};
-use crate::stepper::linear::{
-    Control, Convergence, MAX_FLOATS, Precision, Reaction, Scale, Solver, Task,
-};
+use crate::stepper::linear::{Control, Convergence, MAX_FLOATS, Precision, Reaction, Solver, Task};
 use crate::stepper::newton::Newton;
-use crate::stepper::packed::{Field, largest, mix, replace_item};
+use crate::stepper::packed::{Field, largest, replace_item};
 
 /// The equations for the stages of a step, with their solver.
 pub struct Stages {
@@ -54,12 +52,9 @@ impl Stages {
             2 if self.nodes.tableau.c[0] == 0.0 && self.nodes.slope_weight == 0.0 => "Lobatto ",
             _ => "",
         };
-        format!(
-            "a table of {s} {family}nodes and order {order}, {}",
-            self.newton
-                .as_ref()
-                .map_or_else(|| self.solver.describe(), Newton::describe)
-        )
+        let solver =
+            (self.newton.as_ref()).map_or_else(|| self.solver.describe(), Newton::describe);
+        format!("a table of {s} {family}nodes and order {order}, {solver}")
     }
 
     pub fn blank_work(&self, system: &System) -> Work {
@@ -71,21 +66,6 @@ impl Stages {
             z: system.u_field(layout, s),
             to: system.blank_state(layout),
         }
-    }
-
-    /// Guesses the Z of a step that starts and lasts these fractions of one that has been solved.
-    pub fn guess(
-        &self,
-        system: &mut System,
-        solved: &Field,
-        [start, length]: [f64; 2],
-        z: &mut Field,
-    ) {
-        let matrix = match [start, length] {
-            [1.0, 1.0] => &self.nodes.extrapolation,
-            _ => &resampling(&self.nodes.tableau.c, start, length),
-        };
-        mix(&mut system.team, matrix, solved, z);
     }
 
     /// Guesses that N and f stay as they are at the start of the step.
@@ -113,37 +93,29 @@ impl Stages {
     pub fn linearise(
         &mut self,
         system: &mut System,
-        (step, work): (Step, &mut Work),
-        scale: Scale,
+        step: Step,
+        work: &mut Work,
+        precision: Precision,
     ) -> Result<(), ErrorKind> {
         /// J is nearest to those of all stages in the middle, and the later ones are predicted worst.
         const PLACE: f64 = 2.0 / 3.0;
 
-        let Some(newton) = self
-            .newton
-            .as_mut()
-            .filter(|newton| newton.is_stale(step.h))
-        else {
+        let newton = self.newton.as_mut();
+        let Some(newton) = newton.filter(|newton| newton.is_stale(step.h)) else {
             return Ok(());
         };
         if largest(1, &work.z.packs)[0] == 0.0 {
-            return newton.refresh(system, &[step.from], scale);
+            return newton.refresh(system, &[step.from], precision);
         }
-        let within = (&lagrange_weights(&self.nodes.tableau.c, PLACE)[..], &work.z);
+        let (u, weights) = (&step.from.u, lagrange_weights(&self.nodes.tableau.c, PLACE));
         work.to.time = step.time_at(PLACE);
-        (system.terms).combine(
-            &mut system.team,
-            &step.from.u,
-            within,
-            Expected::NOTHING,
-            &mut work.to,
-        )?;
-        newton.refresh(system, &[&work.to, step.from], scale)
+        system.combine(u, &weights, &work.z, Expected::NOTHING, &mut work.to)?;
+        newton.refresh(system, &[&work.to, step.from], precision)
     }
 
     /// Takes φ from a source that depends on t alone.
     pub fn force(&self, system: &mut System, step: Step, work: &mut Work) -> Result<(), ErrorKind> {
-        (system.terms).force(&mut system.team, &self.nodes.tableau.c, step, work)
+        system.force(&self.nodes.tableau.c, step, work)
     }
 
     /// Takes γ and φ from the stages. Returns about how far that moves them, relatively.
@@ -153,7 +125,7 @@ impl Stages {
         step: Step,
         work: &mut Work,
     ) -> Result<f64, ErrorKind> {
-        (system.terms).correct(&mut system.team, &self.nodes.tableau.c, step, work)
+        system.correct(&self.nodes.tableau.c, step, work)
     }
 
     pub fn task<'a>(
@@ -179,49 +151,39 @@ impl Stages {
     pub fn solve(
         &mut self,
         system: &mut System,
-        (step, work): (Step, &mut Work),
+        step: Step,
+        work: &mut Work,
         precision: Precision,
     ) -> Result<(), ErrorKind> {
-        let task = self.task(
-            step,
-            reaction(system.shape, &work.gamma, &work.phi),
-            precision,
-        );
+        let task = self.task(step, reaction(&work.gamma, &work.phi), precision);
         let System { team, counters, .. } = system;
         counters.solves += 1;
-        Ok((self.solver).solve((&task, &mut work.z), Convergence::default(), team, counters)?)
+        let rounds = Convergence::default();
+        Ok((self.solver).solve(&task, &mut work.z, rounds, team, counters)?)
     }
 
     /// Ends the step that `work` has solved: u_{n+1} is the collocation polynomial at 1.
     pub fn finish(
         &mut self,
         system: &mut System,
-        (step, work): (Step, &mut Work),
+        step: Step,
+        work: &mut Work,
         precision: Precision,
         expected: Expected,
     ) -> Result<(), ErrorKind> {
-        let task = self.task(
-            step,
-            reaction(system.shape, &work.gamma, &work.phi),
-            precision,
-        );
-        let System { terms, team, .. } = system;
+        let task = self.task(step, reaction(&work.gamma, &work.phi), precision);
+
         if let Some(lead) = &mut self.lead {
-            self.solver.slope(&task, lead, team)?;
+            self.solver.slope(&task, lead, &mut system.team)?;
             lead.scale(step.h * self.nodes.slope_weight);
             lead.add_multiple(1.0, &step.from.u);
         }
         let u = self.lead.as_ref().unwrap_or(&step.from.u);
         work.to.time = step.end;
-        let result = terms.combine(
-            team,
-            u,
-            (&self.nodes.end_weights, &work.z),
-            expected,
-            &mut work.to,
-        );
+        let result = system.combine(u, &self.nodes.end_weights, &work.z, expected, &mut work.to);
         if self.control == Control::None {
-            self.solver.check_regular(&task, work.to.u_size, team)?;
+            self.solver
+                .check_regular(&task, work.to.u_size, &mut system.team)?;
         }
         result
     }
@@ -230,13 +192,14 @@ impl Stages {
     pub fn slope(
         &mut self,
         system: &mut System,
-        (state, room): (&State, &mut Work),
+        state: &State,
+        room: &mut Work,
         precision: Precision,
         out: &mut Field,
     ) -> Result<(), ErrorKind> {
         let step = Step::new(state, 0.0);
         self.hold_constant(system, step, room)?;
-        let task = self.task(step, room.reaction(system.shape), precision);
+        let task = self.task(step, room.reaction(), precision);
         Ok(self.solver.slope(&task, out, &mut system.team)?)
     }
 }

@@ -2,18 +2,18 @@
 
 use super::Collocation;
 use super::nodes::Nodes;
+use super::stages::Stages;
 use crate::stepper::equation::System;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::{Control, Scale};
+use crate::stepper::linear::{Control, Precision};
 use crate::stepper::newton::{Jacobian, Newton, Pattern};
-use crate::stepper::saved::{DAMAGED, Record, Stored, stored};
+use crate::stepper::saved::{DAMAGED, Record, Stored, check_sound, stored};
 use crate::stepper::scheme::{Demand, Limit, Point, Trial};
 
 /// The tries that the iteration must have held back, net of those that it has not where
 /// factors are dear.
 const EVIDENCE: usize = 2;
-/// The steps that must lie ahead; and more where factors are dear, or the nodes conserve.
-const SHORT_WAY: f64 = 10.0;
+/// The steps that must lie ahead where factors are dear, or the nodes conserve.
 const LONG_WAY: f64 = 200.0;
 /// If it still holds them back, the Jacobian may lack entries. The evidence for looking again grows
 /// by this factor each time.
@@ -50,17 +50,16 @@ impl Stiffness {
         self.strain = self.needed;
     }
 
-    pub fn note(&mut self, solution: &Collocation, trial: Trial, demand: Demand) {
-        let stages = &solution.stages;
+    pub fn note(&mut self, stages: &Stages, trial: Trial, demand: Demand) {
         let is_cheap =
             stages.solver.route.eliminates() && !stages.nodes.is_gauss() && stages.newton.is_none();
         let is_held_back = match trial.limit {
-            Limit::Stiffness => is_cheap || demand.ahead > LONG_WAY * demand.h.abs(),
+            Limit::Stiffness => is_cheap || demand.steps_ahead() > LONG_WAY,
             Limit::Iteration | Limit::Sweeps => is_cheap,
             _ => false,
         };
         // A failed try comes between those that show why.
-        if is_held_back && demand.ahead > SHORT_WAY * demand.h.abs() {
+        if is_held_back {
             self.strain += 1;
         } else if trial.is_accepted() && !is_cheap {
             self.strain = self.strain.saturating_sub(1);
@@ -78,7 +77,7 @@ impl Stiffness {
             return Ok(false);
         }
         (self.strain, self.needed) = (0, self.needed.saturating_mul(PATIENCE).min(1 << 40));
-        let Some(pattern) = Pattern::discover(system, &solution.current)? else {
+        let Some(pattern) = Pattern::discover(system, &solution.track.current)? else {
             return Ok(false);
         };
         if (solution.stages.newton.as_ref()).is_some_and(|newton| *newton.pattern() == pattern) {
@@ -88,15 +87,18 @@ impl Stiffness {
         // Gauss nodes would never damp what a stiff reaction does.
         let mut must_damp = self.is_table_ours && solution.stages.nodes.is_gauss();
         if must_damp {
-            jacobian.update(system, &[&solution.current], Scale::Overall)?;
+            jacobian.update(
+                system,
+                &[&solution.track.current],
+                Precision::of_each_species(0.0),
+            )?;
             must_damp = jacobian.is_dissipative(h.signum());
         }
-        let Some(mut linearised) =
-            linearised(system, (&solution.stages.nodes, must_damp), jacobian)?
-        else {
+        let nodes = &solution.stages.nodes;
+        let Some(mut linearised) = linearised(system, nodes, must_damp, jacobian)? else {
             return Ok(false);
         };
-        linearised.start_from(solution.current.time, &solution.current.u);
+        linearised.restart(Some(solution.track.point()));
         *solution = linearised;
         self.has_changed_table |= must_damp;
         Ok(true)
@@ -124,19 +126,16 @@ impl Stiffness {
             let mut pattern = Pattern::default();
             pattern.restore("pattern", record)?;
             if system.terms.jacobian.is_some()
-                && Pattern::discover(system, &solution.current)?.as_ref() != Some(&pattern)
+                && Pattern::discover(system, &solution.track.current)?.as_ref() != Some(&pattern)
             {
                 return Err(ErrorKind::InvalidSavedState(
                     "the equation has another Jacobian than it had",
                 ));
             }
-            pattern
-                .suits(system.linear.size * system.linear.parts)
-                .then_some(())
-                .ok_or(DAMAGED)?;
+            check_sound(pattern.suits(system.linear.size * system.linear.parts))?;
             let (nodes, jacobian) = (&solution.stages.nodes, Jacobian::new(pattern, system));
             *solution =
-                linearised(system, (nodes, self.has_changed_table), jacobian)?.ok_or(DAMAGED)?;
+                linearised(system, nodes, self.has_changed_table, jacobian)?.ok_or(DAMAGED)?;
             (solution.stages.newton.iter_mut())
                 .try_for_each(|newton| newton.resume("newton", record))?;
         }
@@ -146,17 +145,15 @@ impl Stiffness {
 
 /// Whether G's Jacobian is sparse enough, there.
 pub fn can_linearise(system: &mut System, point: Point) -> Result<bool, ErrorKind> {
-    let mut state = system.blank_state(&system.linear.natural_layout());
-    state.time = point.time;
-    state.u.copy_from(point.u);
-    system.evaluate(&mut state)?;
+    let state = system.state_at(point.time, point.u)?;
     Ok(Pattern::discover(system, &state)?.is_some())
 }
 
 /// A blank solution with these nodes, or with as many of Radau's. `None` if Newton's method cannot run.
 fn linearised(
     system: &mut System,
-    (nodes, must_damp): (&Nodes, bool),
+    nodes: &Nodes,
+    must_damp: bool,
     jacobian: Jacobian,
 ) -> Result<Option<Collocation>, ErrorKind> {
     let nodes = match (must_damp, nodes.stages()) {
@@ -168,11 +165,7 @@ fn linearised(
         _ => nodes.clone(),
     };
     let mut solution = Collocation::new(system, nodes, Control::Newton, 0)?;
-    solution.stages.newton = Newton::new(
-        system,
-        jacobian,
-        &solution.stages.nodes.tableau,
-        &solution.work.z,
-    );
-    Ok(solution.stages.newton.is_some().then_some(solution))
+    let Collocation { stages, work, .. } = &mut solution;
+    stages.newton = Newton::new(system, jacobian, &stages.nodes.tableau, &work.z);
+    Ok(stages.newton.is_some().then_some(solution))
 }

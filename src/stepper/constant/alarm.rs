@@ -4,7 +4,7 @@
 //! and when δ is noise that has grown (`growth.rs`).
 
 use super::growth::{Growth, Miss};
-use crate::stepper::equation::{Expected, State, Step, Values};
+use crate::stepper::equation::{Expected, State, Values};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::saved::stored;
 
@@ -84,13 +84,14 @@ impl Alarm {
     pub fn watch(
         &mut self,
         m: usize,
-        step: Step,
-        (end, f): (&State, Option<&Values>),
+        h: f64,
+        end: &State,
+        f: Option<&Values>,
         expected: Expected,
     ) -> Result<(), ErrorKind> {
         let mut next = *self;
         next.note(end);
-        let h = step.h.abs();
+        let h = h.abs();
         let n = (&mut next.n, &end.n, expected.n, h);
         let f = f.map(|f| (&mut next.f, f, expected.f, h / next.u_scale));
         for (watch, values, prediction, weight) in std::iter::once(n).chain(f) {

@@ -11,8 +11,8 @@ use crate::stepper::equation::{Equation, System};
 use crate::stepper::error::{Error, ErrorKind, check_argument, check_size};
 use crate::stepper::linear::Counters;
 use crate::stepper::packed::Scalar;
-use crate::stepper::saved::{Record, Stored};
-use crate::stepper::scheme::Scheme;
+use crate::stepper::saved::Record;
+use crate::stepper::scheme::Point;
 use crate::table::Table;
 
 /// Integrates an [`Equation`] with a constant step.
@@ -22,7 +22,6 @@ use crate::table::Table;
 pub struct Stepper<T> {
     system: System,
     method: Recurrence,
-    clock: Clock,
     /// The state in the caller's order, made only when asked for, and otherwise its memory.
     unpacked: OnceCell<Vec<T>>,
     spare: Cell<Vec<T>>,
@@ -35,22 +34,21 @@ impl<T: Scalar> Stepper<T> {
         check_size("the state", equation.operator.size, u0.len())?;
         let is_autonomous = equation.is_autonomous();
         let mut system = System::new(equation)?;
-        let mut method = Recurrence::new(&mut system, table)?;
-        method.solution.start_from(0.0, &system.checked(u0)?);
+        system.set_threads(0);
+        let mut method = Recurrence::new(&mut system, table, clock)?;
+        let (time, u) = (0.0, &system.checked(u0)?);
+        method.solution.restart(Some(Point { time, u }));
         // One that depends on t is not evaluated yet, as the start time may change.
         if is_autonomous {
-            method.solution.evaluate(&mut system)?;
+            method.solution.track.evaluate(&mut system)?;
         }
-        Ok(Self::of(system, method, clock))
+        Ok(Self::of(system, method))
     }
 
-    fn of(system: System, mut method: Recurrence, clock: Clock) -> Self {
-        // Format 1 does not hold it.
-        method.solution.last.h = clock.h;
+    fn of(system: System, method: Recurrence) -> Self {
         Self {
             system,
             method,
-            clock,
             unpacked: OnceCell::new(),
             spare: Cell::default(),
         }
@@ -63,9 +61,9 @@ impl<T: Scalar> Stepper<T> {
             self.steps() == 0,
             "the start time can only be set before the first step",
         )?;
-        self.clock = self.clock.starting_at(time);
-        self.method.solution.current.time = time;
-        self.method.solution.is_evaluated = false;
+        self.method.clock = self.method.clock.starting_at(time);
+        self.method.solution.track.current.time = time;
+        self.method.solution.track.is_evaluated = false;
         Ok(self)
     }
 
@@ -117,10 +115,10 @@ impl<T: Scalar> Stepper<T> {
             self.method.history.f.is_none(),
             "γ cannot be given for an equation whose source depends on u",
         )?;
-        let entries = self.method.solution.current.n.field.layout.points;
+        let entries = self.method.solution.track.current.n.field.layout.points;
         let mut values = Vec::new();
-        for point in history_points(&self.method.history.table) {
-            let value = gamma(self.time() + point * self.clock.h);
+        for point in history_points(self.method.table()) {
+            let value = gamma(self.time() + point * self.method.clock.h);
             check_size("γ", entries, value.len()).map_err(|kind| self.error(kind))?;
             values.extend(value);
         }
@@ -137,10 +135,9 @@ impl<T: Scalar> Stepper<T> {
 
     /// Takes one step.
     pub fn step(&mut self) -> Result<(), Error> {
-        let stepped = (self.method).attempt(&mut self.system, self.clock.h, self.clock.next());
+        let stepped = self.method.step(&mut self.system, None);
         stepped.map_err(|kind| self.error(kind))?;
-        self.method.accept(self.clock.h);
-        self.clock.tick();
+
         if let Some(stale) = self.unpacked.take() {
             self.spare.set(stale);
         }
@@ -161,11 +158,15 @@ impl<T: Scalar> Stepper<T> {
         end: f64,
         mut observer: impl FnMut(&Self) -> ControlFlow<()>,
     ) -> Result<ControlFlow<()>, Error> {
-        let count = self.clock.steps_to(end).map_err(|kind| self.error(kind))?;
+        let count = self
+            .method
+            .clock
+            .steps_to(end)
+            .map_err(|kind| self.error(kind))?;
         for remaining in (0..count).rev() {
             self.step()?;
             if remaining == 0 {
-                self.clock.time = end;
+                self.method.clock.time = end;
             }
             if observer(self).is_break() {
                 return Ok(ControlFlow::Break(()));
@@ -179,11 +180,11 @@ impl<T: Scalar> Stepper<T> {
     /// Between the ends its order is the smaller of the method's order and s + 1, or of the
     /// method's order and s if both 0 and 1 are nodes.
     pub fn state_at(&self, time: f64) -> Result<Vec<T>, Error> {
-        let ahead = self.clock.steps_ahead(time);
+        let ahead = self.method.clock.steps_ahead(time);
         if ahead == 0.0 {
             return Ok(self.state().to_vec());
         }
-        if !(self.method.solution.last.exists && (-1.0..=0.0).contains(&ahead)) {
+        if !(self.method.solution.track.last.exists && (-1.0..=0.0).contains(&ahead)) {
             return Err(self.error(ErrorKind::OutputTime { requested: time }));
         }
         Ok(self.method.solution.interpolate(1.0 + ahead).to_vec())
@@ -193,9 +194,13 @@ impl<T: Scalar> Stepper<T> {
     /// it. The times lie between now and `end`, in the order in which they are reached.
     pub fn sample(&mut self, end: f64, times: &[f64]) -> Result<Vec<Vec<T>>, Error> {
         let mut passed = 0.0;
-        let total = self.clock.steps_to(end).map_err(|kind| self.error(kind))? as f64;
+        let total = self
+            .method
+            .clock
+            .steps_to(end)
+            .map_err(|kind| self.error(kind))? as f64;
         for &time in times {
-            let ahead = self.clock.steps_ahead(time);
+            let ahead = self.method.clock.steps_ahead(time);
             if !(passed..=total).contains(&ahead) {
                 return Err(self.error(ErrorKind::OutputTime { requested: time }));
             }
@@ -205,7 +210,7 @@ impl<T: Scalar> Stepper<T> {
         let mut collect = |stepper: &Self| {
             let due = times[states.len()..]
                 .iter()
-                .take_while(|&&time| stepper.clock.steps_ahead(time) <= 0.0);
+                .take_while(|&&time| stepper.method.clock.steps_ahead(time) <= 0.0);
             states.extend(due.map(|&time| stepper.state_at(time)));
             ControlFlow::Continue(())
         };
@@ -218,7 +223,7 @@ impl<T: Scalar> Stepper<T> {
     pub fn state(&self) -> &[T] {
         self.unpacked.get_or_init(|| {
             let mut values = self.spare.take();
-            let u = &self.method.solution.current.u;
+            let u = &self.method.solution.track.current.u;
             values.resize(u.layout.points, T::zero());
             u.unpack(&mut values);
             values
@@ -227,12 +232,12 @@ impl<T: Scalar> Stepper<T> {
 
     /// The current time.
     pub fn time(&self) -> f64 {
-        self.clock.time
+        self.method.clock.time
     }
 
     /// The number of steps taken.
     pub fn steps(&self) -> u64 {
-        self.clock.steps
+        self.method.clock.steps
     }
 
     /// The γ_1, ..., γ_s of the last step tried, or zeros before the first.
@@ -260,9 +265,9 @@ impl<T: Scalar> Stepper<T> {
     /// Everything but the equation and the thread count, for [`Stepper::resume`].
     pub fn save(&self) -> Vec<u8> {
         let mut record = self.system.save();
-        record.put_table(&self.method.history.table);
+
         self.method.save(&mut record);
-        self.clock.store("clock", &mut record);
+
         record.to_bytes()
     }
 
@@ -275,8 +280,8 @@ impl<T: Scalar> Stepper<T> {
         }
         let mut system = System::resume(equation, &record)?;
         let method = Recurrence::resume(&mut system, &record)?;
-        let clock = Clock::resume(&record)?;
-        Ok(Self::of(system, method, clock))
+
+        Ok(Self::of(system, method))
     }
 
     fn require(&self, holds: bool, otherwise: &'static str) -> Result<(), Error> {
@@ -295,7 +300,7 @@ impl<T: Scalar> Stepper<T> {
 impl<T> std::fmt::Debug for Stepper<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         f.debug_struct("Stepper")
-            .field("clock", &self.clock)
+            .field("clock", &self.method.clock)
             .finish_non_exhaustive()
     }
 }

@@ -1,5 +1,8 @@
 //! An equation M u' = Lu + M (N(t, u)u + f(t, u)), built up term by term.
 
+mod correction;
+mod domain;
+mod evaluation;
 mod state;
 mod system;
 mod terms;

@@ -1,7 +1,7 @@
 //! What a step starts from, and what it is worked out in.
 
-use crate::stepper::linear::{Reaction, Shape};
-use crate::stepper::packed::{Field, Prediction, larger};
+use crate::stepper::linear::Reaction;
+use crate::stepper::packed::{Field, Prediction, Team, larger};
 
 /// N or f at one state, or γ or φ at all stages.
 #[derive(Clone, Debug)]
@@ -46,8 +46,18 @@ impl State {
     }
 
     /// N and f, as the γ and φ of one stage.
-    pub fn reaction(&self, shape: Shape) -> Reaction<'_> {
-        reaction(shape, &self.n, &self.f)
+    pub fn reaction(&self) -> Reaction<'_> {
+        reaction(&self.n, &self.f)
+    }
+
+    pub fn has_the_terms_of(&self, other: &Self) -> bool {
+        let [own, others] = [self, other].map(|state| state.f.as_ref().map(|f| &f.field.packs));
+        self.n.field.packs == other.n.field.packs && own == others
+    }
+
+    /// out = G = Nu + f.
+    pub fn write_reaction(&self, team: &mut Team, out: &mut Field) {
+        self.reaction().at(team, &self.u, None, out);
     }
 }
 
@@ -99,14 +109,13 @@ pub struct Work {
 }
 
 impl Work {
-    pub fn reaction(&self, shape: Shape) -> Reaction<'_> {
-        reaction(shape, &self.gamma, &self.phi)
+    pub fn reaction(&self) -> Reaction<'_> {
+        reaction(&self.gamma, &self.phi)
     }
 }
 
-pub fn reaction<'a>(shape: Shape, gamma: &'a Values, phi: &'a Option<Values>) -> Reaction<'a> {
+pub fn reaction<'a>(gamma: &'a Values, phi: &'a Option<Values>) -> Reaction<'a> {
     Reaction {
-        shape,
         gamma: &gamma.field,
         phi: phi.as_ref().map(|phi| &phi.field),
     }

@@ -31,17 +31,16 @@ stored!(System {
 });
 
 impl System {
+    /// With one thread.
     pub fn new<T: Scalar>(equation: Equation<T>) -> Result<Self, ErrorKind> {
         let shape = equation.shape;
-        let mut system = Self {
+        Ok(Self {
             linear: LinearPart::new(equation.operator, equation.mass, equation.ranks, shape)?,
             shape,
             terms: equation.terms,
             team: Team::new(1),
             counters: Counters::default(),
-        };
-        system.set_threads(0);
-        Ok(system)
+        })
     }
 
     /// At most `limit` threads, or as many as there are cores if it is 0.
@@ -53,11 +52,6 @@ impl System {
             (_, 0) => useful.min(cores()),
             _ => useful.min(limit),
         });
-    }
-
-    /// Brings N, f and the sizes up to date with u.
-    pub fn evaluate(&mut self, state: &mut State) -> Result<(), ErrorKind> {
-        self.terms.evaluate(&mut self.team, state)
     }
 
     pub fn work(&self) -> Counters {
@@ -94,6 +88,14 @@ impl System {
         }
     }
 
+    /// That at a time, evaluated, in the order of the unknowns.
+    pub fn state_at(&mut self, time: f64, u: &Field) -> Result<State, ErrorKind> {
+        let mut state = self.blank_state(&self.linear.natural_layout());
+        state.time = time;
+        state.u.copy_from(u);
+        self.evaluate(&mut state).map(|()| state)
+    }
+
     /// A first state, in the order of the unknowns.
     pub fn checked<T: Scalar>(&self, u0: &[T]) -> Result<Field, ErrorKind> {
         check_size("the state", self.linear.size, u0.len())?;
@@ -126,6 +128,7 @@ impl System {
             return Err(DAMAGED);
         };
         let mut system = Self::new(equation)?;
+        system.set_threads(0);
         let own = system.outline();
         let differs = |cause| Err(ErrorKind::InvalidSavedState(cause));
         if parts != own[0] {

@@ -9,6 +9,10 @@ use super::part::check_dense;
 use super::pattern::is_ring;
 use super::solvers::band::Band;
 use super::solvers::direct::Direct;
+#[cfg(feature = "fourier")]
+use super::solvers::fourier;
+#[cfg(feature = "sparse")]
+use super::solvers::sparse;
 use super::solvers::sweeps::Resolvent;
 use super::solvers::sweeps::banded::Banded;
 use super::solvers::sweeps::runs::Runs;
@@ -70,8 +74,9 @@ pub enum Control {
 pub struct Chosen {
     pub route: Route,
     pub whole: Box<dyn WholeSolver>,
-    /// With about ‖M^-1 L‖.
-    pub resolvent: Option<(Box<dyn Resolvent>, f64)>,
+    pub resolvent: Option<Box<dyn Resolvent>>,
+    /// About ‖M^-1 L‖.
+    pub norm: f64,
     /// Holds the eigenvalues of L. `None` if the caller's own solver answers for singular systems.
     pub enclosure: Option<Rectangle>,
 }
@@ -97,6 +102,7 @@ pub fn choose(
                 route: Route::Custom,
                 whole: wrap(linear.natural_layout(), frame.clone()),
                 resolvent: None,
+                norm: f64::INFINITY,
                 enclosure: None,
             })
         }
@@ -113,10 +119,11 @@ fn for_matrix<T: Scalar>(
         Some(_) => Rectangle::PLANE,
         None => numerical_range(&l),
     });
-    let chosen = |route, whole, resolvent: Option<_>| Chosen {
+    let chosen = |route, whole, resolvent| Chosen {
         route,
         whole,
-        resolvent: resolvent.map(|resolvent| (resolvent, norm)),
+        resolvent,
+        norm,
         enclosure,
     };
     let natural = Layout::natural(frame.size);
@@ -138,12 +145,7 @@ fn for_matrix<T: Scalar>(
     let is_narrow = width <= 1 || width * s <= NARROW;
     #[cfg(feature = "sparse")]
     if !is_narrow && frame.size * s > SMALL_SYSTEM {
-        let (whole, resolvent) = super::solvers::sparse::solvers::<T>(
-            l,
-            reordering,
-            width,
-            (frame, control == Control::None),
-        );
+        let (whole, resolvent) = sparse::solvers::<T>(l, reordering, width, frame, control);
         return Ok(chosen(Route::Sparse, Box::new(whole), Some(resolvent)));
     }
 
@@ -172,15 +174,13 @@ fn for_matrix<T: Scalar>(
 }
 
 #[cfg(feature = "fourier")]
-fn for_spectrum<T: Scalar>(
-    spectrum: &Arc<super::solvers::fourier::Spectrum>,
-    frame: &Frame,
-) -> Chosen {
-    let (whole, resolvent) = super::solvers::fourier::solvers::<T>(spectrum.clone(), frame);
+fn for_spectrum<T: Scalar>(spectrum: &Arc<fourier::Spectrum>, frame: &Frame) -> Chosen {
+    let (whole, resolvent) = fourier::solvers::<T>(spectrum.clone(), frame);
     Chosen {
         route: Route::Fourier,
         whole: Box::new(whole),
-        resolvent: Some((resolvent, spectrum.norm)),
+        resolvent: Some(resolvent),
+        norm: spectrum.norm,
         enclosure: Some(spectrum.range()),
     }
 }

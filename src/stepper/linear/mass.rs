@@ -43,7 +43,6 @@ fn check_regular(mass: &Matrix, parts: usize) -> Result<(), ErrorKind> {
             u,
             u_size: 1.0,
             reaction: Reaction {
-                shape: Shape::DIAGONAL,
                 gamma: &gamma,
                 phi: None,
             },

@@ -40,7 +40,7 @@ pub use matrix::{MAX_FLOATS, Matrix};
 pub(crate) use operator::Kind;
 pub use operator::Operator;
 pub use part::{LinearPart, MAX_DENSE, Structure};
-pub use pattern::{bandwidth, breadth_first};
+pub use pattern::{Couplings, bandwidth, breadth_first};
 pub use pencil::Pencil;
 pub use reaction::{Reaction, ReactionRows, Shape};
 pub use rectangle::Rectangle;

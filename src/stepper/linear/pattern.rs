@@ -4,10 +4,14 @@ use super::Matrix;
 use crate::stepper::packed::Order;
 
 /// What couples unknowns besides L: the mass matrix, and the size of γ's blocks.
-pub type Couplings<'a> = (Option<&'a Matrix>, usize);
+#[derive(Clone, Copy)]
+pub struct Couplings<'a> {
+    pub mass: Option<&'a Matrix>,
+    pub block: usize,
+}
 
 /// The diagonals on either side of the main one that L, M and Mγ fill, in an order of the unknowns.
-pub fn bandwidth(l: &Matrix, (mass, block): Couplings, order: Option<&Order>) -> usize {
+pub fn bandwidth(l: &Matrix, Couplings { mass, block }: Couplings, order: Option<&Order>) -> usize {
     let width = |matrix: &Matrix| match order {
         None => matrix.lower.max(matrix.upper),
         Some(order) => matrix.triplets().fold(0, |width, (i, j, _)| {
@@ -25,7 +29,7 @@ pub fn is_ring(l: &Matrix) -> bool {
 
 /// Cuthill and McKee's order: breadth first, from an end of each connected part. The species of a
 /// point stay together.
-pub fn breadth_first(l: &Matrix, (mass, block): Couplings) -> Order {
+pub fn breadth_first(l: &Matrix, Couplings { mass, block }: Couplings) -> Order {
     let places = std::iter::once(l).chain(mass).flat_map(Matrix::triplets);
     let edges = places.map(|(i, j, _)| match block {
         1 => (i, j),

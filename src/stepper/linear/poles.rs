@@ -23,9 +23,8 @@ pub fn is_near_a_pole(eigenvalues: Rectangle, tableau: &Tableau, h: f64) -> bool
 }
 
 /// Holds the numerical range of each γ_i, and 0.
-pub fn enclose(reaction: &Reaction) -> Rectangle {
-    let Reaction { shape, gamma, .. } = *reaction;
-    let size = gamma.layout.points / shape.block;
+pub fn enclose(Task { u, reaction, .. }: &Task) -> Rectangle {
+    let (shape, gamma, size) = (reaction.shape(u), reaction.gamma, u.layout.points);
     let disc = |i: usize, row: usize| {
         let mirrored = |column: usize| gamma.at(i, column * shape.block + row % shape.block).conj();
         let others = shape.row(row).filter(|&(_, column)| column != row);

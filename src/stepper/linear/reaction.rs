@@ -32,7 +32,6 @@ impl Shape {
 /// The γ_i and φ_i of a step.
 #[derive(Clone, Copy)]
 pub struct Reaction<'a> {
-    pub shape: Shape,
     pub gamma: &'a Field,
     pub phi: Option<&'a Field>,
 }
@@ -63,6 +62,12 @@ impl ReactionRows<'_> {
 }
 
 impl<'a> Reaction<'a> {
+    /// That of γ, for states like this u.
+    pub fn shape(&self, u: &Field) -> Shape {
+        let block = self.gamma.layout.points / u.layout.points;
+        Shape { block }
+    }
+
     /// `count` rows from `first` on, or as many as there are.
     pub fn rows(&self, first: usize, count: usize) -> ReactionRows<'a> {
         ReactionRows {
@@ -73,38 +78,39 @@ impl<'a> Reaction<'a> {
 
     /// out_i = γ_i (u + Z_i) + φ_i: the forcing without Lu, and at the stages if `z` is given.
     pub fn at(&self, team: &mut Team, u: &Field, z: Option<&Field>, out: &mut Field) {
-        let terms = Terms {
-            reaction: *self,
-            u,
-            z,
-            stages: out.width.min(self.gamma.width),
-        };
-        terms.write(team, out, 0);
+        let stages = out.width.min(self.gamma.width);
+        Products::new(*self, u, z, stages).write(team, out, 0);
     }
 
     /// The same at u with the first γ and φ, into one item.
-    pub fn to_item(self, team: &mut Team, u: &Field, (out, item): (&mut Field, usize)) {
-        let terms = Terms {
-            reaction: self,
-            u,
-            z: None,
-            stages: 1,
-        };
-        terms.write(team, out, item);
+    pub fn to_item(self, team: &mut Team, u: &Field, out: &mut Field, item: usize) {
+        Products::new(self, u, None, 1).write(team, out, item);
     }
 }
 
 /// γ_i (u + Z_i) + φ_i for the first few stages.
-struct Terms<'a> {
+struct Products<'a> {
     reaction: Reaction<'a>,
+    shape: Shape,
     u: &'a Field,
     z: Option<&'a Field>,
     stages: usize,
 }
 
-impl Terms<'_> {
+impl<'a> Products<'a> {
+    fn new(reaction: Reaction<'a>, u: &'a Field, z: Option<&'a Field>, stages: usize) -> Self {
+        let shape = reaction.shape(u);
+        Self {
+            reaction,
+            shape,
+            u,
+            z,
+            stages,
+        }
+    }
+
     fn write(&self, team: &mut Team, out: &mut Field, first_item: usize) {
-        let kernel = match (self.reaction.shape, out.parts) {
+        let kernel = match (self.shape, out.parts) {
             (Shape::DIAGONAL, 1) => Self::of_diagonal::<f64>,
             (Shape::DIAGONAL, _) => Self::of_diagonal::<Complex64>,
             (_, 1) => Self::of_blocks::<f64>,
@@ -119,8 +125,8 @@ impl Terms<'_> {
 
     fn of_diagonal<T: Scalar>(&self, first: usize, stride: usize, out: &mut [Pack]) {
         let terms = self;
-        vectorized!([T: Scalar] |simd, terms: &'a Terms<'a>, first: usize, stride: usize, out: &'a mut [Pack]| -> () {
-            let Terms { reaction, u, z, stages } = *terms;
+        vectorized!([T: Scalar] |simd, terms: &'a Products<'a>, first: usize, stride: usize, out: &'a mut [Pack]| -> () {
+            let Products { reaction, u, z, stages, .. } = *terms;
             let (rows, width) = (reaction.rows(0, u.layout.rows()), reaction.gamma.width);
             let z = z.map(|z| &z.packs[..]);
             for (row, out) in (first..).zip(out.chunks_mut(stride)) {
@@ -140,7 +146,7 @@ impl Terms<'_> {
 
     /// Fields with blocks have runs of one point, so a row holds consecutive unknowns.
     fn of_blocks<T: Scalar>(&self, first: usize, stride: usize, out: &mut [Pack]) {
-        let is_pairs = self.reaction.shape.block == 2;
+        let is_pairs = self.shape.block == 2;
         for (row, out) in (first..).zip(out.chunks_mut(stride)) {
             for i in 0..self.stages {
                 let mut terms = match is_pairs && (row + 1) * LANES <= self.u.layout.points {
@@ -168,7 +174,7 @@ impl Terms<'_> {
         let stage = |k| at(self.u, 0, k) + self.z.map_or(T::zero(), |z| at(z, i, k));
         let mut products = [T::zero(); LANES];
         for (product, position) in products.iter_mut().zip(row * LANES..self.u.layout.points) {
-            for (entry, k) in self.reaction.shape.row(position) {
+            for (entry, k) in self.shape.row(position) {
                 *product += at(self.reaction.gamma, i, entry) * stage(k);
             }
         }

@@ -42,11 +42,18 @@ impl Solver {
             species: linear.species.clone(),
         };
         let chosen = choose(linear, &frame, control)?;
-        let sweeper = chosen.resolvent.and_then(|(resolvent, norm)| {
+        let sweeper = chosen.resolvent.and_then(|resolvent| {
             let basis = Eigenbasis::new(tableau, linear.parts).filter(sweeps::suits)?;
-            let figures = [norm, chosen.route.cost_without_sweeps()];
-            let fields = (chosen.whole.layout(), linear.parts);
-            Some(Sweeper::new(resolvent, basis, figures, &frame, fields))
+            let l_u = Field::zeros(chosen.whole.layout(), 1, linear.parts);
+            let cost_without = chosen.route.cost_without_sweeps();
+            Some(Sweeper::new(
+                resolvent,
+                basis,
+                chosen.norm,
+                cost_without,
+                &frame,
+                l_u,
+            ))
         });
         if chosen.route == Route::Fourier && sweeper.is_none() {
             let floats = frame.size.saturating_mul(2 * tableau.a.len());
@@ -75,14 +82,8 @@ impl Solver {
             Route::Fourier => "Fourier",
             Route::Custom => return "your own solver".into(),
         };
-        format!(
-            "the {route} solver{}",
-            if self.sweeper.is_some() {
-                " with sweeps"
-            } else {
-                ""
-            }
-        )
+        let sweeps = self.sweeper.as_ref().map_or("", |_| " with sweeps");
+        format!("the {route} solver{sweeps}")
     }
 
     /// The layout in which it wants all fields.
@@ -94,7 +95,8 @@ impl Solver {
     /// there are no sweeps, or if the system is beyond their reach.
     pub fn sweep(
         &mut self,
-        (task, z): (&Task, &mut Field),
+        task: &Task,
+        z: &mut Field,
         reduction: f64,
         convergence: &mut Convergence,
         team: &mut Team,
@@ -114,7 +116,8 @@ impl Solver {
     /// Solves the system, going on from any sweeps that `convergence` has seen.
     pub fn solve(
         &mut self,
-        (task, z): (&Task, &mut Field),
+        task: &Task,
+        z: &mut Field,
         mut convergence: Convergence,
         team: &mut Team,
         counters: &mut Counters,
@@ -122,7 +125,7 @@ impl Solver {
         let tolerance = task.precision.tolerance;
         loop {
             let reduction = convergence.reduction(tolerance);
-            let swept = self.sweep((task, z), reduction, &mut convergence, team, counters);
+            let swept = self.sweep(task, z, reduction, &mut convergence, team, counters);
             if swept.is_ok() && convergence.has_solved(tolerance) {
                 return Ok(());
             }
@@ -136,7 +139,8 @@ impl Solver {
     /// tolerance.
     pub fn solve_roughly(
         &mut self,
-        (task, z): (&Task, &mut Field),
+        task: &Task,
+        z: &mut Field,
         team: &mut Team,
         counters: &mut Counters,
     ) -> Result<(), SolveError> {
@@ -158,12 +162,24 @@ impl Solver {
         out: &mut Field,
         team: &mut Team,
     ) -> Result<(), SolveError> {
-        let Some(sweeper) = self.sweeper.as_mut().filter(|_| self.frame.mass.is_none()) else {
+        let Some(l_u) = self.product(task.u, team) else {
             return self.whole.slope(task, out);
         };
         task.reaction.at(team, task.u, None, out);
-        out.add_multiple(1.0, sweeper.begin(task.u, team));
+        out.add_multiple(1.0, l_u);
         Ok(())
+    }
+
+    /// Lu, if there are sweeps and no mass matrix.
+    pub fn product(&mut self, u: &Field, team: &mut Team) -> Option<&Field> {
+        let sweeper = self.sweeper.as_mut().filter(|_| self.frame.mass.is_none());
+        Some(sweeper?.begin(u, team))
+    }
+
+    /// ‖L‖, if a few such products cost far less than a sweep.
+    pub fn norm_if_products_are_cheap(&self) -> Option<f64> {
+        let are_cheap = self.route == Route::Sparse && self.frame.mass.is_none();
+        Some(self.sweeper.as_ref().filter(|_| are_cheap)?.norm)
     }
 
     /// Whether an eigenvalue of L + γ may be near a pole, for a γ within this rectangle.
@@ -180,7 +196,7 @@ impl Solver {
         let is_near = |gamma| self.is_near_a_pole(gamma, task.h);
         // With species it makes a solver pivot, so a sharper bound is worth its pass.
         is_near(Rectangle::around(Complex64::ZERO, MARGIN * radius))
-            && (!self.frame.species.are_several() || is_near(enclose(&task.reaction)))
+            && (!self.frame.species.are_several() || is_near(enclose(task)))
     }
 
     /// Fails if the system that took u to this `size` was singular.
@@ -199,7 +215,7 @@ impl Solver {
             return Ok(());
         }
         // The last probe stands while h does, unless u grows or γ alone could reach a pole.
-        let gamma = enclose(&task.reaction);
+        let gamma = enclose(task);
         let [low, high] = [gamma.low, gamma.high].map(|corner| MARGIN * MARGIN * corner);
         let is_news = task.h != self.probed
             || growth > MARGIN
@@ -207,7 +223,7 @@ impl Solver {
         if is_news && self.is_near_a_pole(gamma, task.h) {
             let uncounted = &mut Counters::default();
             probe(task, &mut |task, z| {
-                self.solve((task, z), Default::default(), team, uncounted)
+                self.solve(task, z, Default::default(), team, uncounted)
             })?;
             self.probed = task.h;
         }

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::pattern::Couplings;
-use super::{Counters, Matrix, Shape, SolveError, Species, Tableau};
+use super::{Counters, Couplings, Matrix, Shape, SolveError, Species, Tableau};
 use crate::stepper::packed::{Scalar, rescaled_if_needed};
 
 /// A linear operator L with a way to solve a step's system; see [`Operator::custom`](crate::Operator::custom).
@@ -200,6 +199,7 @@ pub fn norm<T: Scalar>(x: &[T]) -> f64 {
 
 impl Frame {
     pub fn couplings(&self) -> Couplings<'_> {
-        (self.mass.as_deref(), self.shape.block)
+        let (mass, block) = (self.mass.as_deref(), self.shape.block);
+        Couplings { mass, block }
     }
 }

@@ -55,12 +55,22 @@ pub enum Scale<'a> {
 pub struct Precision<'a> {
     pub tolerance: f64,
     pub scale: Scale<'a>,
+    /// A change of u that the terms' own round-off may hide, or 0.
+    pub noise: f64,
 }
 
-impl Precision<'_> {
+impl<'a> Precision<'a> {
+    pub fn new(tolerance: f64, scale: Scale<'a>) -> Self {
+        let noise = 0.0;
+        Self {
+            tolerance,
+            scale,
+            noise,
+        }
+    }
+
     pub fn of_each_species(tolerance: f64) -> Self {
-        let scale = Scale::EachSpecies;
-        Self { tolerance, scale }
+        Self::new(tolerance, Scale::EachSpecies)
     }
 
     pub fn loosened_to(self, tolerance: f64) -> Self {

@@ -1,9 +1,10 @@
 //! Measures the changes of Newton's iteration: in the norm of the tolerance, relative to u, and with
 //! each species at its own size.
 
-use crate::stepper::linear::{Scale, Species};
+use crate::stepper::equation::System;
+use crate::stepper::linear::{Precision, Scale};
 use crate::stepper::packed::{
-    Field, LANES, ROUND_OFF, SMALLEST, Team, in_lanes, root_mean_square, stage,
+    Field, LANES, ROUND_OFF, SMALLEST, in_lanes, root_mean_square, stage,
 };
 
 /// A species is iterated to its own size, down to this fraction of the largest. An error that turned
@@ -33,22 +34,20 @@ impl Changes {
     }
 
     /// After the first round. Takes the sizes from both ends of the step, as from rest u has none.
-    pub fn begin(&mut self, team: &mut Team, [u, z]: [&Field; 2], species: &Species, scale: Scale) {
-        let (parts, end) = (u.parts, &mut self.weights);
+    pub fn begin(&mut self, system: &mut System, u: &Field, z: &Field, precision: Precision) {
+        let (parts, end, team) = (u.parts, &mut self.weights, &mut system.team);
         stage(parts, &u.packs, &z.packs, z.width - 1, &mut end.packs);
         (end.floats_mut().iter_mut().zip(u.floats()))
             .for_each(|(end, u)| *end = end.abs().max(u.abs()));
         end.unpack_floats(team, &mut self.floats);
-        let mut sizes: Vec<f64> = self
-            .floats
-            .chunks(parts)
-            .map(|own| own.iter().sum())
-            .collect();
-        species.level(&mut sizes);
+        let unknowns = self.floats.chunks(parts);
+        let mut sizes: Vec<f64> = unknowns.map(|own| own.iter().sum()).collect();
+        system.linear.species.level(&mut sizes);
         let least = LEAST_SIZE * sizes.iter().copied().fold(0.0, f64::max);
+        let least = least.max(precision.noise / precision.tolerance);
         let mut squares = 0.0;
         for (k, floats) in self.floats.chunks_mut(parts).enumerate() {
-            let least = match scale {
+            let least = match precision.scale {
                 Scale::AtLeast(own) if own[k] > 0.0 => own[k],
                 _ => least,
             };
@@ -78,12 +77,8 @@ impl Changes {
                         for k in 0..LANES {
                             change[k] *= weights[0].0[k];
                             let gain = (change[k] - last[k]).abs() + ROUND_OFF;
-                            let gains = gain
-                                + if round > 2 {
-                                    (last[k] - hidden[k]).abs()
-                                } else {
-                                    0.0
-                                };
+                            let earlier = (last[k] - hidden[k]).abs();
+                            let gains = gain + if round > 2 { earlier } else { 0.0 };
                             let is_creeping = CHANCE * gains < change[k].abs();
                             let bound = if is_creeping { stiffness } else { 0.0 };
                             hidden[k] = change[k] * (change[k].abs() / gain + bound);
@@ -94,9 +89,7 @@ impl Changes {
             },
         );
         self.earlier.swap(0, 1);
-        [
-            root_mean_square(&self.earlier[0]),
-            root_mean_square(&self.latest) / CHANCE,
-        ]
+        let [change, hidden] = [&self.earlier[0], &self.latest].map(root_mean_square);
+        [change, hidden / CHANCE]
     }
 }

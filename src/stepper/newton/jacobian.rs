@@ -6,7 +6,7 @@ use super::pattern::Pattern;
 use super::probe::Probe;
 use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::{Matrix, Scale};
+use crate::stepper::linear::{Matrix, Precision};
 use crate::stepper::packed::{Field, Layout};
 use crate::stepper::saved::Words;
 
@@ -68,10 +68,10 @@ impl Jacobian {
         &mut self,
         system: &mut System,
         states: &[&State],
-        scale: Scale,
+        precision: Precision,
     ) -> Result<(), ErrorKind> {
         system.counters.jacobians += 1;
-        let mut probe = Probe::new(system, states[0], scale);
+        let mut probe = Probe::new(system, states[0], precision);
         if let Some(given) = &mut self.given {
             (system.terms).evaluate_jacobian(&mut system.team, states, given)?;
             let (parts, block) = (given.parts, given.layout.points / system.linear.size);

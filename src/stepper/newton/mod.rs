@@ -19,8 +19,8 @@ mod shifted;
 
 use crate::stepper::equation::{State, Step, System, Work};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::{Convergence, Precision, Scale, Tableau};
-use crate::stepper::packed::{Field, ROUND_OFF};
+use crate::stepper::linear::{Convergence, Precision, Tableau};
+use crate::stepper::packed::{Field, ROUND_OFF, Team};
 use crate::stepper::saved::{Record, Stored, stored};
 use changes::Changes;
 pub use jacobian::Jacobian;
@@ -31,17 +31,17 @@ use shifted::Shifted;
 /// An iteration that needs more rounds than this is better off with a shorter step.
 const MAX_ROUNDS: usize = 10;
 /// J is kept while the iteration leaves less than this of its error: if factors are cheap, and
-/// otherwise. It is never kept for more than so many steps.
+/// otherwise.
 const GOOD_RATE: [f64; 2] = [0.01, 0.15];
-const MAX_AGE: usize = 20;
 
 pub struct Newton {
     jacobian: Jacobian,
     shifted: Shifted,
     modes: Modes,
-    /// The steps since J was found; and in the last of them, h and the iteration's rate.
-    age: usize,
-    last: [f64; 2],
+    /// Whether J was found in this step.
+    pub is_fresh: bool,
+    /// In the last try: h, and the iteration's rate.
+    pub last: [f64; 2],
     /// Float by float: u, Lu, and room.
     u: Vec<f64>,
     l_u: Vec<f64>,
@@ -55,7 +55,7 @@ pub struct Newton {
 }
 
 stored!(Newton {
-    "age" => age,
+    "is_fresh" => is_fresh,
     "last" => last,
     "jacobian" => jacobian,
 });
@@ -66,8 +66,8 @@ impl Newton {
         let shifted = Shifted::new(&system.linear, &jacobian.matrix)?;
         let (modes, floats) = (Modes::new(tableau, z)?, vec![0.0; jacobian.matrix.size]);
         Some(Self {
-            age: MAX_AGE,
-            last: [0.0; 2],
+            is_fresh: false,
+            last: [0.0, f64::INFINITY],
             u: floats.clone(),
             l_u: floats.clone(),
             floats,
@@ -97,8 +97,7 @@ impl Newton {
     pub fn is_stale(&self, h: f64) -> bool {
         let [last_h, rate] = self.last;
         // New factors are due anyway if h has changed.
-        let good_rate = GOOD_RATE[usize::from(h == last_h && !self.shifted.is_cheap())];
-        self.age >= MAX_AGE || rate > good_rate
+        rate > GOOD_RATE[usize::from(h == last_h && !self.shifted.is_cheap())]
     }
 
     /// The arguments are those of [`Jacobian::update`].
@@ -106,26 +105,16 @@ impl Newton {
         &mut self,
         system: &mut System,
         states: &[&State],
-        scale: Scale,
+        precision: Precision,
     ) -> Result<(), ErrorKind> {
-        self.jacobian.update(system, states, scale)?;
+        self.jacobian.update(system, states, precision)?;
         self.shifted.update(&self.jacobian.matrix);
-        self.age = 0;
+        self.is_fresh = true;
         Ok(())
     }
 
-    /// Of a try. Returns whether its J was fresh.
-    pub fn note(&mut self, h: f64, rate: f64) -> bool {
-        self.last = [h, rate];
-        self.age == 0
-    }
-
-    pub fn grow_older(&mut self) {
-        self.age += 1;
-    }
-
     pub fn forget(&mut self) {
-        self.age = MAX_AGE;
+        self.last[1] = f64::INFINITY;
     }
 
     pub fn resume(&mut self, name: &str, record: &Record) -> Result<(), ErrorKind> {
@@ -138,68 +127,70 @@ impl Newton {
     pub fn iterate(
         &mut self,
         system: &mut System,
-        (step, work): (Step, &mut Work),
         c: &[f64],
-        Precision { tolerance, scale }: Precision,
+        step: Step,
+        work: &mut Work,
+        precision: Precision,
     ) -> Result<Option<f64>, ErrorKind> {
-        self.begin(system, step.h, &step.from.u);
+        let (u, stiffness) = (&step.from.u, step.h.abs() * self.shifted.jacobian_norm);
+        let tolerance = precision.tolerance;
+        self.begin(system, step.h, u);
         self.modes.split(&mut system.team, &work.z, &mut self.w);
         let mut rounds = Convergence::default();
         for round in 1..=MAX_ROUNDS {
-            (work.reaction(system.shape)).at(
-                &mut system.team,
-                &step.from.u,
-                Some(&work.z),
-                &mut self.reactions,
-            );
-            self.modes
-                .split(&mut system.team, &self.reactions, &mut self.x);
-            self.shifted.residual(Some(&self.w), &mut self.x);
-            self.solve(system)?;
-            (self.w.iter_mut().zip(&self.x)).for_each(|(w, x)| *w = w.plus_scaled(1.0, x));
-            self.modes
-                .join(&mut system.team, &self.x, &mut self.changes.latest);
-            work.z.add_multiple(1.0, &self.changes.latest);
+            self.improve(system, u, work)?;
             if round == 1 {
-                (self.changes).begin(
-                    &mut system.team,
-                    [&step.from.u, &work.z],
-                    &system.linear.species,
-                    scale,
-                );
+                self.changes.begin(system, u, &work.z, precision);
             }
-            let [change, hidden] = self
-                .changes
-                .measure(round, step.h.abs() * self.shifted.jacobian_norm);
+            let [change, hidden] = self.changes.measure(round, stiffness);
             rounds.note(change);
+            let rate = rounds.rate().unwrap_or(0.0);
             // At rest the changes are round-off, and have no rate.
             let is_near = rounds.error() <= tolerance || change <= tolerance * tolerance.sqrt();
             if change <= ROUND_OFF || round > 1 && is_near && hidden <= tolerance {
-                self.w.fill(Pair::default());
-                add_product(&self.jacobian.matrix, &self.x, &mut self.w);
-                self.modes
-                    .join(&mut system.team, &self.w, &mut self.changes.latest);
-                self.reactions.add_multiple(1.0, &self.changes.latest);
-                return Ok(Some(
-                    rounds.rate().unwrap_or(0.0).min(1.0) * f64::from(change > ROUND_OFF * 100.0),
-                ));
+                self.follow_last_change(&mut system.team);
+                return Ok(Some(rate.min(1.0) * f64::from(change > ROUND_OFF * 100.0)));
             }
-            let hope = rounds
-                .rate()
-                .map_or(0.0, |rate| change * rate.powi((MAX_ROUNDS - round) as i32));
-            if change.is_nan() || hope > tolerance {
+            if change.is_nan() || change * rate.powi((MAX_ROUNDS - round) as i32) > tolerance {
                 break;
             }
-            system.terms.correct(&mut system.team, c, step, work)?;
+            system.correct(c, step, work)?;
         }
         Ok(None)
+    }
+
+    /// One round. It leaves its change of Z in `x` and in `changes`.
+    fn improve(
+        &mut self,
+        system: &mut System,
+        u: &Field,
+        work: &mut Work,
+    ) -> Result<(), ErrorKind> {
+        let team = &mut system.team;
+        (work.reaction()).at(team, u, Some(&work.z), &mut self.reactions);
+        self.modes.split(team, &self.reactions, &mut self.x);
+        self.shifted.residual(Some(&self.w), &mut self.x);
+        self.solve(system)?;
+        (self.w.iter_mut().zip(&self.x)).for_each(|(w, x)| *w = w.plus_scaled(1.0, x));
+        (self.modes).join(&mut system.team, &self.x, &mut self.changes.latest);
+        work.z.add_multiple(1.0, &self.changes.latest);
+        Ok(())
+    }
+
+    /// Adds J times that change to G at the stages, which spares their evaluation.
+    fn follow_last_change(&mut self, team: &mut Team) {
+        self.w.fill(Pair::default());
+        add_product(&self.jacobian.matrix, &self.x, &mut self.w);
+        self.modes.join(team, &self.w, &mut self.changes.latest);
+        self.reactions.add_multiple(1.0, &self.changes.latest);
     }
 
     /// The Z of y' = Ly + φ + J (y - u) from y = u, or without a φ of y' = Ly + Jy.
     pub fn respond(
         &mut self,
         system: &mut System,
-        (h, u): (f64, &Field),
+        h: f64,
+        u: &Field,
         phi: Option<&Field>,
         z: &mut Field,
     ) -> Result<(), ErrorKind> {

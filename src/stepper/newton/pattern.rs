@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use super::probe::Probe;
 use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::Scale;
+use crate::stepper::linear::Precision;
 use crate::stepper::saved::stored;
 
 /// A system of up to this many floats is taken as full, and a point may have this many.
@@ -51,7 +51,7 @@ impl Pattern {
             None => {}
         }
         // Away from u, where a species that is still zero would hide what it multiplies.
-        let mut probe = Probe::new(system, state, Scale::Overall);
+        let mut probe = Probe::new(system, state, Precision::of_each_species(0.0));
         let shaken = probe.u.iter().zip(&probe.steps);
         let shaken: Vec<_> = shaken.map(|(u, step)| u + 2e4 * step).collect();
         probe.move_to(system, &shaken)?;

@@ -2,7 +2,7 @@
 
 use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::Scale;
+use crate::stepper::linear::{Precision, Scale};
 use crate::stepper::packed::{Field, SMALLEST, scattered};
 
 /// The step of a difference, relative to the float's size: about the root of ε.
@@ -20,7 +20,7 @@ pub struct Probe {
 
 impl Probe {
     /// The state holds its N and f.
-    pub fn new(system: &mut System, state: &State, scale: Scale) -> Self {
+    pub fn new(system: &mut System, state: &State, precision: Precision) -> Self {
         let parts = state.u.parts;
         let mut u = vec![0.0; state.u.layout.points * parts];
         state.u.unpack_floats(&mut system.team, &mut u);
@@ -30,7 +30,7 @@ impl Probe {
             LEAST_SIZE
         };
         let step = |(k, &u): (usize, &f64)| {
-            let own = match scale {
+            let own = match precision.scale {
                 Scale::AtLeast(atol) if atol[k / parts] > 0.0 => {
                     least.min(atol[k / parts] / LEAST_SIZE)
                 }
@@ -38,7 +38,8 @@ impl Probe {
             };
             // Unequal, so that they cannot cancel; away from zero, where a term may end; and by what
             // the sum really adds.
-            let step = STEP * u.abs().max(own) * (1.0 + scattered(k).re / 2.0);
+            let step =
+                (STEP * u.abs().max(own)).max(precision.noise) * (1.0 + scattered(k).re / 2.0);
             (u + step.copysign(u + 0.0)) - u
         };
         let mut probe = Self {
@@ -53,12 +54,7 @@ impl Probe {
     }
 
     fn reaction(&mut self, system: &mut System) -> Vec<f64> {
-        (self.state.reaction(system.shape)).at(
-            &mut system.team,
-            &self.state.u,
-            None,
-            &mut self.room,
-        );
+        self.state.write_reaction(&mut system.team, &mut self.room);
         let mut g = vec![0.0; self.u.len()];
         self.room.unpack_floats(&mut system.team, &mut g);
         g
@@ -94,11 +90,8 @@ impl Probe {
                 .iter()
                 .for_each(|&k| moved[k] += sign * self.steps[k]);
             if let Some(g) = self.at(system, &moved)? {
-                return Ok(g
-                    .iter()
-                    .zip(&self.g)
-                    .map(|(new, old)| sign * (new - old))
-                    .collect());
+                let gains = g.iter().zip(&self.g).map(|(new, old)| sign * (new - old));
+                return Ok(gains.collect());
             }
         }
         Ok(vec![0.0; self.u.len()])

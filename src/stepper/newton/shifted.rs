@@ -17,7 +17,9 @@ use crate::stepper::linear::solvers::fourier::Inverses;
 use crate::stepper::linear::solvers::gmres;
 #[cfg(feature = "sparse")]
 use crate::stepper::linear::solvers::sparse::lu::{Lu, Ordering};
-use crate::stepper::linear::{LinearPart, Matrix, Pencil, Structure, bandwidth, breadth_first};
+use crate::stepper::linear::{
+    Couplings, LinearPart, Matrix, Pencil, Structure, bandwidth, breadth_first,
+};
 use crate::stepper::packed::Order;
 
 /// Up to this many diagonals on either side, a band is quicker than a sparse matrix. Beyond the
@@ -107,8 +109,12 @@ impl Shifted {
                 .collect(),
         );
 
-        let orders = [None, Some(breadth_first(&sum, (None, 1)))];
-        let orders = orders.map(|order| (bandwidth(&sum, (None, 1), order.as_ref()).max(1), order));
+        let alone = Couplings {
+            mass: None,
+            block: 1,
+        };
+        let orders = [None, Some(breadth_first(&sum, alone))];
+        let orders = orders.map(|order| (bandwidth(&sum, alone, order.as_ref()).max(1), order));
         let (width, order) = (orders.into_iter().min_by_key(|found| found.0))
             .filter(|found| found.0 <= WIDTHS[1])?;
         let ordered = |matrix: Matrix| {

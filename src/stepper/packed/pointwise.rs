@@ -180,11 +180,11 @@ pub fn mix_into_part(team: &mut Team, matrix: &[f64], x: &Field, out: &mut Field
             let rows = x.chunks_exact(columns * parts).zip(out.chunks_exact_mut(stride));
             let (matrix, places) = (&matrix[..matrix.len().min(columns * stride / out_parts)], [out_parts, part]);
             match (parts, columns) {
-                (1, 3) => mix_rows::<S, f64>(simd, (matrix, 3), rows, places),
-                (1, 4) => mix_rows::<S, f64>(simd, (matrix, 4), rows, places),
-                (1, _) => mix_rows::<S, f64>(simd, (matrix, columns), rows, places),
-                (_, 4) => mix_rows::<S, Complex64>(simd, (matrix, 4), rows, places),
-                (_, _) => mix_rows::<S, Complex64>(simd, (matrix, columns), rows, places),
+                (1, 3) => mix_rows::<S, f64>(simd, matrix, 3, rows, places),
+                (1, 4) => mix_rows::<S, f64>(simd, matrix, 4, rows, places),
+                (1, _) => mix_rows::<S, f64>(simd, matrix, columns, rows, places),
+                (_, 4) => mix_rows::<S, Complex64>(simd, matrix, 4, rows, places),
+                (_, _) => mix_rows::<S, Complex64>(simd, matrix, columns, rows, places),
             }
         })
     });
@@ -194,7 +194,8 @@ pub fn mix_into_part(team: &mut Team, matrix: &[f64], x: &Field, out: &mut Field
 #[inline(always)]
 fn mix_rows<'a, S: Simd, T: Scalar>(
     simd: S,
-    (matrix, columns): (&[f64], usize),
+    matrix: &[f64],
+    columns: usize,
     rows: impl Iterator<Item = (&'a [Pack], &'a mut [Pack])>,
     [out_parts, part]: [usize; 2],
 ) {

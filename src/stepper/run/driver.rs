@@ -92,7 +92,8 @@ impl<T: Scalar> Run<T> {
             let due: Vec<_> = due
                 .take_while(|&t| !self.course.is_before(reached, t))
                 .collect();
-            let are_many = due.len() > 1 && self.is_collocation() && due.len() >= self.degree();
+            let are_many =
+                due.len() > 1 && self.pace.is_collocation() && due.len() >= self.degree();
             if step.is_none() && (outputs.is_dense || are_many) {
                 step = Some(self.last_step()?);
             }

@@ -8,6 +8,7 @@ mod driver;
 mod event;
 mod noise;
 mod outputs;
+mod pace;
 mod progress;
 mod report;
 mod resume;
@@ -16,28 +17,25 @@ mod schemes;
 mod second;
 mod settings;
 mod solution;
+mod way;
 mod within;
 
-use num_complex::Complex64;
-
-use crate::stepper::constant::Recurrence;
-use crate::stepper::constant::clock::Clock;
 use crate::stepper::equation::{Equation, System};
-use crate::stepper::error::{Error, ErrorKind, check_argument};
+use crate::stepper::error::{Error, ErrorKind};
 use crate::stepper::linear::Counters;
 use crate::stepper::packed::Scalar;
-use crate::stepper::scheme::{Point, Scheme, SchemeKind};
+use crate::stepper::scheme::Point;
 use crate::table::Table;
-use controller::{Controller, Way};
 use course::Course;
 pub use dense::Dense;
 pub use driver::solve;
 pub use event::{Crossing, Event};
 pub use outputs::Outputs;
+use pace::Pace;
 pub use report::Report;
-use schemes::Schemes;
 pub use settings::Settings;
 pub use solution::{Ending, Failure, Solution};
+use way::Way;
 
 /// Integrates an [`Equation`] over an interval, with steps that follow from a tolerance.
 ///
@@ -45,7 +43,6 @@ pub use solution::{Ending, Failure, Solution};
 /// error the run holds its last good state.
 pub struct Run<T> {
     system: System,
-    table: Table,
     course: Course,
     pace: Pace,
     steps: u64,
@@ -53,61 +50,6 @@ pub struct Run<T> {
     /// Whether something may end it early, so that its pace need not take it to the end.
     may_stop: bool,
     scalar: std::marker::PhantomData<fn() -> T>,
-}
-
-/// What chooses the steps, and what takes them.
-enum Pace {
-    Constant(Clock, Box<Recurrence>),
-    Adaptive(Box<Controller>, Box<Schemes>),
-}
-
-impl Pace {
-    /// `rates` is the diagonal of N at the first point, if that has been evaluated.
-    fn new(
-        system: &mut System,
-        (table, settings): (&Table, &Settings),
-        course: &Course,
-        (first, rates): (Point, &[Complex64]),
-    ) -> Result<Self, ErrorKind> {
-        let Some(steps) = settings.steps else {
-            let schemes = Schemes::new(system, (table, settings), (first, rates))?;
-            let controller = Controller::new(settings, &system.linear.ranks);
-            return Ok(Self::Adaptive(controller.into(), schemes.into()));
-        };
-        let [start, end] = course.span;
-        let h = if end == start {
-            1.0
-        } else {
-            (end - start) / steps as f64
-        };
-        let clock = Clock::new(h)?.starting_at(start);
-        check_argument(
-            course
-                .jumps
-                .iter()
-                .all(|&jump| clock.steps_to(jump).is_ok()),
-            "with a number of steps, each jump must be at the end of one",
-        )?;
-        let mut method = Recurrence::new(system, table)?;
-        method.corrections = settings.corrections.unwrap_or(1);
-        method.tolerance = settings.solver_tolerance.unwrap_or(method.tolerance);
-        method.start_from(first);
-        Ok(Self::Constant(clock, method.into()))
-    }
-
-    fn scheme(&self) -> &dyn Scheme {
-        match self {
-            Self::Constant(_, method) => method.as_ref(),
-            Self::Adaptive(_, schemes) => schemes.running(),
-        }
-    }
-
-    fn scheme_mut(&mut self) -> &mut dyn Scheme {
-        match self {
-            Self::Constant(_, method) => method.as_mut(),
-            Self::Adaptive(_, schemes) => schemes.running_mut(),
-        }
-    }
 }
 
 impl<T: Scalar> Run<T> {
@@ -135,15 +77,11 @@ impl<T: Scalar> Run<T> {
                 }
             };
             let mut system = System::new(equation)?;
-            system.set_threads(1);
+
             let (time, u) = (span[0], &system.checked(u0)?);
-            let pace = Pace::new(
-                &mut system,
-                (&table, settings),
-                &course,
-                (Point { time, u }, &rates),
-            )?;
-            Ok(Self::of(system, table, course, pace))
+            let first = Point { time, u };
+            let pace = Pace::new(&mut system, table, settings, &course, first, &rates)?;
+            Ok(Self::of(system, course, pace))
         };
         let at_start = |kind| Error {
             kind,
@@ -153,12 +91,11 @@ impl<T: Scalar> Run<T> {
         Ok(begin().map_err(at_start)?.with_threads(settings.threads))
     }
 
-    fn of(mut system: System, table: Table, course: Course, pace: Pace) -> Self {
+    fn of(mut system: System, course: Course, pace: Pace) -> Self {
         system.terms.domain.edges = course.edges;
         Self {
             may_stop: true,
             system,
-            table,
             course,
             pace,
             steps: 0,
@@ -184,44 +121,19 @@ impl<T: Scalar> Run<T> {
         if self.is_finished() {
             return Ok(());
         }
-        // With equal steps, a jump within round-off of the current time has been passed.
-        let (stop, window) = self.course.leg(match &self.pace {
-            Pace::Constant(clock, _) => self.time() + clock.h / 2.0,
-            Pace::Adaptive(..) => self.time(),
-        });
+        let (stop, window) = self.course.leg(self.pace.reached());
         self.system.terms.domain.times = window;
         if window != self.course.window {
-            self.pace.scheme_mut().restart();
-            if let Pace::Adaptive(controller, schemes) = &mut self.pace {
-                schemes.begin_stretch();
-                // A multistep method starts again at its lowest order.
-                if schemes.running().kind() == SchemeKind::Exponential {
-                    controller.start_afresh(0.0);
-                }
-            }
+            self.pace.restart(None);
         }
-        let (span, steps, may_stop) = (self.course.span, self.steps, self.may_stop);
-        let stepped = match &mut self.pace {
-            Pace::Constant(clock, method) => {
-                let end = [span[1], stop]
-                    .into_iter()
-                    .find(|&time| clock.steps_to(time) == Ok(1));
-                let tried = method.attempt(&mut self.system, clock.h, end.unwrap_or(clock.next()));
-                tried
-                    .map(|()| method.accept(clock.h))
-                    .map(|()| clock.tick())
-            }
-            Pace::Adaptive(controller, schemes) => {
-                let way = Way {
-                    span,
-                    stop,
-                    cap,
-                    steps,
-                    may_stop,
-                };
-                schemes.step(&mut self.system, &self.table, controller, way)
-            }
+        let way = Way {
+            span: self.course.span,
+            stop,
+            cap,
+            steps: self.steps,
+            may_stop: self.may_stop,
         };
+        let stepped = self.pace.step(&mut self.system, way);
         stepped.map_err(|kind| self.error(kind))?;
         self.course.window = window;
         self.steps += 1;
@@ -242,18 +154,18 @@ impl<T: Scalar> Run<T> {
 
     /// The current time.
     pub fn time(&self) -> f64 {
-        self.pace.scheme().current().time
+        self.pace.track().current.time
     }
 
     /// The current u.
     pub fn state(&self) -> Vec<T> {
-        self.pace.scheme().current().u.to_vec()
+        self.pace.track().current.u.to_vec()
     }
 
     /// The table with which collocation starts. If limgen has chosen Gauss nodes and the reaction then
     /// proves stiff, Radau nodes take over, as the [report](Run::report) says.
     pub fn table(&self) -> &Table {
-        &self.table
+        self.pace.table()
     }
 
     /// The steps accepted.
@@ -263,10 +175,7 @@ impl<T: Scalar> Run<T> {
 
     /// The steps tried and rejected.
     pub fn rejected(&self) -> u64 {
-        match &self.pace {
-            Pace::Constant(..) => 0,
-            Pace::Adaptive(controller, _) => controller.rejected,
-        }
+        self.pace.rejected()
     }
 
     /// The work done so far, that for output included.
@@ -276,19 +185,11 @@ impl<T: Scalar> Run<T> {
 
     /// What it has done so far, and why its steps were no longer.
     pub fn report(&self) -> Report {
-        let (schemes, controller) = match &self.pace {
-            Pace::Constant(_, method) => (vec![(method.kind(), method.describe(), 1.0)], None),
-            Pace::Adaptive(controller, schemes) => (schemes.used(), Some(controller)),
-        };
         Report {
-            schemes,
             steps: self.steps,
             rejected: self.rejected(),
             counters: self.counters(),
-            decay: controller.map_or(1.0, |own| {
-                own.tolerance.largest / own.tolerance.scale.max(f64::MIN_POSITIVE)
-            }),
-            limited: controller.map(|own| own.progress.limited),
+            ..self.pace.report()
         }
     }
 
@@ -305,7 +206,7 @@ impl<T> std::fmt::Debug for Run<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         f.debug_struct("Run")
             .field("span", &self.course.span)
-            .field("time", &self.pace.scheme().current().time)
+            .field("time", &self.pace.track().current.time)
             .finish_non_exhaustive()
     }
 }

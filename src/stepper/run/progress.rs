@@ -1,19 +1,23 @@
-//! Counts what has limited the steps, and notices a run that will not get to its end.
+//! Counts what has limited the steps, notices a run that will not get to its end, and says why.
 
+use super::way::Way;
 use crate::stepper::error::ErrorKind;
+use crate::stepper::packed::largest;
 use crate::stepper::saved::stored;
-use crate::stepper::scheme::Limit;
+use crate::stepper::scheme::{Limit, Point, Tolerance};
 
 /// The pace is judged over this many tries.
 const WINDOW: u64 = 1000;
 /// The limit on the steps, and the slow windows in a row after which a run is given up: if
 /// stiffness keeps the steps short, and otherwise.
-const IF_STIFF: (f64, u64) = (1e5, 2);
-pub const OTHERWISE: (f64, u64) = (1e8, 10);
+const IF_STIFF: (u64, u64) = (100_000, 2);
+pub const OTHERWISE: (u64, u64) = (100_000_000, 10);
 /// A window that covers this many times the time of the one before is recovering.
 const RECOVERY: f64 = 1.5;
-/// u is blowing up if it has grown this much since the longest step.
-const BLOW_UP: f64 = 30.0;
+/// A size explains short steps if it is this many times another.
+const FAR: f64 = 30.0;
+/// Within this factor of the shortest step, it is the round-off of t that holds a run back.
+const CRAWL: f64 = 1e3;
 
 #[derive(Clone, Debug, Default)]
 pub struct Progress {
@@ -28,7 +32,7 @@ pub struct Progress {
     /// By a try of the window before.
     last_covered: f64,
     slow_windows: u64,
-    pub longest_step: f64,
+    longest_step: f64,
     u_at_longest: f64,
 }
 
@@ -63,45 +67,40 @@ impl Progress {
         }
     }
 
-    /// Fails if the time `ahead` will take too many steps beyond those `taken`. A run that may be
-    /// stopped early gives the time `behind` it, and need only get as far again.
-    pub fn judge(&mut self, taken: u64, ahead: f64, behind: Option<f64>) -> Result<(), ErrorKind> {
-        if self.max_steps > 0 && taken >= self.max_steps {
+    /// Fails if the rest of the way from this time will take too many steps. A run that may be stopped
+    /// early need only get as far again as it has come. Returns whether a slow window has just ended.
+    pub fn judge(&mut self, way: Way, time: f64) -> Result<bool, ErrorKind> {
+        if self.max_steps > 0 && way.steps >= self.max_steps {
             let limit = self.max_steps;
             return Err(ErrorKind::TooManySteps { limit });
         }
         if self.tries < WINDOW {
-            return Ok(());
+            return Ok(false);
         }
-        let covered = self.covered / self.tries as f64;
-        let is_stiff = self.is_stiff();
-        let (limit, patience) = if is_stiff { IF_STIFF } else { OTHERWISE };
-        let limit = if self.max_steps > 0 {
-            self.max_steps as f64
-        } else {
-            limit
+        let (covered, is_stiff) = (self.covered / self.tries as f64, self.is_stiff());
+        let (usual, patience) = if is_stiff { IF_STIFF } else { OTHERWISE };
+        let (limit, reach) = match self.max_steps {
+            // Stiffness seldom ends by itself, and the sooner it is named the better.
+            0 if is_stiff => (usual, usual / WINDOW),
+            0 => (usual, 1),
+            given => (given, 1),
         };
-        // Stiffness seldom ends by itself, and the sooner it is named the better.
-        let reach = if is_stiff && self.max_steps == 0 {
-            limit / WINDOW as f64
-        } else {
-            1.0
+        let ahead = match way.around(time) {
+            [behind, ahead] if way.may_stop => ahead.min(reach as f64 * behind),
+            [_, ahead] => ahead,
         };
-        let ahead = behind.map_or(ahead, |behind| ahead.min(reach * behind));
-        let is_slow =
-            taken as f64 + ahead / covered > limit && covered <= RECOVERY * self.last_covered;
+        let is_slow = way.steps as f64 + ahead / covered > limit as f64
+            && covered <= RECOVERY * self.last_covered;
         let slow_windows = if is_slow { self.slow_windows + 1 } else { 0 };
         if slow_windows >= patience {
             return Err(match is_stiff {
                 true => ErrorKind::Stiff { h: covered },
-                false => ErrorKind::TooManySteps {
-                    limit: limit as u64,
-                },
+                false => ErrorKind::TooManySteps { limit },
             });
         }
         (self.slow_windows, self.last_covered) = (slow_windows, covered);
         self.start_afresh();
-        Ok(())
+        Ok(is_slow)
     }
 
     /// Whether stiffness has held back many of the last tries.
@@ -114,8 +113,33 @@ impl Progress {
         (self.tries, self.stiff, self.covered) = (0, 0, 0.0);
     }
 
-    /// Whether u's growth explains steps that have shrunk.
-    pub fn has_grown(&self, u_size: f64) -> bool {
-        self.u_at_longest > 0.0 && u_size > BLOW_UP * self.u_at_longest
+    /// The likely cause of an `error` at this point, after the steps have shrunk to this `length`.
+    pub fn cause(
+        &self,
+        error: ErrorKind,
+        way: Way,
+        Point { time, u }: Point,
+        tolerance: &Tolerance,
+        length: f64,
+    ) -> ErrorKind {
+        let has_grown = self.u_at_longest > 0.0 && tolerance.scale > FAR * self.u_at_longest;
+        let resolution = time.abs().next_up() - time.abs();
+        let is_coarse = way.span[0].abs() > FAR * way.around(time)[0]
+            && FAR * resolution > tolerance.relative() * self.longest_step;
+        match error {
+            ErrorKind::Stiff { .. } => error,
+            ErrorKind::TooManySteps { limit } if way.steps >= limit => error,
+            _ if has_grown => {
+                let [size, _] = u.layout.ranks.largest(largest(1, &u.packs));
+                ErrorKind::BlowUp { size }
+            }
+            ErrorKind::StepTooSmall { .. } | ErrorKind::TooManySteps { .. } if is_coarse => {
+                ErrorKind::CoarseTime { resolution }
+            }
+            ErrorKind::TooManySteps { .. } if length < CRAWL * way.shortest(time) => {
+                ErrorKind::StepTooSmall { h: length }
+            }
+            _ => error,
+        }
     }
 }

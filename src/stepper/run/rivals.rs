@@ -48,14 +48,10 @@ stored!(Rivals {
 
 impl Rivals {
     pub fn new(allowed: &[SchemeKind], start: Point) -> Self {
+        let mut costs = [f64::INFINITY; COUNT];
+        allowed.iter().for_each(|&kind| costs[kind as usize] = 0.0);
         Self {
-            costs: SchemeKind::ALL.map(|kind| {
-                if allowed.contains(&kind) {
-                    0.0
-                } else {
-                    f64::INFINITY
-                }
-            }),
+            costs,
             time: start.time,
             u: (allowed.len() > 1).then(|| start.u.clone()),
             ..Self::default()
@@ -87,16 +83,12 @@ impl Rivals {
         let is_worth_it =
             self.work_before > 0.0 && (cost * average).sqrt() * ahead > RARITY * STRETCH;
         let is_due = |&kind: &SchemeKind| {
-            let (own, since) = (
-                self.costs[kind as usize],
-                self.work - self.measured_at[kind as usize],
-            );
+            let own = self.costs[kind as usize];
+            let since = self.work - self.measured_at[kind as usize];
             kind != running && (own == 0.0 || since > RARITY * STRETCH * (own / cost).max(0.25))
         };
-        SchemeKind::ALL
-            .into_iter()
-            .find(is_due)
-            .filter(|_| is_worth_it)
+        let due = SchemeKind::ALL.into_iter().find(is_due);
+        due.filter(|_| is_worth_it)
     }
 
     /// Whether collocation may be had, with so many stretches ahead that its factors would pay. It

@@ -2,34 +2,51 @@
 
 use num_complex::Complex64;
 
-use super::controller::{Controller, Way};
+use super::controller::Controller;
 use super::rivals::{Rivals, STRETCH};
 use super::settings::Settings;
+use super::way::Way;
 use crate::stepper::collocation::{AdaptiveCollocation, can_linearise};
 use crate::stepper::equation::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::Field;
-use crate::stepper::saved::{DAMAGED, Record, Stored};
-use crate::stepper::scheme::{Adaptive, Point, SchemeKind};
+use crate::stepper::saved::{DAMAGED, Record, Stored, check_sound};
+use crate::stepper::scheme::SchemeKind::{Collocation, Exponential, Splitting};
+use crate::stepper::scheme::{Point, Scheme, SchemeKind};
 #[cfg(all(feature = "fourier", feature = "presets"))]
 use crate::stepper::spectral;
 use crate::table::Table;
 
 /// N holds a steep trap if its largest entry is this many times what u feels of it.
 const STEEP: f64 = 8.0;
-/// For each scheme, the evaluations in which it finds its pace; and about those of one step, if it
-/// can start at any length.
-const WARM_UP: [f64; SchemeKind::ALL.len()] = [30.0, 120.0, 20.0];
-const STEP: [f64; SchemeKind::ALL.len()] = [25.0, 0.0, 19.0];
 /// With more unknowns, the running scheme gives up its memory during a contest, and starts again.
 const MANY_UNKNOWNS: usize = 1 << 18;
 
 pub struct Schemes {
-    /// There is always one, but while it is being replaced.
-    running: Option<Box<dyn Adaptive>>,
+    pub controller: Controller,
+    pub running: Running,
     pub rivals: Rivals,
+    /// That with which collocation starts.
+    pub table: Table,
     /// What each one ran when it last did.
     descriptions: [String; SchemeKind::ALL.len()],
+}
+
+/// There is always one, but while it is being replaced.
+pub struct Running(Option<Box<dyn Scheme>>);
+
+impl std::ops::Deref for Running {
+    type Target = dyn Scheme;
+
+    fn deref(&self) -> &Self::Target {
+        self.0.as_deref().expect("it was built again")
+    }
+}
+
+impl std::ops::DerefMut for Running {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        self.0.as_deref_mut().expect("it was built again")
+    }
 }
 
 /// Without the features for them, the other schemes are refused.
@@ -37,13 +54,223 @@ pub struct Schemes {
 mod spectral {
     use super::*;
 
-    pub fn check(scheme: SchemeKind, _: &System) -> Result<(), ErrorKind> {
+    pub fn check(scheme: SchemeKind, _: &System) -> Result<Box<dyn Scheme>, ErrorKind> {
         let cause = "limgen was built without one of the features `fourier` and `presets`";
         Err(ErrorKind::Unfit { scheme, cause })
     }
 
-    pub fn build(scheme: SchemeKind, system: &System) -> Result<Box<dyn Adaptive>, ErrorKind> {
-        check(scheme, system).and(Err(DAMAGED))
+    pub fn build(
+        scheme: SchemeKind,
+        system: &mut System,
+        _: Option<Point>,
+    ) -> Result<Box<dyn Scheme>, ErrorKind> {
+        check(scheme, system)
+    }
+}
+
+impl Schemes {
+    /// `rates` is the diagonal of N at the start, if that has been evaluated.
+    pub fn new(
+        system: &mut System,
+        table: Table,
+        settings: &Settings,
+        start: Point,
+        rates: &[Complex64],
+    ) -> Result<Self, ErrorKind> {
+        let mut allowed = vec![settings.scheme.unwrap_or(Collocation)];
+        if settings.scheme.is_none() && !settings.means_collocation() {
+            let others = [Exponential, Splitting].into_iter();
+            allowed.extend(others.filter(|&kind| spectral::check(kind, system).is_ok()));
+        }
+        let mut running: Box<dyn Scheme> = match allowed[..] {
+            // With any setting for it, it has no rivals.
+            [Collocation] => {
+                let mut scheme =
+                    AdaptiveCollocation::new(system, &table, settings.table.is_none())?;
+                scheme.corrections = settings.corrections.unwrap_or(scheme.corrections);
+                scheme.solver_tolerance = settings.solver_tolerance.unwrap_or(0.0);
+                Box::new(scheme)
+            }
+            [named] => spectral::build(named, system, Some(start))?,
+            [.., Splitting] if is_a_steep_trap(rates, start.u) => {
+                spectral::build(Splitting, system, None)?
+            }
+            _ => spectral::build(Exponential, system, None)?,
+        };
+        running.restart(Some(start));
+        Ok(Self {
+            controller: Controller::new(settings, &system.linear.ranks),
+            running: Running(Some(running)),
+            rivals: Rivals::new(&allowed, start),
+            table,
+            descriptions: Default::default(),
+        })
+    }
+
+    /// One step, by whichever scheme is now the cheapest and can take it.
+    pub fn step(&mut self, system: &mut System, way: Way) -> Result<(), ErrorKind> {
+        let time = self.running.track().current.time;
+        if let Some((_, cost)) = self.rivals.stretch(time) {
+            let (own, [_, ahead]) = (self.running.habits().kind, way.around(time));
+            let is_stiff = own == Exponential && self.controller.progress.is_stiff();
+            if is_stiff && self.rivals.is_worth_linearising(cost, ahead) {
+                self.linearise(system, cost)?;
+            } else if let Some(rival) = self.rivals.challenger(own, cost, ahead) {
+                self.contest(system, rival, way)?;
+            }
+            self.rivals.begin_stretch(self.running.track().point());
+        }
+        loop {
+            let (kind, before) = (self.running.habits().kind, system.work().evaluations);
+            let Err(error) = self.controller.step(system, &mut *self.running, way) else {
+                let work =
+                    (system.work().evaluations - before) as f64 * self.running.habits().effort;
+                let length = (self.running.track().current.time - time).abs();
+                self.rivals.note(kind, work, length);
+                return Ok(());
+            };
+            let next = may_be_mended(&error, way).then(|| self.rivals.rule_out(kind));
+            self.change_to(system, next.flatten().ok_or(error)?, false)?;
+        }
+    }
+
+    /// After a jump, or from another point.
+    pub fn restart(&mut self, from: Option<Point>) {
+        self.running.restart(from);
+        self.rivals.begin_stretch(self.running.track().point());
+        if from.is_some() || self.running.habits().is_multistep() {
+            self.controller.start_afresh();
+        }
+    }
+
+    /// Hands over to collocation, if Newton's method can help it. Its first steps would not show
+    /// that, so there is no contest.
+    fn linearise(&mut self, system: &mut System, cost: f64) -> Result<(), ErrorKind> {
+        self.rivals.is_nonlocal = !can_linearise(system, self.running.track().point())?;
+        if !self.rivals.is_nonlocal {
+            (self.rivals).decide([(Exponential, cost), (Collocation, cost)]);
+            self.change_to(system, Collocation, true)?;
+        }
+        Ok(())
+    }
+
+    /// Lets a rival go over the last stretch, and goes on with the winner.
+    fn contest(
+        &mut self,
+        system: &mut System,
+        rival: SchemeKind,
+        way: Way,
+    ) -> Result<(), ErrorKind> {
+        let (own, time, u) = self.leave();
+        let Some((start, cost)) = self.rivals.stretch(time) else {
+            return Ok(());
+        };
+        (self.running.0).take_if(|_| system.linear.size > MANY_UNKNOWNS);
+        let measured = build(rival, system, &self.table, false).and_then(|mut scheme| {
+            scheme.restart(Some(start));
+            replay(
+                system,
+                scheme.as_mut(),
+                self.controller.clone(),
+                way,
+                time,
+                cost,
+            )
+        });
+        let found = match measured {
+            Ok(found) => found,
+            Err(ErrorKind::Unfit { .. }) => f64::INFINITY,
+            Err(_) => cost * STRETCH,
+        };
+        let has_won = self.rivals.decide([(own, cost), (rival, found)]);
+        if has_won || self.running.0.is_none() {
+            let winner = if has_won { rival } else { own };
+            self.enter(system, [winner, own], Point { time, u: &u }, false)?;
+        }
+        match measured {
+            Err(error @ ErrorKind::Function { .. }) => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    fn change_to(
+        &mut self,
+        system: &mut System,
+        kind: SchemeKind,
+        is_stiff: bool,
+    ) -> Result<(), ErrorKind> {
+        let (own, time, u) = self.leave();
+        self.enter(system, [kind, own], Point { time, u: &u }, is_stiff)
+    }
+
+    /// The running scheme's kind, time and state, before it may be dropped.
+    fn leave(&mut self) -> (SchemeKind, f64, Field) {
+        let (kind, Point { time, u }) = (self.running.habits().kind, self.running.track().point());
+        self.descriptions[kind as usize] = self.running.describe();
+        (kind, time, u.clone())
+    }
+
+    /// With the first of two schemes that can be built. The second has been before.
+    fn enter(
+        &mut self,
+        system: &mut System,
+        kinds: [SchemeKind; 2],
+        point: Point,
+        is_stiff: bool,
+    ) -> Result<(), ErrorKind> {
+        self.running.0 = None;
+        let mut build = |kind| build(kind, system, &self.table, is_stiff);
+        self.running.0 = Some(build(kinds[0]).or_else(|_| build(kinds[1]))?);
+        self.restart(Some(point));
+        Ok(())
+    }
+
+    /// Each that has run, with what it ran and the time that it covered, the longest first.
+    pub fn used(&self) -> Vec<(SchemeKind, String, f64)> {
+        let running = self.running.habits().kind;
+        let used = |kind: SchemeKind| match (kind == running, self.rivals.covered[kind as usize]) {
+            (true, covered) => Some((kind, self.running.describe(), covered)),
+            (false, 0.0) => None,
+            (false, covered) => Some((kind, self.descriptions[kind as usize].clone(), covered)),
+        };
+        let mut used: Vec<_> = SchemeKind::ALL.into_iter().filter_map(used).collect();
+        used.sort_by(|a, b| b.2.total_cmp(&a.2));
+        used
+    }
+
+    pub fn save(&self, record: &mut Record) {
+        record.put_table(&self.table);
+        (self.running.habits().kind as usize).store("scheme", record);
+        self.running.save(record);
+        self.controller.store("controller", record);
+        self.rivals.store("rivals", record);
+    }
+
+    /// A run of format 2 stays with collocation.
+    pub fn resume(system: &mut System, record: &Record) -> Result<Self, ErrorKind> {
+        let mut controller = Controller::new(&Settings::rtol(0.0), &Default::default());
+        controller.restore("controller", record)?;
+        check_sound(controller.is_sound(system.linear.size))?;
+        let (mut kind, table) = (0_usize, record.table()?);
+        kind.restore("scheme", record)?;
+        let mut running = build(
+            *SchemeKind::ALL.get(kind).ok_or(DAMAGED)?,
+            system,
+            &table,
+            false,
+        )?;
+        running.resume(system, record)?;
+        let has_rivals = record.get("rivals.u").is_some_and(|u| !u.is_empty());
+        let allowed = &SchemeKind::ALL[..1 + usize::from(has_rivals)];
+        let mut rivals = Rivals::new(allowed, running.track().point());
+        rivals.restore("rivals", record)?;
+        Ok(Self {
+            controller,
+            running: Running(Some(running)),
+            rivals,
+            table,
+            descriptions: Default::default(),
+        })
     }
 }
 
@@ -57,268 +284,61 @@ fn is_a_steep_trap(rates: &[Complex64], u: &Field) -> bool {
     most > STEEP * (felt / mass).sqrt()
 }
 
-impl Schemes {
-    /// `rates` is the diagonal of N at the start, if that has been evaluated.
-    pub fn new(
-        system: &mut System,
-        (table, settings): (&Table, &Settings),
-        (start, rates): (Point, &[Complex64]),
-    ) -> Result<Self, ErrorKind> {
-        use SchemeKind::*;
-
-        let mut allowed = vec![Collocation];
-        match settings.scheme {
-            None if !settings.means_collocation() => {
-                allowed.extend(
-                    [Exponential, Splitting]
-                        .into_iter()
-                        .filter(|&kind| spectral::check(kind, system).is_ok()),
-                );
-            }
-            forced => allowed[0] = forced.unwrap_or(Collocation),
+/// Whether another scheme might get past it.
+fn may_be_mended(error: &ErrorKind, way: Way) -> bool {
+    match *error {
+        ErrorKind::TooManySteps { limit } => way.steps < limit,
+        ErrorKind::Function { .. } | ErrorKind::ToleranceTooSmall { .. } | ErrorKind::NoEnd => {
+            false
         }
-        let is_flat = allowed.len() == 3 && !is_a_steep_trap(rates, start.u);
-        let first = allowed[allowed.len() - 1 - usize::from(is_flat)];
-        let mut running = build(first, system, table, Some(settings))?;
-        running.start_from(start);
-        if settings.scheme.is_some() {
-            running.check_start(system)?;
-        }
-        Ok(Self {
-            running: Some(running),
-            rivals: Rivals::new(&allowed, start),
-            descriptions: Default::default(),
-        })
-    }
-
-    pub fn running(&self) -> &dyn Adaptive {
-        self.running
-            .as_deref()
-            .expect("a scheme that was built once can be built again")
-    }
-
-    pub fn running_mut(&mut self) -> &mut dyn Adaptive {
-        self.running
-            .as_deref_mut()
-            .expect("a scheme that was built once can be built again")
-    }
-
-    /// One step, by whichever scheme is now the cheapest and can take it.
-    pub fn step(
-        &mut self,
-        system: &mut System,
-        table: &Table,
-        controller: &mut Controller,
-        way: Way,
-    ) -> Result<(), ErrorKind> {
-        let time = self.running().current().time;
-        if let Some((_, cost)) = self.rivals.stretch(time) {
-            let ahead = (way.span[1] - time).abs();
-            let own = self.running().kind();
-            if own == SchemeKind::Exponential
-                && controller.progress.is_stiff()
-                && self.rivals.is_worth_linearising(cost, ahead)
-            {
-                self.linearise(cost, (system, table), controller)?;
-            } else if let Some(rival) = self.rivals.challenger(own, cost, ahead) {
-                self.contest(rival, (system, table), controller, way)?;
-            }
-            self.begin_stretch();
-        }
-        loop {
-            let (kind, before) = (self.running().kind(), system.work().evaluations);
-            let Err(error) = controller.step(system, self.running_mut(), way) else {
-                let length = (self.running().current().time - time).abs();
-                let work = (system.work().evaluations - before) as f64 * self.running().effort();
-                self.rivals.note(kind, work, length);
-                return Ok(());
-            };
-            let next = (!controller.is_final(&error, way)).then(|| self.rivals.rule_out(kind));
-            self.change_to(next.flatten().ok_or(error)?, (system, table), controller)?;
-            self.begin_stretch();
-        }
-    }
-
-    /// Hands over to collocation, if Newton's method can help it. Its first steps would not show
-    /// that, so there is no contest.
-    fn linearise(
-        &mut self,
-        cost: f64,
-        (system, table): (&mut System, &Table),
-        controller: &mut Controller,
-    ) -> Result<(), ErrorKind> {
-        self.rivals.is_nonlocal = !can_linearise(system, self.running().current())?;
-        if !self.rivals.is_nonlocal {
-            (self.rivals).decide(
-                [SchemeKind::Exponential, SchemeKind::Collocation].map(|kind| (kind, cost)),
-            );
-            self.change_to(SchemeKind::Collocation, (system, table), controller)?;
-            self.running_mut().assume_stiffness();
-        }
-        Ok(())
-    }
-
-    pub fn begin_stretch(&mut self) {
-        if let Some(running) = &self.running {
-            self.rivals.begin_stretch(running.current());
-        }
-    }
-
-    fn change_to(
-        &mut self,
-        kind: SchemeKind,
-        means: (&mut System, &Table),
-        controller: &mut Controller,
-    ) -> Result<(), ErrorKind> {
-        let (own, (time, u)) = (self.running().kind(), self.leave());
-        self.running = None;
-        controller.start_afresh(0.0);
-        self.enter([kind, own], means, Point { time, u: &u })
-    }
-
-    /// The running scheme's time and state, before it may be dropped.
-    fn leave(&mut self) -> (f64, Field) {
-        self.descriptions[self.running().kind() as usize] = self.running().describe();
-        let Point { time, u } = self.running().current();
-        (time, u.clone())
-    }
-
-    /// With the first of two schemes that can be built. The second has been before.
-    fn enter(
-        &mut self,
-        kinds: [SchemeKind; 2],
-        (system, table): (&mut System, &Table),
-        point: Point,
-    ) -> Result<(), ErrorKind> {
-        let scheme = build(kinds[0], system, table, None)
-            .or_else(|_| build(kinds[1], system, table, None))?;
-        self.running.insert(scheme).start_from(point);
-        Ok(())
-    }
-
-    /// Lets a rival go over the last stretch, and goes on with the winner.
-    fn contest(
-        &mut self,
-        rival: SchemeKind,
-        (system, table): (&mut System, &Table),
-        controller: &mut Controller,
-        way: Way,
-    ) -> Result<(), ErrorKind> {
-        let (own, (time, u)) = (self.running().kind(), self.leave());
-        let Some((start, cost)) = self.rivals.stretch(time) else {
-            return Ok(());
-        };
-        self.running.take_if(|_| system.linear.size > MANY_UNKNOWNS);
-        let mut side = controller.clone();
-        side.start_afresh(STEP[rival as usize] / cost);
-        let measured = build(rival, system, table, None).and_then(|mut scheme| {
-            scheme.start_from(start);
-            replay(system, (scheme.as_mut(), &mut side, way), time, cost)
-        });
-        let found = match measured {
-            Ok(found) => found,
-            Err(ErrorKind::Unfit { .. }) => f64::INFINITY,
-            Err(_) => cost * STRETCH,
-        };
-        let has_won = self.rivals.decide([(own, cost), (rival, found)]);
-        if has_won || self.running.is_none() {
-            let (winner, cost) = if has_won { (rival, found) } else { (own, cost) };
-            self.running = None;
-            self.enter([winner, own], (system, table), Point { time, u: &u })?;
-            controller.start_afresh(STEP[winner as usize] / cost);
-        }
-        measured
-            .err()
-            .filter(|error| matches!(error, ErrorKind::Function { .. }))
-            .map_or(Ok(()), Err)
-    }
-
-    /// Each that has run, with what it ran and the time that it covered, the longest first.
-    pub fn used(&self) -> Vec<(SchemeKind, String, f64)> {
-        let running = self.running().kind();
-        let used = |kind: SchemeKind| match (kind == running, self.rivals.covered[kind as usize]) {
-            (true, covered) => Some((kind, self.running().describe(), covered)),
-            (false, 0.0) => None,
-            (false, covered) => Some((kind, self.descriptions[kind as usize].clone(), covered)),
-        };
-        let mut used: Vec<_> = SchemeKind::ALL.into_iter().filter_map(used).collect();
-        used.sort_by(|a, b| b.2.total_cmp(&a.2));
-        used
-    }
-
-    pub fn save(&self, record: &mut Record) {
-        (self.running().kind() as usize).store("scheme", record);
-        self.rivals.store("rivals", record);
-    }
-
-    /// A run of format 2 stays with collocation.
-    pub fn resume(system: &mut System, record: &Record) -> Result<Self, ErrorKind> {
-        let mut kind = 0_usize;
-        kind.restore("scheme", record)?;
-        let mut running = build(
-            *SchemeKind::ALL.get(kind).ok_or(DAMAGED)?,
-            system,
-            &record.table()?,
-            None,
-        )?;
-        running.resume(system, record)?;
-        let has_rivals = record.get("rivals.u").is_some_and(|u| !u.is_empty());
-        let mut rivals = Rivals::new(
-            &SchemeKind::ALL[..1 + usize::from(has_rivals)],
-            running.current(),
-        );
-        rivals.restore("rivals", record)?;
-        Ok(Self {
-            running: Some(running),
-            rivals,
-            descriptions: Default::default(),
-        })
+        _ => true,
     }
 }
 
-/// The caller's `settings` concern only the first scheme: with any for collocation, it has no rivals.
+/// One that takes over. The last may have found that the reaction `is_stiff`.
 fn build(
     kind: SchemeKind,
     system: &mut System,
     table: &Table,
-    settings: Option<&Settings>,
-) -> Result<Box<dyn Adaptive>, ErrorKind> {
-    if kind != SchemeKind::Collocation {
-        return spectral::build(kind, system);
+    is_stiff: bool,
+) -> Result<Box<dyn Scheme>, ErrorKind> {
+    if kind != Collocation {
+        return spectral::build(kind, system, None);
     }
-    Ok(Box::new(AdaptiveCollocation::new(
-        system,
-        (table, settings.is_none_or(|given| given.table.is_none())),
-        settings.and_then(|given| given.corrections).unwrap_or(1),
-        settings.and_then(|given| given.solver_tolerance),
-    )?))
+    let mut scheme = AdaptiveCollocation::new(system, table, true)?;
+    if is_stiff {
+        scheme.stiffness.assume();
+    }
+    Ok(Box::new(scheme))
 }
 
-/// The evaluations that a scheme needs for a unit of time, on its way to the time `end`. It stops
-/// early once it is far behind the `cost` to beat.
+/// The evaluations that a scheme needs for a unit of time on its way to the time `end`, once it has
+/// had most of a stretch to find its pace. It stops early if it is far behind the `cost` to beat.
 fn replay(
     system: &mut System,
-    (scheme, controller, way): (&mut dyn Adaptive, &mut Controller, Way),
+    scheme: &mut dyn Scheme,
+    mut controller: Controller,
+    way: Way,
     end: f64,
     cost: f64,
 ) -> Result<f64, ErrorKind> {
-    let place = |system: &System, scheme: &dyn Adaptive| {
-        (system.work().evaluations as f64, scheme.current().time)
+    let place = |system: &System, scheme: &dyn Scheme| {
+        (
+            system.work().evaluations as f64,
+            scheme.track().current.time,
+        )
     };
     let (first, mut from) = (place(system, scheme), None);
+    controller.start_afresh();
     loop {
         controller.step(system, scheme, way)?;
         let (now, (work, time)) = (place(system, scheme), from.unwrap_or(first));
-        let found = scheme.effort() * (now.0 - work) / (now.1 - time).abs();
+        let found = scheme.habits().effort * (now.0 - work) / (now.1 - time).abs();
         let is_there = (now.1 - first.1).abs() >= (end - first.1).abs();
-        let enough = if found > 2.0 * cost {
-            STRETCH / 4.0
-        } else {
-            STRETCH
-        };
+        let enough = STRETCH / if found > 2.0 * cost { 4.0 } else { 1.0 };
         if is_there || from.is_some() && now.0 - work >= enough {
             return Ok(found);
         }
-        from = from.or((now.0 - first.0 >= WARM_UP[scheme.kind() as usize]).then_some(now));
+        from = from.or((now.0 - first.0 >= 0.75 * STRETCH).then_some(now));
     }
 }

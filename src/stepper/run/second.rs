@@ -1,59 +1,26 @@
 //! The error of a run, by a second one with much shorter steps.
 
-use super::controller::Controller;
+use super::Run;
 use super::outputs::Outputs;
-use super::rivals::Rivals;
 use super::solution::{Ending, Solution};
-use super::{Pace, Run};
-use crate::stepper::constant::clock::Clock;
 use crate::stepper::error::Error;
 use crate::stepper::packed::{Field, Scalar, root_mean_square};
+use crate::stepper::saved::Record;
 use crate::stepper::scheme::Point;
-
-/// It has this fraction of the tolerance.
-const SECOND_TOLERANCE: f64 = 0.01;
 
 /// Where a run was, and what would have chosen its steps.
 pub struct Beginning {
     u: Field,
     steps: u64,
-    clock: Option<Clock>,
-    controller: Option<(Box<Controller>, Rivals)>,
+    mark: Record,
 }
 
 impl<T: Scalar> Run<T> {
     pub(super) fn beginning(&self) -> Beginning {
-        let (clock, controller) = match &self.pace {
-            Pace::Constant(clock, _) => (Some(*clock), None),
-            Pace::Adaptive(controller, schemes) => {
-                (None, Some((controller.clone(), schemes.rivals.clone())))
-            }
-        };
         Beginning {
-            u: self.pace.scheme().current().u.clone(),
+            u: self.pace.track().current.u.clone(),
             steps: self.steps,
-            clock,
-            controller,
-        }
-    }
-
-    /// Goes back, to go on with much smaller errors.
-    fn start_again(&mut self, time: f64, beginning: Beginning) {
-        self.pace.scheme_mut().start_from(Point {
-            time,
-            u: &beginning.u,
-        });
-        self.course.window = self.course.leg(time).1;
-        (self.steps, self.is_estimating) = (beginning.steps, true);
-        if let (Pace::Constant(clock, _), Some(first)) = (&mut self.pace, beginning.clock) {
-            (clock.h, clock.steps, clock.time) = (first.h / 2.0, 2 * first.steps, first.time);
-        }
-        if let (Pace::Adaptive(controller, schemes), Some(first)) =
-            (&mut self.pace, beginning.controller)
-        {
-            (*controller, schemes.rivals) = first;
-            controller.start_afresh(0.0);
-            controller.tighten(SECOND_TOLERANCE);
+            mark: self.pace.mark(),
         }
     }
 
@@ -65,7 +32,10 @@ impl<T: Scalar> Run<T> {
         solution: &mut Solution<T>,
     ) -> Result<Ending, Error> {
         let ends = &solution.step_times;
-        self.start_again(ends[0], beginning);
+        let (time, u) = (ends[0], &beginning.u);
+        self.pace.start_again(&beginning.mark, Point { time, u })?;
+        self.course.window = self.course.leg(time).1;
+        (self.steps, self.is_estimating) = (beginning.steps, true);
         while self.course.is_before(self.time(), solution.time) {
             let step = ends.partition_point(|&end| !self.course.is_before(self.time(), end));
             // The next step too, so that one cut short by a jump does not hold this run back.
@@ -77,13 +47,9 @@ impl<T: Scalar> Run<T> {
             }
         }
         let better = self.state_at(solution.time)?;
-        let difference: Vec<_> = better
-            .iter()
-            .zip(&solution.state)
-            .map(|(&x, &y)| x - y)
-            .collect();
-        let [error, size] =
-            [difference, better].map(|values| root_mean_square(&self.field_of(&values)));
+        let [mut error, better] = [&solution.state, &better].map(|values| self.field_of(values));
+        error.add_multiple(-1.0, &better);
+        let [error, size] = [&error, &better].map(root_mean_square);
         solution.error_estimate = Some(error / size.max(f64::MIN_POSITIVE));
         Ok(solution.ending)
     }

@@ -154,8 +154,7 @@ impl Settings {
         }
         check_argument(self.max_step > 0.0, "the longest step must be positive")?;
         check_argument(
-            is_endless
-                || span / self.max_step <= self.max_steps.map_or(OTHERWISE.0, |limit| limit as f64),
+            is_endless || span / self.max_step <= self.max_steps.unwrap_or(OTHERWISE.0) as f64,
             "the longest step is so short that the run would pass its limit on the steps",
         )?;
         check_argument(

@@ -23,6 +23,11 @@ const TABLE: [&str; 5] = [
 
 pub const DAMAGED: ErrorKind = ErrorKind::InvalidSavedState("it is cut short or damaged");
 
+/// Fails unless what was restored could have been saved.
+pub fn check_sound(is_sound: bool) -> Result<(), ErrorKind> {
+    is_sound.then_some(()).ok_or(DAMAGED)
+}
+
 #[derive(Default)]
 pub struct Record {
     entries: BTreeMap<String, Vec<u64>>,
@@ -121,12 +126,13 @@ pub trait Stored {
     fn restore(&mut self, name: &str, record: &Record) -> Result<(), ErrorKind>;
 }
 
-/// Stores the listed fields of a type, each under its key. The keys are part of the format.
+/// Stores the listed fields of a type, each under its key, which may be empty. The keys are part of
+/// the format.
 macro_rules! stored {
     ($type:ty { $($key:literal => $($field:ident).+,)* }) => {
         impl $crate::stepper::saved::Stored for $type {
             fn store(&self, name: &str, record: &mut $crate::stepper::saved::Record) {
-                $(self.$($field).+.store(&format!("{name}.{}", $key), record);)*
+                $(self.$($field).+.store(format!("{name}.{}", $key).trim_end_matches('.'), record);)*
             }
 
             fn restore(
@@ -134,7 +140,7 @@ macro_rules! stored {
                 name: &str,
                 record: &$crate::stepper::saved::Record,
             ) -> Result<(), $crate::stepper::error::ErrorKind> {
-                $(self.$($field).+.restore(&format!("{name}.{}", $key), record)?;)*
+                $(self.$($field).+.restore(format!("{name}.{}", $key).trim_end_matches('.'), record)?;)*
                 Ok(())
             }
         }

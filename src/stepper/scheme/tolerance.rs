@@ -67,8 +67,8 @@ impl Tolerance {
 
     /// Takes note of an accepted state. Without a source, round-off decays with u, which can then be
     /// followed down to a smaller `atol`.
-    pub fn follow(&mut self, u: &Field, has_source: bool) {
-        let norm = root_mean_square(u);
+    pub fn follow(&mut self, u: &Field, system: &System) {
+        let (norm, has_source) = (root_mean_square(u), system.terms.source.is_some());
         self.largest = self.largest.max(norm);
         let least = match self.atol[..] {
             [atol] if atol > 0.0 && !has_source => (DEPTH * self.largest).min(atol / self.rtol),
@@ -82,6 +82,13 @@ impl Tolerance {
                 *peak = peak.max(u.at(0, k).l1_norm());
             }
         }
+    }
+
+    /// By this factor, or as far as round-off allows.
+    pub fn tighten(&mut self, factor: f64) {
+        let factor = factor.max(2.0 * TIGHTEST / self.relative()).min(1.0);
+        self.rtol *= factor;
+        self.atol.iter_mut().for_each(|atol| *atol *= factor);
     }
 
     /// The norm of u / atol, if `atol` gives the unknowns' units.
@@ -114,11 +121,7 @@ impl Tolerance {
 
     /// An error that some unknown may have.
     pub fn slack(&self) -> f64 {
-        let atol = if let [atol] = self.atol[..] {
-            atol
-        } else {
-            0.0
-        };
+        let atol = self.atol[0] * f64::from(self.atol.len() == 1);
         atol + self.rtol.max(FLOOR) * self.largest
     }
 
@@ -139,11 +142,11 @@ impl Tolerance {
         &self,
         [old, new]: [&Field; 2],
         system: &System,
-        (noise, share): (&[f64], f64),
+        noise: &[f64],
+        share: f64,
     ) -> Yardstick {
-        let (norm, noise) = (root_mean_square(new), |k: usize| {
-            noise.get(k).unwrap_or(&0.0)
-        });
+        let norm = root_mean_square(new);
+        let noise = |k: usize| noise.get(k).unwrap_or(&0.0);
         if let [atol] = self.atol[..] {
             let unit = atol + self.rtol * self.scale.max(norm);
             let unit = unit.max(f64::MIN_POSITIVE * f64::EPSILON);

@@ -28,10 +28,12 @@ pub enum Limit {
     Interval,
     /// The caller's longest step.
     Longest,
+    /// How far it would move u, where nothing else shows what u passes.
+    Passage,
 }
 
 impl Limit {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Accuracy,
         Self::FastModes,
         Self::Reaction,
@@ -42,6 +44,7 @@ impl Limit {
         Self::Growth,
         Self::Interval,
         Self::Longest,
+        Self::Passage,
     ];
 }
 
@@ -81,15 +84,11 @@ impl Trial {
         self.at_most(limit, factor_for(error, order))
     }
 
-    pub fn at_most(self, limit: Limit, factor: f64) -> Self {
-        match factor < self.factor {
-            true => Self {
-                factor,
-                limit,
-                ..self
-            },
-            false => self,
+    pub fn at_most(mut self, limit: Limit, factor: f64) -> Self {
+        if factor < self.factor {
+            (self.factor, self.limit) = (factor, limit);
         }
+        self
     }
 }
 

@@ -31,7 +31,8 @@ impl Passage {
     /// Keeps the step after one between these states within it.
     pub fn limit(
         &mut self,
-        (trial, h): (Trial, f64),
+        trial: Trial,
+        h: f64,
         space: &Space,
         ends: [&Field; 2],
         yardstick: &Yardstick,
@@ -45,7 +46,7 @@ impl Passage {
             let angle = angle(space, ends, &space.scales(yardstick));
             (self.time, self.age) = (h * ANGLE / angle, 0);
         }
-        trial.at_most(Limit::Accuracy, self.time / h)
+        trial.at_most(Limit::Passage, self.time / h)
     }
 }
 
@@ -63,8 +64,8 @@ fn angle(space: &Space, ends: [&Field; 2], scales: &[f64]) -> f64 {
             old,
             new,
             old.conj() * new,
-            old.norm_sqr().into(),
-            new.norm_sqr().into(),
+            old.conj() * old,
+            new.conj() * new,
         ];
         (sums[species].iter_mut().zip(terms)).for_each(|(sum, term)| *sum += term);
     }
@@ -75,8 +76,6 @@ fn angle(space: &Space, ends: [&Field; 2], scales: &[f64]) -> f64 {
         ((both - old.conj() * new).norm() + 1.0) / (variances.abs().sqrt() + 1.0)
     };
     // Round-off must not pass for rest.
-    sums.iter()
-        .map(cosine)
-        .fold(1.0 - ROUND_OFF.sqrt(), f64::min)
-        .acos()
+    let cosines = sums.iter().map(cosine);
+    cosines.fold(1.0 - ROUND_OFF.sqrt(), f64::min).acos()
 }

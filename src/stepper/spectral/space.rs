@@ -257,7 +257,7 @@ impl Space {
             largest(1, out)[0]
         };
         to.time = time;
-        (system.terms).evaluate_filled(&mut system.team, &fill, Expected::NOTHING, to)
+        system.evaluate_filled(&fill, Expected::NOTHING, to)
     }
 
     /// The same without N and f.

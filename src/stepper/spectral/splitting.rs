@@ -10,12 +10,14 @@ use super::space::Space;
 use super::turn;
 use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::Shape;
 use crate::stepper::linear::solvers::kept::Kept;
 use crate::stepper::linear::symbol::Symbol;
+use crate::stepper::linear::{Precision, Shape};
 use crate::stepper::packed::{Field, ROUND_OFF, Team, largest, root_mean_square};
 use crate::stepper::saved::{Record, Stored, stored};
-use crate::stepper::scheme::{Adaptive, Demand, LastStep, Limit, Point, Scheme, SchemeKind, Trial};
+use crate::stepper::scheme::{
+    Demand, Habits, Limit, Point, Scheme, SchemeKind, Sight, Track, Trial, own_time,
+};
 
 /// The first weights of SRKN_6^b (Blanes and Moan, 2002), for N and for L. The flows of each kind
 /// are symmetric, and their weights add up to 1.
@@ -25,8 +27,6 @@ const OF_L: [f64; 2] = [0.245298957184271, 0.604872665711080];
 const PARTS: [f64; 2] = [0.42, 0.58];
 /// A jump of N in time may still err by 26 times the estimate, so no step gets more of the tolerance.
 const MOST_SHARE: f64 = 0.25;
-/// Much of the error of equal steps cancels, so h grows only by this factor, and to save this many.
-const STEADY: f64 = 1.5;
 /// Once a mode turns further than this in a step, the parts may be as wrong as the long step.
 const RESOLVED: f64 = 9.0;
 /// What an N that is computed by transforms may have of round-off, relative to its largest entry.
@@ -36,168 +36,159 @@ pub struct Splitting {
     space: Space,
     /// exp(w hλ) for each eigenvalue, and for each of the first three weights of L.
     flows: Kept<[Vec<Complex64>; 3]>,
-    current: State,
-    /// Whether `current` holds N.
-    is_evaluated: bool,
-    last: LastStep,
+    track: Track,
     passage: Passage,
     next: State,
-    /// The result of the long step, and N before the last flow.
+    /// The result of the long step.
     coarse: Field,
-    before: Field,
+    room: Field,
 }
 
 stored!(Splitting {
-    "time" => current.time,
-    "u" => current.u,
-    "last" => last,
+    "" => track,
     "passage" => passage,
 });
 
-fn unfit(cause: &'static str) -> ErrorKind {
-    let scheme = SchemeKind::Splitting;
-    ErrorKind::Unfit { scheme, cause }
-}
-
-impl Adaptive for Splitting {
+impl Scheme for Splitting {
     fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
-        self.evaluate(system)?;
+        self.track.evaluate(system)?;
         self.rewind();
         self.walk(system, &[demand.h], demand.end)?;
-        self.coarse.packs.copy_from_slice(&self.next.u.packs);
+        self.coarse.copy_from(&self.next.u);
         self.rewind();
         self.walk(system, &PARTS.map(|part| part * demand.h), demand.end)?;
-        self.check_flow(system)?;
+        check_flow(system, &mut self.next, &mut self.room)?;
         self.estimate(&mut system.team, demand.h);
 
-        let yardstick = demand.yardstick([&self.current.u, &self.next.u], system);
+        let ends = [&self.track.current.u, &self.next.u];
+        let yardstick = demand.yardstick(ends, system);
         let error = yardstick.ratio(yardstick.norm(&self.coarse), demand.share.min(MOST_SHARE));
-        let mut trial = Trial::FLAWLESS.with_error(Limit::Accuracy, error, 5);
-        if system.terms.has_n() {
-            trial = (self.passage).limit(
-                (trial, demand.h),
-                &self.space,
-                [&self.current.u, &self.next.u],
-                &yardstick,
-            );
-        }
-        let saved_steps = demand.ahead / demand.h.abs() * (1.0 - trial.factor.recip());
-        if trial.factor > 1.0 && (trial.factor < STEADY || saved_steps < STEADY) {
-            trial.factor = 1.0;
-        }
-        Ok(trial)
+        let trial = Trial::FLAWLESS.with_error(Limit::Accuracy, error, 5);
+        Ok(match system.terms.has_n() {
+            true => (self.passage).limit(trial, demand.h, &self.space, ends, &yardstick),
+            false => trial,
+        })
     }
 
     fn accept(&mut self, _: &mut System, h: f64) {
-        self.last.follow(h, &mut self.current, &mut self.next);
+        self.track.advance(h, &mut self.next);
     }
 
-    fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
-        self.evaluate(system)?;
-        let (team, eigenvalues) = (&mut system.team, self.space.symbol.distinct.clone());
-        self.space.enter(team, &self.current.u);
-        self.space.multiply(team, &eigenvalues);
-        self.space.values(team, &mut self.coarse);
-        (self.current.reaction(system.shape)).at(team, &self.current.u, None, &mut self.before);
-        self.coarse.add_multiple(1.0, &self.before);
-        Ok(root_mean_square(&self.coarse))
-    }
-
-    fn frequency(&mut self, system: &mut System) -> f64 {
-        let mut modes = self.space.zeros(1);
-        (self.space).take_modes(&mut system.team, &self.current.u, &mut modes);
-        self.space.frequency(&modes)
+    fn restart(&mut self, from: Option<Point>) {
+        self.track.restart(from);
     }
 
     /// About where the steps of a trapped condensate settle.
-    fn first_length(&self, own_time: f64, tolerance: f64) -> f64 {
-        5.0 * own_time * tolerance.powf(0.2)
+    fn first_length(
+        &mut self,
+        system: &mut System,
+        tolerance: f64,
+        size: f64,
+    ) -> Result<f64, ErrorKind> {
+        Ok(5.0 * own_time(size, self.speed(system)?) * tolerance.powf(0.2))
     }
 
-    /// Among more, a short one would hardly matter.
-    fn equal_steps(&self) -> f64 {
-        16.0
+    fn speed(&mut self, system: &mut System) -> Result<f64, ErrorKind> {
+        self.track.evaluate(system)?;
+        self.coarse.copy_from(&self.track.current.u);
+        self.filter_coarse(&mut system.team, |lambda| lambda);
+        (self.track.current).write_reaction(&mut system.team, &mut self.room);
+        self.coarse.add_multiple(1.0, &self.room);
+        Ok(root_mean_square(&self.coarse))
+    }
+
+    fn retrace(
+        &mut self,
+        system: &mut System,
+        fractions: &[f64],
+        _: Precision,
+        see: Sight,
+    ) -> Result<(), ErrorKind> {
+        let (step, mut passed) = (self.track.last.h, 0.0);
+        self.next.time = self.track.last.time;
+        self.next.u.copy_from(&self.track.last.u);
+        system.evaluate(&mut self.next)?;
+        for &fraction in fractions {
+            let (h, end) = (fraction * step, self.next.time + fraction * step);
+            match fraction > PARTS[1] {
+                true => self.walk(system, &PARTS.map(|part| part * h), end)?,
+                false => self.walk(system, &[h], end)?,
+            }
+            passed += fraction;
+            see(passed, &self.next.u);
+        }
+        Ok(())
+    }
+
+    fn sketch(&mut self, system: &mut System, size: f64, see: Sight) -> Result<(), ErrorKind> {
+        let mut modes = self.space.zeros(1);
+        (self.space).take_modes(&mut system.team, &self.track.current.u, &mut modes);
+        let frequency = self.space.frequency(&modes);
+        super::sketch(self, system, size, frequency, see)
+    }
+
+    fn track(&self) -> &Track {
+        &self.track
     }
 
     /// Its 18 evaluations look into a step as several of another scheme's do.
-    fn longest_fraction(&self) -> [f64; 2] {
-        [0.5; 2]
+    fn habits(&self) -> Habits {
+        Habits {
+            kind: SchemeKind::Splitting,
+            longest: [0.5; 2],
+            effort: 1.0,
+        }
+    }
+
+    fn describe(&self) -> String {
+        "Blanes and Moan's method of order 4".into()
+    }
+
+    fn save(&self, record: &mut Record) {
+        self.store("core", record);
     }
 
     fn resume(&mut self, _: &mut System, record: &Record) -> Result<(), ErrorKind> {
         self.restore("core", record)
     }
-
-    /// Tries N's flow on the current state, by up to a radian.
-    fn check_start(&mut self, system: &mut System) -> Result<(), ErrorKind> {
-        self.evaluate(system)?;
-        self.rewind();
-        let h = self.current.n.size().recip().min(f64::MAX);
-        turn(&mut system.team, &mut self.next, h)?;
-        self.check_flow(system)
-    }
 }
 
 impl Splitting {
-    /// What the form of an equation says against splitting it.
-    pub fn check_form(system: &System, symbol: &[Complex64]) -> Result<(), ErrorKind> {
-        let objections = [
-            (system.terms.source.is_some(), "there is a source"),
-            (system.linear.parts == 1, "u is real"),
-            (
-                system.shape != Shape::DIAGONAL,
-                "N couples species in blocks",
-            ),
-            (
-                symbol.iter().any(|value| value.re != 0.0),
-                "L damps or grows, and some substeps go backward",
-            ),
-        ];
-        objections
-            .iter()
-            .find(|objection| objection.0)
-            .map_or(Ok(()), |objection| Err(unfit(objection.1)))
-    }
-
     pub fn new(system: &System, symbol: Symbol) -> Self {
         let state = system.blank_state(&system.linear.natural_layout());
         Self {
             space: Space::new(symbol, 2),
             flows: Kept::new(),
-            is_evaluated: false,
-            last: LastStep::none(&state.u),
+            track: Track::new(state.clone()),
             passage: Passage::default(),
             coarse: state.u.clone(),
-            before: state.u.clone(),
-            next: state.clone(),
-            current: state,
+            room: state.u.clone(),
+            next: state,
         }
     }
 
     /// Makes `next` the current state again.
     fn rewind(&mut self) {
-        (self.next.time, self.next.n.sizes) = (self.current.time, self.current.n.sizes);
-        self.next.u.copy_from(&self.current.u);
-        self.next.n.field.copy_from(&self.current.n.field);
-    }
-
-    fn evaluate(&mut self, system: &mut System) -> Result<(), ErrorKind> {
-        if !self.is_evaluated {
-            system.evaluate(&mut self.current)?;
-            self.is_evaluated = true;
-        }
-        Ok(())
+        let State { time, u, n, .. } = &self.track.current;
+        (self.next.time, self.next.n.sizes) = (*time, n.sizes);
+        self.next.u.copy_from(u);
+        self.next.n.field.copy_from(&n.field);
     }
 
     /// Turns the long step's result into the error of the parts.
     fn estimate(&mut self, team: &mut Team, h: f64) {
         let own: f64 = PARTS.iter().map(|part| part.powi(5)).sum();
-        let weight = |lambda: &Complex64| {
+        self.coarse.add_multiple(-1.0, &self.next.u);
+        self.filter_coarse(team, |lambda| {
             let unresolved = (h * lambda.im / RESOLVED).powi(8);
             (own / (1.0 - own) + unresolved.min(1.0)).into()
-        };
-        let weights: Vec<_> = self.space.symbol.distinct.iter().map(weight).collect();
-        self.coarse.add_multiple(-1.0, &self.next.u);
+        });
+    }
+
+    /// Multiplies each of its modes by a function of the eigenvalue.
+    fn filter_coarse(&mut self, team: &mut Team, weight: impl Fn(Complex64) -> Complex64) {
+        let eigenvalues = self.space.symbol.distinct.iter().copied();
+        let weights: Vec<_> = eigenvalues.map(weight).collect();
         self.space.enter(team, &self.coarse);
         self.space.multiply(team, &weights);
         self.space.values(team, &mut self.coarse);
@@ -207,12 +198,8 @@ impl Splitting {
     /// holds then is that before the last flow.
     fn walk(&mut self, system: &mut System, steps: &[f64], end: f64) -> Result<(), ErrorKind> {
         let of_l = [OF_L[0], OF_L[1], 0.5 - OF_L[0] - OF_L[1]];
-        let of_n = [
-            OF_N[0],
-            OF_N[1],
-            OF_N[2],
-            1.0 - 2.0 * OF_N.iter().sum::<f64>(),
-        ];
+        let middle = 1.0 - 2.0 * OF_N.iter().sum::<f64>();
+        let of_n = [OF_N[0], OF_N[1], OF_N[2], middle];
         let Self { space, next, .. } = self;
         turn(&mut system.team, next, steps[0] * of_n[0])?;
         space.enter(&mut system.team, &next.u);
@@ -222,13 +209,9 @@ impl Splitting {
             let flows = self.flows.get(h, || of_l.map(flow));
             let later = steps.get(index + 1);
             for k in 0..6 {
-                space.multiply(&mut system.team, &flows[k.min(5 - k)]);
-                let is_last = k == 5 && later.is_none();
-                time = if is_last {
-                    end
-                } else {
-                    time + of_l[k.min(5 - k)] * h
-                };
+                let (place, is_last) = (k.min(5 - k), k == 5 && later.is_none());
+                space.multiply(&mut system.team, &flows[place]);
+                time = if is_last { end } else { time + of_l[place] * h };
                 // A step's last flow of N is one with the first of the next.
                 let shared = later.filter(|_| k == 5).unwrap_or(&0.0);
                 let length = (h + shared) * of_n[(k + 1).min(5 - k)];
@@ -247,88 +230,55 @@ impl Splitting {
         }
         Ok(())
     }
-
-    /// Evaluates `next`, whose N must be what it was before its own flow.
-    fn check_flow(&mut self, system: &mut System) -> Result<(), ErrorKind> {
-        self.before.packs.copy_from_slice(&self.next.n.field.packs);
-        system.evaluate(&mut self.next)?;
-        self.before.add_multiple(-1.0, &self.next.n.field);
-        let is_same = largest(1, &self.before.packs)[0] <= NOISE * self.next.n.size();
-        is_same
-            .then_some(())
-            .ok_or(unfit("N depends on the phase of u"))
-    }
-}
-
-/// From the sizes of its parts.
-fn check_n([re, im]: [f64; 2]) -> Result<(), ErrorKind> {
-    if !(re + im).is_finite() {
-        return Err(ErrorKind::NonFiniteNonlinearity);
-    }
-    (re <= ROUND_OFF * im)
-        .then_some(())
-        .ok_or(unfit("N has a real part"))
 }
 
 /// u ← u exp(hN).
 fn turn(team: &mut Team, state: &mut State, h: f64) -> Result<(), ErrorKind> {
     check_n(state.n.sizes)?;
-    turn::turn(team, (&mut state.u, 1), &state.n.field, h);
+    turn::turn(team, &mut state.u, 1, &state.n.field, h);
     Ok(())
 }
 
-impl Scheme for Splitting {
-    fn kind(&self) -> SchemeKind {
-        SchemeKind::Splitting
-    }
+fn require(holds: bool, cause: &'static str) -> Result<(), ErrorKind> {
+    let scheme = SchemeKind::Splitting;
+    holds
+        .then_some(())
+        .ok_or(ErrorKind::Unfit { scheme, cause })
+}
 
-    fn describe(&self) -> String {
-        "Blanes and Moan's method of order 4".into()
-    }
+/// What the form of an equation says against splitting it.
+pub fn check_form(system: &System, symbol: &[Complex64]) -> Result<(), ErrorKind> {
+    require(system.terms.source.is_none(), "there is a source")?;
+    require(system.linear.parts == 2, "u is real")?;
+    require(
+        system.shape == Shape::DIAGONAL,
+        "N couples species in blocks",
+    )?;
+    let is_skew = symbol.iter().all(|value| value.re == 0.0);
+    require(is_skew, "L damps or grows, and some substeps go backward")
+}
 
-    fn current(&self) -> Point<'_> {
-        self.current.point()
-    }
+/// Tries N's flow there, by up to a radian.
+pub fn check_at(system: &mut System, point: Point) -> Result<(), ErrorKind> {
+    let mut state = system.state_at(point.time, point.u)?;
+    let (h, mut room) = (state.n.size().recip().min(f64::MAX), state.u.clone());
+    turn(&mut system.team, &mut state, h)?;
+    check_flow(system, &mut state, &mut room)
+}
 
-    fn last_step(&self) -> &LastStep {
-        &self.last
-    }
+/// Evaluates a state, whose N must be what it was before its own flow.
+fn check_flow(system: &mut System, state: &mut State, room: &mut Field) -> Result<(), ErrorKind> {
+    room.copy_from(&state.n.field);
+    system.evaluate(state)?;
+    room.add_multiple(-1.0, &state.n.field);
+    let is_same = largest(1, &room.packs)[0] <= NOISE * state.n.size();
+    require(is_same, "N depends on the phase of u")
+}
 
-    fn start_from(&mut self, point: Point) {
-        self.current.time = point.time;
-        self.current.u.copy_from(point.u);
-        (self.is_evaluated, self.last.exists) = (false, false);
-    }
-
-    fn restart(&mut self) {
-        self.is_evaluated = false;
-    }
-
-    fn retrace(
-        &mut self,
-        system: &mut System,
-        fractions: &[f64],
-        _: f64,
-        see: &mut dyn FnMut(&Field),
-    ) -> Result<(), ErrorKind> {
-        self.next.time = self.last.time;
-        self.next.u.packs.copy_from_slice(&self.last.u.packs);
-        system.evaluate(&mut self.next)?;
-        for fraction in fractions {
-            let (h, end) = (
-                fraction * self.last.h,
-                self.next.time + fraction * self.last.h,
-            );
-            match *fraction > PARTS[1] {
-                true => self.walk(system, &PARTS.map(|part| part * h), end)?,
-                false => self.walk(system, &[h], end)?,
-            }
-            see(&self.next.u);
-        }
-        Ok(())
-    }
-
-    fn save(&self, record: &mut Record) {
-        self.store("core", record);
+/// From the sizes of its parts.
+fn check_n([re, im]: [f64; 2]) -> Result<(), ErrorKind> {
+    match (re + im).is_finite() {
+        true => require(re <= ROUND_OFF * im, "N has a real part"),
+        false => Err(ErrorKind::NonFiniteNonlinearity),
     }
 }

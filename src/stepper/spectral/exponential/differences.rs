@@ -3,8 +3,9 @@
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::phi::{DEPTH, FLOW, RESONANCE, Row};
+use super::phi::{Coefficients, DEPTH, FLOW, RESONANCE, Row};
 use crate::stepper::packed::{Field, Lanes, Pack, Slot, Team, get, set, slots, vectorized};
+use crate::stepper::spectral::space::Space;
 
 type Modes<S> = Lanes<S, Complex64>;
 /// What a loop sums over the modes of a species.
@@ -13,15 +14,15 @@ pub type Sums = [f64; 4];
 /// A table of coefficients on the modes of a space.
 #[derive(Clone, Copy)]
 pub struct Pass<'a> {
-    pub table: &'a [Row],
-    pub places: &'a [u32],
+    table: &'a [Row],
+    places: &'a [u32],
     /// The rows of a block, and the blocks of a species.
-    pub block: usize,
-    pub blocks: usize,
+    block: usize,
+    blocks: usize,
     /// For each species, a factor that keeps the squares in range.
-    pub scales: &'a [f64],
+    scales: &'a [f64],
     /// The differences that predict.
-    pub order: usize,
+    order: usize,
 }
 
 /// The part of a [`Pass`] on one block.
@@ -65,7 +66,19 @@ impl<S: Simd> Totals<S> {
     }
 }
 
-impl Pass<'_> {
+impl<'a> Pass<'a> {
+    pub fn new(space: &Space, table: Coefficients<'a>, scales: &'a [f64], order: usize) -> Self {
+        let (Coefficients { table, places }, block, blocks) = (table, space.block, space.blocks);
+        Self {
+            table,
+            places,
+            block,
+            blocks,
+            scales,
+            order,
+        }
+    }
+
     /// Calls `work` on each block, with its rows of the fields that it writes.
     fn run<const N: usize>(
         self,
@@ -76,13 +89,8 @@ impl Pass<'_> {
         let mut sums = vec![Sums::default(); self.blocks * self.scales.len()];
         let share = team.share(sums.len());
         let mut out = out.map(|field| field.pieces_mut(share * self.block));
-        let pieces = sums.chunks_mut(share).map(|sums| {
-            (
-                sums,
-                out.each_mut()
-                    .map(|pieces| pieces.next().unwrap_or_default()),
-            )
-        });
+        let mut next = || out.each_mut().map(|out| out.next().unwrap_or_default());
+        let pieces = sums.chunks_mut(share).map(|sums| (sums, next()));
         team.each(pieces.enumerate(), |(piece, (sums, mut out))| {
             for (k, sums) in sums.iter_mut().enumerate() {
                 let index = piece * share + k;
@@ -93,16 +101,11 @@ impl Pass<'_> {
                     scale: self.scales[index / self.blocks],
                     order: self.order,
                 };
-                *sums = work(
-                    block,
-                    out.each_mut().map(|out| &mut out[2 * k * self.block..]),
-                );
+                let skipped = 2 * k * self.block;
+                *sums = work(block, out.each_mut().map(|out| &mut out[skipped..]));
             }
         });
-        let add = |a: Sums, b: &Sums| std::array::from_fn(|k| a[k] + b[k]);
-        sums.chunks(self.blocks)
-            .map(|sums| sums.iter().fold([0.0; 4], add))
-            .collect()
+        sums.chunks(self.blocks).map(total).collect()
     }
 
     /// p = exp(z) v + h Σ_{k<m} β_k d_k, and `expected` = Σ_{k<m} d_k. Sums |v|², v · d_0 and |exp(z) v|².
@@ -193,6 +196,10 @@ impl Pass<'_> {
     }
 }
 
+pub fn total(sums: &[Sums]) -> Sums {
+    std::array::from_fn(|k| sums.iter().map(|sums| sums[k]).sum())
+}
+
 /// Makes the first `count` differences those that end with G = `slope`.
 pub fn advance(team: &mut Team, slope: &Field, count: usize, d: &mut Field) {
     let rows = team.share(d.layout.rows());
@@ -230,7 +237,7 @@ pub fn rebasing(count: usize, origin: f64, ratio: f64) -> Vec<f64> {
 }
 
 /// d ← matrix · d at each mode, for the first `count` differences and an upper triangular matrix.
-pub fn rebase(team: &mut Team, (matrix, count): (&[f64], usize), d: &mut Field) {
+pub fn rebase(team: &mut Team, matrix: &[f64], count: usize, d: &mut Field) {
     let rows = team.share(d.layout.rows());
     team.each(d.pieces_mut(rows), |d| {
         vectorized!([] |simd, d: &'a mut [Pack], matrix: &'a [f64], count: usize| -> () {
@@ -250,7 +257,7 @@ pub fn rebase(team: &mut Team, (matrix, count): (&[f64], usize), d: &mut Field) 
 }
 
 /// Makes `count` differences those of the values exp(ijh rate) G_{n-j}.
-pub fn turn_back(team: &mut Team, (d, count): (&mut Field, usize), rates: &Field, h: f64) {
+pub fn turn_back(team: &mut Team, d: &mut Field, count: usize, rates: &Field, h: f64) {
     /// From values, the latest first, to their differences; or back.
     fn reflect(x: &mut [Complex64]) {
         for k in 1..x.len() {

@@ -1,6 +1,8 @@
 //! A steady motion of each species, in which mode k turns at the rate μ = ω + c·k.
 
+use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::Field;
+use crate::stepper::saved::check_sound;
 use crate::stepper::spectral::space::Space;
 
 pub struct Drift {
@@ -18,11 +20,11 @@ impl Drift {
         }
     }
 
-    /// After its velocities were restored. `None` if they do not suit the space.
-    pub fn resume(&mut self, space: &Space) -> Option<()> {
+    /// After its velocities were restored.
+    pub fn resume(&mut self, space: &Space) -> Result<(), ErrorKind> {
         let suits = self.velocities.len() == space.species() * (1 + space.axes())
             && self.velocities.iter().all(|x| x.is_finite());
-        suits.then(|| self.update(space))
+        check_sound(suits).map(|()| self.update(space))
     }
 
     /// After its velocities have changed.

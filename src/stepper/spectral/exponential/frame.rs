@@ -6,6 +6,7 @@
 
 use super::differences::turn_back;
 use super::drift::Drift;
+use super::history::History;
 use crate::stepper::packed::{Field, Team};
 use crate::stepper::saved::stored;
 use crate::stepper::spectral::space::Space;
@@ -13,11 +14,10 @@ use crate::stepper::spectral::turn::turn;
 
 /// The steps from one fit to the next.
 const INTERVAL: usize = 32;
-/// A new frame must leave less than this of the squared change of G...
+/// A new frame must leave less than this of the squared change of G.
 const WORTH_CHANGING: f64 = 0.5;
-/// ...and each velocity must explain this much of it, as it spoils a symmetry of the tables.
-const WORTH_MOVING: f64 = 0.01;
-/// Beside the largest, a weight or a pivot has no say below this.
+/// Beside the largest, a weight, a pivot or a gain has no say below this. A velocity that is only
+/// round-off would spoil a symmetry of the tables.
 const SLIGHT: f64 = 1e-6;
 
 pub struct Frame {
@@ -43,26 +43,23 @@ impl Frame {
         }
     }
 
-    /// After it was restored. `None` if it does not suit the space.
-    pub fn resume(&mut self, space: &Space) -> Option<()> {
-        (self.drift.resume(space)).filter(|()| self.lead.is_finite())
-    }
-
-    /// Moves the first few items of some modes along with it for this time.
-    pub fn carry(&self, team: &mut Team, modes: (&mut Field, usize), time: f64) {
+    /// Moves the first `count` items of some modes along with it for this time.
+    pub fn carry(&self, team: &mut Team, modes: &mut Field, count: usize, time: f64) {
         if let Some(rates) = self.drift.rates.as_ref().filter(|_| time != 0.0) {
-            turn(team, modes, rates, time);
+            turn(team, modes, count, rates, time);
         }
     }
 
-    /// Now and then, fits it to `count` differences of G at the spacing h. If that changes it, they
-    /// and the modes of a step ago become those in the new frame, and it returns true.
+    /// Now and then, fits it to the differences of G. If that changes it, they and the modes of a
+    /// step ago become those in the new frame, and it returns true.
     pub fn follow(
         &mut self,
-        (team, space): (&mut Team, &Space),
-        (differences, count): (&mut Field, usize),
-        (last_v, h): (&mut Field, f64),
+        team: &mut Team,
+        space: &Space,
+        history: &mut History,
+        last_v: &mut Field,
     ) -> bool {
+        let (differences, h) = (&mut history.differences, history.spacing);
         if self.age % INTERVAL != 1 || self.lead != 0.0 {
             return false;
         }
@@ -78,8 +75,8 @@ impl Frame {
         let Some(changes) = changes.rates else {
             return false;
         };
-        turn_back(team, (differences, count), &changes, h);
-        turn(team, (last_v, 1), &changes, h);
+        turn_back(team, differences, history.count, &changes, h);
+        turn(team, last_v, 1, &changes, h);
         self.drift.update(space);
         true
     }
@@ -122,7 +119,7 @@ impl Fit {
             let pivot = rows[j].clone();
             // A single wave cannot tell c from ω.
             is_used[j] = pivot[j] > SLIGHT * self.sums[j][j]
-                && (j == 0 || pivot[n].powi(2) > WORTH_MOVING * pivot[j] * self.sums[n][n]);
+                && (j == 0 || pivot[n].powi(2) > SLIGHT * pivot[j] * self.sums[n][n]);
             for i in (0..=n).filter(|&i| is_used[j] && i != j) {
                 let factor = rows[i][j] / pivot[j];
                 (0..=n).for_each(|k| rows[i][k] -= factor * pivot[k]);

@@ -3,6 +3,7 @@
 use super::differences::{Sums, advance, rebase, rebasing};
 use super::phi::{DEPTH, at_zero};
 use crate::stepper::packed::{Field, SMALLEST, Team, replace_item};
+use crate::stepper::saved::stored;
 use crate::stepper::scheme::{Limit, Trial, factor_for};
 
 /// Differences that are stretched further magnify their noise.
@@ -26,9 +27,18 @@ pub struct History {
     pub order: usize,
     next_order: usize,
     /// The steps since h changed, and those that may still change it at once.
-    pub held: usize,
-    pub quick: usize,
+    held: usize,
+    quick: usize,
 }
+
+stored!(History {
+    "differences" => differences,
+    "count" => count,
+    "spacing" => spacing,
+    "order" => order,
+    "held" => held,
+    "quick" => quick,
+});
 
 impl History {
     pub fn new(differences: Field) -> Self {
@@ -56,7 +66,7 @@ impl History {
     pub fn space_by(&mut self, team: &mut Team, h: f64) {
         if h != self.spacing {
             let matrix = rebasing(self.count, 0.0, h / self.spacing);
-            rebase(team, (&matrix, self.count), &mut self.differences);
+            rebase(team, &matrix, self.count, &mut self.differences);
             (self.spacing, self.held) = (h, 0);
         }
     }
@@ -65,16 +75,12 @@ impl History {
     /// and of the correction not made.
     pub fn judge(
         &mut self,
-        (limit, error): (Limit, f64),
+        limit: Limit,
+        error: f64,
         [lower, own, higher, missed]: Sums,
         contraction: f64,
     ) -> Trial {
-        let Self {
-            order: m,
-            count,
-            held,
-            ..
-        } = *self;
+        let (m, count, held) = (self.order, self.count, self.held);
         let mut trial = Trial::FLAWLESS.with_error(limit, error, m + 1);
         if !trial.is_accepted() {
             // After a second cut so soon, the highest difference may be mostly noise.
@@ -89,11 +95,7 @@ impl History {
         let factor = |k: usize, size: f64| {
             let accurate = factor_for(error * (size + SMALLEST) / (own + SMALLEST), k + 1);
             let stable = STABLE[k - 1] / contraction * at_zero(m) / at_zero(k);
-            if error > FELT {
-                accurate.min(stable)
-            } else {
-                accurate
-            }
+            accurate.min(if error > FELT { stable } else { f64::INFINITY })
         };
         let best = [(m + 1, higher), (m - 1, lower), (m, own)]
             .into_iter()

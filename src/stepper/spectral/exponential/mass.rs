@@ -4,7 +4,7 @@
 use crate::stepper::packed::Field;
 
 /// Of one species.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Mass {
     pub before: f64,
     pub after: f64,
@@ -24,21 +24,14 @@ pub fn restore(modes: &mut Field, masses: &[Mass], fraction: f64) {
         after: sum.after + own.after,
         changes: [0, 1].map(|k| sum.changes[k] + own.changes[k]),
     };
-    let none = Mass {
-        before: 0.0,
-        after: 0.0,
-        changes: [0.0; 2],
-    };
-    let others = masses.iter().filter(|mass| !is_kept(mass)).fold(none, add);
+    let others = masses.iter().filter(|mass| !is_kept(mass));
+    let others = others.fold(Mass::default(), add);
     let length = modes.floats().len() / masses.len();
     for (floats, own) in modes.floats_mut().chunks_mut(length).zip(masses) {
         let kept = [own, &others].into_iter().find(|mass| is_kept(mass));
-        if let Some(factor) = kept
-            .map(|mass| {
-                ((mass.before + mass.changes[0].midpoint(mass.changes[1])) / mass.after).sqrt()
-            })
-            .filter(|factor| factor.is_normal())
-        {
+        let due = |mass: &Mass| mass.before + mass.changes[0].midpoint(mass.changes[1]);
+        let factor = kept.map(|mass| (due(mass) / mass.after).sqrt());
+        if let Some(factor) = factor.filter(|factor| factor.is_normal()) {
             floats.iter_mut().for_each(|x| *x *= factor);
         }
     }

@@ -28,6 +28,12 @@ pub type Row = [Pack; 2 * (DEPTH + 2)];
 pub const FLOW: usize = DEPTH;
 pub const RESONANCE: usize = DEPTH + 1;
 
+/// A table for one h, and the place in it of each row of modes.
+pub struct Coefficients<'a> {
+    pub table: &'a [Row],
+    pub places: &'a [u32],
+}
+
 /// The distinct rows of eigenvalues, and their tables for the last few step sizes.
 pub struct Rows {
     /// In the order of the distinct rows, unless `gather` says where each of their lanes is.
@@ -70,8 +76,7 @@ impl Rows {
         }
     }
 
-    /// The table for h, and the place in it of each row of modes.
-    pub fn table(&mut self, team: &mut Team, h: f64, is_output: bool) -> (&[Row], &[u32]) {
+    pub fn table(&mut self, team: &mut Team, h: f64, is_output: bool) -> Coefficients<'_> {
         let make = || {
             let table = in_order(team, &self.eigenvalues, h);
             match &self.gather {
@@ -79,10 +84,11 @@ impl Rows {
                 None => table,
             }
         };
-        (
+        let (table, places) = (
             self.tables[usize::from(is_output)].get(h, make),
             &self.places,
-        )
+        );
+        Coefficients { table, places }
     }
 }
 
@@ -106,22 +112,17 @@ fn in_order(team: &mut Team, eigenvalues: &[Complex64], h: f64) -> Vec<Row> {
 }
 
 fn gathered(team: &mut Team, table: &[Row], classes: &[[u32; LANES]]) -> Vec<Row> {
-    let (mut rows, share) = (
-        vec![Row::default(); classes.len()],
-        team.share(classes.len()),
-    );
-    team.each(
-        rows.chunks_mut(share).zip(classes.chunks(share)),
-        |(rows, classes)| {
-            for (row, classes) in rows.iter_mut().zip(classes) {
-                let places =
-                    classes.map(|class| (&table[class as usize / LANES], class as usize % LANES));
-                for (item, to) in row.iter_mut().enumerate() {
-                    to.0 = places.map(|(from, lane)| from[item].0[lane]);
-                }
+    let mut rows = vec![Row::default(); classes.len()];
+    let share = team.share(rows.len());
+    let pieces = rows.chunks_mut(share).zip(classes.chunks(share));
+    team.each(pieces, |(rows, classes)| {
+        for (row, classes) in rows.iter_mut().zip(classes) {
+            let places = classes.map(|k| (&table[k as usize / LANES], k as usize % LANES));
+            for (item, to) in row.iter_mut().enumerate() {
+                to.0 = places.map(|(from, lane)| from[item].0[lane]);
             }
-        },
-    );
+        }
+    });
     rows
 }
 

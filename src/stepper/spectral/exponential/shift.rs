@@ -50,21 +50,14 @@ struct Response {
 impl Probe<'_> {
     /// To a wave with these periods along each axis.
     fn response(&mut self, periods: &[f64]) -> Result<Vec<Response>, ErrorKind> {
-        let Self {
-            system,
-            space,
-            at,
-            near,
-            room,
-        } = self;
+        let Self { space, at, .. } = *self;
+        let (system, near, room) = (&mut *self.system, &mut *self.near, &mut *self.room);
         let (wave, unknowns) = (space.wave(periods), 0..at.u.layout.points);
         // They have the sign of the largest value, so that a concentration stays positive.
         let mut sizes = vec![0.0_f64; space.species()];
         for k in unknowns.clone() {
-            let (size, u) = (
-                &mut sizes[space.place_of(k)[0]],
-                ROUND_OFF.sqrt() * at.u.at(0, k),
-            );
+            let size = &mut sizes[space.place_of(k)[0]];
+            let u = ROUND_OFF.sqrt() * at.u.at(0, k);
             if u.l1_norm() > size.abs() {
                 *size = u.l1_norm().copysign(u.re);
             }
@@ -78,9 +71,9 @@ impl Probe<'_> {
         match system.evaluate(near) {
             Err(error @ ErrorKind::Function { .. }) => return Err(error),
             Err(_) => room.scale(f64::NAN),
-            Ok(()) => (near.reaction(system.shape)).at(&mut system.team, &near.u, None, room),
+            Ok(()) => near.write_reaction(&mut system.team, room),
         }
-        (at.reaction(system.shape)).at(&mut system.team, &at.u, None, &mut near.u);
+        at.write_reaction(&mut system.team, &mut near.u);
         room.add_multiple(-1.0, &near.u);
 
         // A real wave has half the mean square.
@@ -123,11 +116,8 @@ impl Shift {
             .collect();
         let first = probe.response(&periods)?;
         let is_off = |own: &[f64], first: &Response| {
-            let least = if own.iter().all(|&x| x == 0.0) {
-                WORTH_TAKING
-            } else {
-                SLIGHT
-            };
+            let is_taken = own.iter().any(|&x| x != 0.0);
+            let least = if is_taken { SLIGHT } else { WORTH_TAKING };
             (first.turning - rate(own, &periods)).abs() > least * first.whole
         };
         let mut velocities = self.drift.velocities.clone();

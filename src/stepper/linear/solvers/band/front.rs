@@ -96,7 +96,7 @@ impl Front {
                     let p = equations.point(place);
                     let l_u = equations.l_u::<S, T>(slot, p);
                     for i in 0..equations.geometry.implicit {
-                        bring_in(slot, equations, (p, i), l_u, [count, own], matrix);
+                        bring_in(slot, equations, p, i, l_u, [count, own], matrix);
                         own = if own == places.b { 0 } else { own + 1 };
                         count += 1;
                         if count > places.b && let Some(factor) = factors.next() {
@@ -151,7 +151,8 @@ impl Front {
 fn bring_in<S: Simd, T: Scalar>(
     slot: Slot<S>,
     equations: &Equations,
-    (p, i): (Point, usize),
+    p: Point,
+    i: usize,
     l_u: Lanes<S, T>,
     [count, own]: [usize; 2],
     matrix: &mut [Pack],

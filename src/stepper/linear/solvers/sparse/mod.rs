@@ -27,7 +27,7 @@ use super::plain::Plain;
 use super::sweeps;
 use super::sweeps::quads::{Quads, SYSTEMS, poles};
 use super::sweeps::{Resolvent, Shifted};
-use crate::stepper::linear::{Counters, Frame, Matrix, Rectangle};
+use crate::stepper::linear::{Control, Counters, Frame, Matrix, Rectangle};
 use crate::stepper::packed::{Field, Layout, Order, Scalar, Team, planes};
 use chebyshev::Chebyshev;
 use factored::Factored;
@@ -39,7 +39,8 @@ pub fn solvers<T: Scalar>(
     l: Arc<Matrix>,
     order: Option<Order>,
     width: usize,
-    (frame, is_unchecked): (&Frame, bool),
+    frame: &Frame,
+    control: Control,
 ) -> (Plain<T>, Box<dyn Resolvent>) {
     let mut layout = Layout::natural(l.size);
     let basis = Eigenbasis::new(&frame.tableau, T::PARTS);
@@ -58,7 +59,7 @@ pub fn solvers<T: Scalar>(
         factors,
         layout,
         l_u: Vec::new(),
-        symmetric: is_unchecked.then_some(None),
+        symmetric: (control == Control::None).then_some(None),
         kept: Kept::new(),
     };
     (whole, Box::new(resolvent))

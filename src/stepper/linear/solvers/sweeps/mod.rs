@@ -25,7 +25,7 @@ use crate::stepper::linear::{
     Counters, Frame, NOISE, Reach, Rectangle, Scale, Shape, Species, Swept, Task,
 };
 use crate::stepper::packed::planes::Planes;
-use crate::stepper::packed::{Field, Layout, ROUND_OFF, SMALLEST, Team, largest};
+use crate::stepper::packed::{Field, ROUND_OFF, SMALLEST, Team, largest};
 use passes::{Back, Forth};
 
 /// The largest h |μ γ| that a sweep takes outside the resolvent, and the largest at which it does
@@ -81,7 +81,7 @@ pub struct Sweeper {
     resolvent: Box<dyn Resolvent>,
     basis: Eigenbasis,
     /// About ‖M^-1 L‖.
-    norm: f64,
+    pub norm: f64,
     /// What a step costs without sweeps, in steps with them.
     cost_without: f64,
     l_u: Field,
@@ -105,26 +105,29 @@ struct Explicit {
 }
 
 impl Sweeper {
+    /// `l_u` is room for Lu.
     pub fn new(
         resolvent: Box<dyn Resolvent>,
         basis: Eigenbasis,
-        [norm, cost_without]: [f64; 2],
+        norm: f64,
+        cost_without: f64,
         frame: &Frame,
-        (layout, parts): (&Layout, usize),
+        l_u: Field,
     ) -> Self {
-        let field = |width| Field::zeros(layout, width, parts);
+        let field = |width| l_u.zeros_like(width);
         let pooled = frame.species.pooled(frame.shape.block);
         Self {
             resolvent,
             norm,
             cost_without,
-            l_u: field(1),
+
             mean: field(1),
-            values: vec![Planes::zeros(layout.rows()); basis.implicit_modes().len()],
+            values: vec![Planes::zeros(l_u.layout.rows()); basis.implicit_modes().len()],
             guesses: Vec::new(),
             reactions: (frame.shape != Shape::DIAGONAL).then(|| field(frame.tableau.stages())),
             species: [frame.species.clone(), pooled.into()],
             basis,
+            l_u,
         }
     }
 
@@ -155,7 +158,7 @@ impl Sweeper {
         }
         // The resolvent need not do better than the explicit part does.
         let reduction = (explicit.size / 2.0).clamp(*reduction.start(), *reduction.end());
-        let inner = self.solve_modes((task, explicit), z, reduction, team, counters);
+        let inner = self.solve_modes(task, explicit, z, reduction, team, counters);
         let inner = inner.ok_or(reach)?;
 
         let (species, least) = match task.precision.scale {
@@ -212,7 +215,10 @@ impl Sweeper {
                 let origin = Rectangle::around(Complex64::ZERO, Complex64::ZERO);
                 let [re, im] = largest(z.parts, &reaction.gamma.packs);
                 // The eigenvalues of a block are seldom far beyond its largest entry.
-                (origin, (re + im) * (reaction.shape.block as f64).sqrt())
+                (
+                    origin,
+                    (re + im) * (reaction.shape(task.u).block as f64).sqrt(),
+                )
             }
         };
         let is_mean_inside = self.resolvent.takes_mean(h, modes, means);
@@ -230,7 +236,8 @@ impl Sweeper {
     /// Finds the w_k. Returns what the resolvent left of their error.
     fn solve_modes(
         &mut self,
-        (task, explicit): (&Task, Explicit),
+        task: &Task,
+        explicit: Explicit,
         z: &Field,
         reduction: f64,
         team: &mut Team,
@@ -238,11 +245,7 @@ impl Sweeper {
     ) -> Option<f64> {
         let Task { h, u, reaction, .. } = *task;
         let (modes, mean) = (self.basis.implicit_modes(), &self.mean);
-        let count = if explicit.is_mean_inside {
-            modes.len()
-        } else {
-            0
-        };
+        let count = modes.len() * usize::from(explicit.is_mean_inside);
         let zeros = || Planes::zeros(z.layout.rows());
         self.guesses
             .resize_with(count.max(self.guesses.len()), zeros);

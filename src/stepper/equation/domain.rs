@@ -1,0 +1,43 @@
+//! Where N and f may be called.
+
+use crate::stepper::packed::{Field, largest};
+
+#[derive(Clone, Copy)]
+pub struct Domain {
+    /// The earliest and the latest time, which keep them to one side of a jump.
+    pub times: [f64; 2],
+    /// The least and the largest entry of a real run's first state. These and zero are where a term
+    /// may end, as a square root does.
+    pub edges: [f64; 2],
+    /// The error that u may have, and that relative to its own largest entry. So far beyond an edge,
+    /// a term that is not finite is taken on it.
+    pub slack: [f64; 2],
+}
+
+impl Domain {
+    pub const EVERYWHERE: Self = Self {
+        times: [f64::NEG_INFINITY, f64::INFINITY],
+        edges: [0.0; 2],
+        slack: [0.0; 2],
+    };
+
+    pub fn clamped(&self, time: f64) -> f64 {
+        time.max(self.times[0]).min(self.times[1])
+    }
+
+    /// Moves the entries that are just beyond an edge onto it. Returns whether there were any.
+    pub fn pull_in(&self, u: &mut Field) -> bool {
+        let ([low, high], mut has_moved) = (self.edges, false);
+        let [size, _] = u.layout.ranks.largest(largest(1, &u.packs));
+        let slack = self.slack[0].max(self.slack[1] * size);
+        for x in u.floats_mut() {
+            for (edge, beyond) in [(0.0, -*x), (low, low - *x), (high, *x - high)] {
+                if 0.0 < beyond && beyond <= slack {
+                    (*x, has_moved) = (edge, true);
+                    break;
+                }
+            }
+        }
+        u.layout.ranks.any(has_moved)
+    }
+}

@@ -1,0 +1,84 @@
+//! Where a solution is, and where it has just been.
+
+use crate::stepper::equation::{State, System};
+use crate::stepper::error::ErrorKind;
+use crate::stepper::packed::Field;
+use crate::stepper::saved::stored;
+
+/// u at a time.
+#[derive(Clone, Copy)]
+pub struct Point<'a> {
+    pub time: f64,
+    pub u: &'a Field,
+}
+
+/// The step that led to the current state.
+pub struct LastStep {
+    pub exists: bool,
+    pub h: f64,
+    /// Where it started.
+    pub time: f64,
+    pub u: Field,
+}
+
+pub struct Track {
+    pub current: State,
+    /// Whether `current` holds N and f.
+    pub is_evaluated: bool,
+    pub last: LastStep,
+}
+
+stored!(Track {
+    "time" => current.time,
+    "u" => current.u,
+    "last.exists" => last.exists,
+    "last.h" => last.h,
+    "last.time" => last.time,
+    "last.u" => last.u,
+});
+
+impl Track {
+    pub fn new(current: State) -> Self {
+        let last = LastStep {
+            exists: false,
+            h: 1.0,
+            time: 0.0,
+            u: current.u.clone(),
+        };
+        Self {
+            current,
+            is_evaluated: false,
+            last,
+        }
+    }
+
+    pub fn point(&self) -> Point<'_> {
+        let State { time, ref u, .. } = self.current;
+        Point { time, u }
+    }
+
+    /// Forgets N and f; and given a point, goes there and forgets the last step.
+    pub fn restart(&mut self, from: Option<Point>) {
+        self.is_evaluated = false;
+        if let Some(Point { time, u }) = from {
+            (self.current.time, self.last.exists) = (time, false);
+            self.current.u.copy_from(u);
+        }
+    }
+
+    /// Makes sure that the current state holds N and f.
+    pub fn evaluate(&mut self, system: &mut System) -> Result<(), ErrorKind> {
+        if !self.is_evaluated {
+            system.evaluate(&mut self.current)?;
+            self.is_evaluated = true;
+        }
+        Ok(())
+    }
+
+    /// Makes `next`, which holds its N and f, the current state after a step of this size.
+    pub fn advance(&mut self, h: f64, next: &mut State) {
+        (self.last.exists, self.last.h, self.last.time) = (true, h, self.current.time);
+        std::mem::swap(&mut self.current, next);
+        std::mem::swap(&mut self.last.u, &mut next.u);
+    }
+}
