@@ -11,7 +11,7 @@ use crate::stepper::packed::Prediction;
 use crate::stepper::saved::stored;
 
 /// δ is judged in windows of m steps and these.
-const WINDOW: usize = 4;
+const SPARE_STEPS: usize = 4;
 /// δ is rough if it changes by this much of itself in a step. A sine does at 8 steps a period.
 const ROUGH: f64 = 0.75;
 /// A doubling is not the noise's own if the largest u grew by this factor meanwhile.
@@ -81,7 +81,7 @@ impl Growth {
     }
 
     pub fn is_noise(&mut self, miss: &Miss, follows_a_jump: bool) -> bool {
-        let window = miss.m + WINDOW;
+        let window = miss.m + SPARE_STEPS;
         let field = &miss.values.field;
         let is_first = self.steps.is_multiple_of(window);
         if is_first {

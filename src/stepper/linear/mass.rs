@@ -6,7 +6,7 @@ use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::{Field, Team};
 
 /// The most that the inverse of M, with rows of size 1, may magnify a vector.
-const SINGULAR_GAIN: f64 = 1e12;
+const MAX_MASS_GAIN: f64 = 1e12;
 
 /// Takes a diagonal M into L, where it costs nothing. Gives any other back, unless it is singular.
 pub fn prepare_mass(
@@ -51,7 +51,7 @@ fn check_regular(mass: &Matrix, parts: usize) -> Result<(), ErrorKind> {
         };
         solver.slope(&task, out, &mut Team::new(1))
     };
-    match magnifies(gamma.clone(), SINGULAR_GAIN, &mut inverse) {
+    match magnifies(gamma.clone(), MAX_MASS_GAIN, &mut inverse) {
         Ok(false) => Ok(()),
         _ => Err(ErrorKind::SingularMass),
     }

@@ -15,7 +15,7 @@ use crate::stepper::error::{ErrorKind, check_limit};
 use crate::stepper::packed::{Field, Layout, Team};
 
 /// Within a step, u and N(u) are taken to stay within this many times their size.
-const MARGIN: f64 = 2.0;
+const SWING: f64 = 2.0;
 
 pub struct Solver {
     pub route: Route,
@@ -195,7 +195,7 @@ impl Solver {
         };
         let is_near = |gamma| self.is_near_a_pole(gamma, task.h);
         // With species it makes a solver pivot, so a sharper bound is worth its pass.
-        is_near(Rectangle::around(Complex64::ZERO, MARGIN * radius))
+        is_near(Rectangle::around(Complex64::ZERO, SWING * radius))
             && (!self.frame.species.are_several() || is_near(enclose(task)))
     }
 
@@ -216,9 +216,9 @@ impl Solver {
         }
         // The last probe stands while h does, unless u grows or γ alone could reach a pole.
         let gamma = enclose(task);
-        let [low, high] = [gamma.low, gamma.high].map(|corner| MARGIN * MARGIN * corner);
+        let [low, high] = [gamma.low, gamma.high].map(|corner| SWING * SWING * corner);
         let is_news = task.h != self.probed
-            || growth > MARGIN
+            || growth > SWING
             || is_near_a_pole(Rectangle { low, high }, &self.frame.tableau, task.h);
         if is_news && self.is_near_a_pole(gamma, task.h) {
             let uncounted = &mut Counters::default();

@@ -10,7 +10,7 @@ use crate::stepper::packed::{Field, Layout, Team};
 pub struct Counters {
     /// Calls of N or of the source, whichever are more. A pointwise N counts once for all of u.
     pub evaluations: u64,
-    /// Stage systems solved or swept: one for each set of γ and φ, and one for an error estimate.
+    /// Stage systems solved or swept: one for each set of γ and φ, and those of error estimates.
     pub solves: u64,
     /// Matrices factored.
     pub factorisations: u64,

@@ -1,15 +1,13 @@
 //! Measures the changes of Newton's iteration: in the norm of the tolerance, relative to u, and with
 //! each species at its own size.
 
+use super::LEAST_SIZE;
 use crate::stepper::equation::System;
 use crate::stepper::linear::{Precision, Scale};
 use crate::stepper::packed::{
     Field, LANES, ROUND_OFF, SMALLEST, in_lanes, root_mean_square, stage,
 };
 
-/// A species is iterated to its own size, down to this fraction of the largest. An error that turned
-/// its sign could make the kinetics unstable.
-const LEAST_SIZE: f64 = 1e-3;
 /// Two changes of an unknown may agree by chance to one part in this many, but hardly three.
 const CHANCE: f64 = 20.0;
 

@@ -29,7 +29,10 @@ pub use pattern::Pattern;
 use shifted::Shifted;
 
 /// An iteration that needs more rounds than this is better off with a shorter step.
-const MAX_ROUNDS: usize = 10;
+const NEWTON_ROUNDS: usize = 10;
+/// A species is iterated and differenced at its own size, down to this fraction of the largest. An
+/// error that turned its sign could make the kinetics unstable.
+const LEAST_SIZE: f64 = 1e-3;
 /// J is kept while the iteration leaves less than this of its error: if factors are cheap, and
 /// otherwise.
 const GOOD_RATE: [f64; 2] = [0.01, 0.15];
@@ -137,7 +140,7 @@ impl Newton {
         self.begin(system, step.h, u);
         self.modes.split(&mut system.team, &work.z, &mut self.w);
         let mut rounds = Convergence::default();
-        for round in 1..=MAX_ROUNDS {
+        for round in 1..=NEWTON_ROUNDS {
             self.improve(system, u, work)?;
             if round == 1 {
                 self.changes.begin(system, u, &work.z, precision);
@@ -151,7 +154,7 @@ impl Newton {
                 self.follow_last_change(&mut system.team);
                 return Ok(Some(rate.min(1.0) * f64::from(change > ROUND_OFF * 100.0)));
             }
-            if change.is_nan() || change * rate.powi((MAX_ROUNDS - round) as i32) > tolerance {
+            if change.is_nan() || change * rate.powi((NEWTON_ROUNDS - round) as i32) > tolerance {
                 break;
             }
             system.correct(c, step, work)?;

@@ -15,7 +15,7 @@ pub const MAX_BLOCK: usize = 48;
 /// The floats that are moved: this many side by side, and as many far apart.
 const SAMPLES: usize = 7;
 /// Entries that add up to this fraction of the largest may be left to the iteration.
-const NEGLIGIBLE: f64 = 0.1;
+const LEFT_OUT: f64 = 0.1;
 
 /// Square blocks along the diagonal, or else whole diagonals that wrap around.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -106,7 +106,7 @@ impl Pattern {
         if offsets.len() > 2 * MAX_BLOCK {
             let left_out = offsets.split_off(SAMPLES + 2);
             let left_out: f64 = left_out.iter().map(|offset| strengths[offset]).sum();
-            if left_out > NEGLIGIBLE * strengths[&offsets[0]] {
+            if left_out > LEFT_OUT * strengths[&offsets[0]] {
                 return Ok(None);
             }
         }

@@ -1,5 +1,6 @@
 //! Differences of G = Nu + f near a state.
 
+use super::LEAST_SIZE;
 use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::{Precision, Scale};
@@ -7,8 +8,6 @@ use crate::stepper::packed::{Field, SMALLEST, scattered};
 
 /// The step of a difference, relative to the float's size: about the root of ε.
 const STEP: f64 = 1.5e-8;
-/// A float that is nearly zero has this fraction of the largest as its size, unless `atol` says less.
-const LEAST_SIZE: f64 = 1e-4;
 
 pub struct Probe {
     pub u: Vec<f64>,

@@ -13,7 +13,7 @@ use std::thread::{self, JoinHandle};
 use smallvec::SmallVec;
 
 /// Rounds of [`pause`] before a helper sleeps: some hundreds of microseconds.
-const PATIENCE: u32 = 1500;
+const PAUSES: u32 = 1500;
 /// The first rounds of it spin, and the later ones yield.
 const SPINS: u32 = 500;
 /// The pieces of a loop for each thread. Cores are seldom equally fast, and the quicker takes more.
@@ -66,7 +66,7 @@ impl Shared {
                 {
                     *lock(&self.panic) = Some(panic);
                 }
-            } else if idle < PATIENCE {
+            } else if idle < PAUSES {
                 pause(idle);
                 idle += 1;
             } else {

@@ -15,7 +15,7 @@ pub const STRETCH: f64 = 160.0;
 const RARITY: f64 = 18.0;
 /// A rival must be this much cheaper, as a change has its own cost. Splitting leaves noise in the
 /// modes that resonate with its step, which slows whatever follows it.
-const MARGIN: [f64; COUNT] = [1.15, 1.15, 1.6];
+const LEAD: [f64; COUNT] = [1.15, 1.15, 1.6];
 
 #[derive(Clone, Debug, Default)]
 pub struct Rivals {
@@ -104,7 +104,7 @@ impl Rivals {
         for (kind, cost) in contest {
             (self.costs[kind as usize], self.measured_at[kind as usize]) = (cost, self.work);
         }
-        contest[1].1 * MARGIN[contest[1].0 as usize] < contest[0].1
+        contest[1].1 * LEAD[contest[1].0 as usize] < contest[0].1
     }
 
     /// For a scheme that cannot go on. Returns a more general one, if there is any. Collocation is

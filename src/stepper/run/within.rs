@@ -11,7 +11,7 @@ use crate::stepper::packed::{Field, Scalar};
 const MAX_DEGREE: usize = 8;
 /// Where such a polynomial is worst, in units of the spacing; and what it may miss of the tolerance.
 const WORST_PLACE: f64 = 0.37;
-const MAX_MISFIT: f64 = 0.3;
+const MISFIT_SHARE: f64 = 0.3;
 
 impl<T: Scalar> Run<T> {
     /// u at a time within the last step, by one more step from that one's start.
@@ -78,7 +78,7 @@ impl<T: Scalar> Run<T> {
         misfit.add_multiple(-1.0, &there);
         Ok(self.pace.tolerance().is_some_and(|tolerance| {
             let yardstick = tolerance.yardstick([&there; 2], &self.system, &[], 1.0);
-            yardstick.ratio(yardstick.norm(&misfit), MAX_MISFIT) > 1.0
+            yardstick.ratio(yardstick.norm(&misfit), MISFIT_SHARE) > 1.0
         }))
     }
 

@@ -10,7 +10,7 @@ use crate::stepper::saved::stored;
 /// The scale follows a decaying u by this factor a step, so that it rides over a zero of u...
 const FADING: f64 = 0.4;
 /// ...down to this fraction of the largest norm.
-const DEPTH: f64 = 1e-6;
+const DEEPEST: f64 = 1e-6;
 /// What round-off makes of an error estimate, relative to the largest norm.
 const FLOOR: f64 = 8.0 * ROUND_OFF;
 /// A relative tolerance below this is lost in that.
@@ -71,8 +71,8 @@ impl Tolerance {
         let (norm, has_source) = (root_mean_square(u), system.terms.source.is_some());
         self.largest = self.largest.max(norm);
         let least = match self.atol[..] {
-            [atol] if atol > 0.0 && !has_source => (DEPTH * self.largest).min(atol / self.rtol),
-            _ => DEPTH * self.largest,
+            [atol] if atol > 0.0 && !has_source => (DEEPEST * self.largest).min(atol / self.rtol),
+            _ => DEEPEST * self.largest,
         };
         self.scale = norm.max(FADING * self.scale).max(least);
         self.in_units = self.in_units.max(self.over_atol(u));
@@ -150,7 +150,7 @@ impl Tolerance {
         if let [atol] = self.atol[..] {
             let unit = atol + self.rtol * self.scale.max(norm);
             let unit = unit.max(f64::MIN_POSITIVE * f64::EPSILON);
-            let largest = self.largest.min(self.scale / DEPTH).max(norm);
+            let largest = self.largest.min(self.scale / DEEPEST).max(norm);
             return Yardstick {
                 unit,
                 units: None,
@@ -160,7 +160,7 @@ impl Tolerance {
         let (scale, in_units) = (self.scale.max(norm), self.in_units.max(self.over_atol(new)));
         // An unknown's size is that of its species, and of all that have the same atol.
         let size = |k: usize| {
-            let least = DEPTH * self.peaks.get(k).unwrap_or(&0.0);
+            let least = DEEPEST * self.peaks.get(k).unwrap_or(&0.0);
             least
                 .max(old.at(0, k).l1_norm())
                 .max(new.at(0, k).l1_norm())

@@ -30,7 +30,7 @@ const MOST_SHARE: f64 = 0.25;
 /// Once a mode turns further than this in a step, the parts may be as wrong as the long step.
 const RESOLVED: f64 = 9.0;
 /// What an N that is computed by transforms may have of round-off, relative to its largest entry.
-const NOISE: f64 = 256.0 * ROUND_OFF;
+const TRANSFORM_NOISE: f64 = 256.0 * ROUND_OFF;
 
 pub struct Splitting {
     space: Space,
@@ -271,7 +271,7 @@ fn check_flow(system: &mut System, state: &mut State, room: &mut Field) -> Resul
     room.copy_from(&state.n.field);
     system.evaluate(state)?;
     room.add_multiple(-1.0, &state.n.field);
-    let is_same = largest(1, &room.packs)[0] <= NOISE * state.n.size();
+    let is_same = largest(1, &room.packs)[0] <= TRANSFORM_NOISE * state.n.size();
     require(is_same, "N depends on the phase of u")
 }
 

@@ -10,7 +10,7 @@ use crate::stepper::packed::{ROUND_OFF, SMALLEST, Scalar};
 /// The most vectors that are kept, each as large as all the stages.
 const RESTART: usize = 30;
 /// A cycle aims this far below the tolerance, so that its result passes.
-const MARGIN: f64 = 0.25;
+const UNDERSHOOT: f64 = 0.25;
 
 /// P^-1 for one step size.
 pub struct Preconditioner<'a, T> {
@@ -144,12 +144,12 @@ pub fn solve<T: Scalar>(
             (p.invert)(out);
             counters.iterations += 1;
         };
-        let goal = (MARGIN * tolerance).max(f64::EPSILON * error);
+        let goal = (UNDERSHOOT * tolerance).max(f64::EPSILON * error);
         estimate_converged = cycle(&mut preconditioned, &metric, defect, goal, &mut z);
         last_error = error;
         let is_estimate_sound = p.l.is_none()
             && !system.frame.species.are_several()
-            && ROUND_OFF * error <= MARGIN * MARGIN * tolerance;
+            && ROUND_OFF * error <= UNDERSHOOT * UNDERSHOOT * tolerance;
         if estimate_converged && is_estimate_sound {
             x.copy_from_slice(&z);
             return Ok(());

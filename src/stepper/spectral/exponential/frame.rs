@@ -13,7 +13,7 @@ use crate::stepper::spectral::space::Space;
 use crate::stepper::spectral::turn::turn;
 
 /// The steps from one fit to the next.
-const INTERVAL: usize = 32;
+const FIT_INTERVAL: usize = 32;
 /// A new frame must leave less than this of the squared change of G.
 const WORTH_CHANGING: f64 = 0.5;
 /// Beside the largest, a weight, a pivot or a gain has no say below this. A velocity that is only
@@ -60,7 +60,7 @@ impl Frame {
         last_v: &mut Field,
     ) -> bool {
         let (differences, h) = (&mut history.differences, history.spacing);
-        if self.age % INTERVAL != 1 || self.lead != 0.0 {
+        if self.age % FIT_INTERVAL != 1 || self.lead != 0.0 {
             return false;
         }
         let mut changes = Drift::none(space);

@@ -7,7 +7,7 @@ use crate::stepper::saved::stored;
 use crate::stepper::scheme::{Limit, Trial, factor_for};
 
 /// Differences that are stretched further magnify their noise.
-const MAX_GROWTH: f64 = 2.0;
+const MAX_STRETCH: f64 = 2.0;
 /// An error above this fraction of what is allowed ends the holding of h.
 const WARNING: f64 = 0.6;
 /// For each order, the contraction of the corrector up to which noise decays, with 15% to spare. These
@@ -105,10 +105,10 @@ impl History {
             .unwrap_or((m, trial.factor));
         (self.next_order, trial.factor) =
             match held >= m || self.quick > 0 || held > 0 && error > WARNING {
-                true => (best.0, best.1.min(MAX_GROWTH)),
+                true => (best.0, best.1.min(MAX_STRETCH)),
                 false => (m, 1.0),
             };
-        if best.1 >= MAX_GROWTH {
+        if best.1 >= MAX_STRETCH {
             trial.limit = Limit::Growth;
         }
         trial

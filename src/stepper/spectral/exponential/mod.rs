@@ -47,7 +47,7 @@ const ALLOWANCE: f64 = 2.0;
 /// radians.
 const DRIFT: f64 = 8.0;
 /// Mass counts as conserved if the equation changes it by this fraction of the tolerance in all.
-const CONSERVED_SHARE: f64 = 1e-2;
+const MASS_SHARE: f64 = 1e-2;
 
 pub struct Exponential {
     space: Space,
@@ -320,7 +320,7 @@ impl Exponential {
             },
         };
         let masses: Vec<_> = (0..scales.len()).map(of_species).collect();
-        let conserved = CONSERVED_SHARE * demand.tolerance.relative() * demand.fraction;
+        let conserved = MASS_SHARE * demand.tolerance.relative() * demand.fraction;
         mass::restore(
             &mut self.next_v,
             &masses,

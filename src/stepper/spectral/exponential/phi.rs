@@ -36,9 +36,7 @@ pub struct Coefficients<'a> {
 
 /// The distinct rows of eigenvalues, and their tables for the last few step sizes.
 pub struct Rows {
-    /// In the order of the distinct rows, unless `gather` says where each of their lanes is.
-    eigenvalues: Vec<Complex64>,
-    gather: Option<Vec<[u32; LANES]>>,
+    eigenvalues: Vec<[Complex64; LANES]>,
     /// Which of them each row of modes has.
     places: Vec<u32>,
     /// For the steps, and for output.
@@ -50,40 +48,25 @@ impl Rows {
         let (mut distinct, mut known) = (Vec::new(), FxHashMap::default());
         let place = |classes: &[u32; LANES]| {
             *known.entry(*classes).or_insert_with(|| {
-                distinct.push(*classes);
+                distinct.push(classes.map(|k| symbol.distinct[k as usize]));
                 distinct.len() as u32 - 1
             })
         };
         let places = symbol.rows.iter().map(place).collect();
-        let lanes = distinct.as_flattened();
+
         let kept = || match distinct.len() * size_of::<Row>() > LARGE {
             true => Kept::at_most(1),
             false => Kept::new(),
         };
-        let tables = [kept(), kept()];
-        let (eigenvalues, gather) = match 2 * lanes.len() > 3 * symbol.distinct.len() {
-            true => (symbol.distinct.clone(), Some(distinct)),
-            false => (
-                lanes.iter().map(|&k| symbol.distinct[k as usize]).collect(),
-                None,
-            ),
-        };
         Self {
-            eigenvalues,
-            gather,
+            tables: [kept(), kept()],
+            eigenvalues: distinct,
             places,
-            tables,
         }
     }
 
     pub fn table(&mut self, team: &mut Team, h: f64, is_output: bool) -> Coefficients<'_> {
-        let make = || {
-            let table = in_order(team, &self.eigenvalues, h);
-            match &self.gather {
-                Some(rows) => gathered(team, &table, rows),
-                None => table,
-            }
-        };
+        let make = || tabulate(team, &self.eigenvalues, h);
         let (table, places) = (
             self.tables[usize::from(is_output)].get(h, make),
             &self.places,
@@ -92,38 +75,21 @@ impl Rows {
     }
 }
 
-fn in_order(team: &mut Team, eigenvalues: &[Complex64], h: f64) -> Vec<Row> {
-    let mut table = vec![Row::default(); eigenvalues.len().div_ceil(LANES)];
+fn tabulate(team: &mut Team, eigenvalues: &[[Complex64; LANES]], h: f64) -> Vec<Row> {
+    let mut table = vec![Row::default(); eigenvalues.len()];
     let share = team.share(table.len());
-    let pieces = table
-        .chunks_mut(share)
-        .zip(eigenvalues.chunks(share * LANES));
+    let pieces = table.chunks_mut(share).zip(eigenvalues.chunks(share));
     team.each(pieces, |(rows, eigenvalues)| {
         in_lanes(
             #[inline(always)]
             || {
-                for (row, own) in rows.iter_mut().zip(eigenvalues.chunks(LANES)) {
+                for (row, own) in rows.iter_mut().zip(eigenvalues) {
                     fill(row, own, h);
                 }
             },
         );
     });
     table
-}
-
-fn gathered(team: &mut Team, table: &[Row], classes: &[[u32; LANES]]) -> Vec<Row> {
-    let mut rows = vec![Row::default(); classes.len()];
-    let share = team.share(rows.len());
-    let pieces = rows.chunks_mut(share).zip(classes.chunks(share));
-    team.each(pieces, |(rows, classes)| {
-        for (row, classes) in rows.iter_mut().zip(classes) {
-            let places = classes.map(|k| (&table[k as usize / LANES], k as usize % LANES));
-            for (item, to) in row.iter_mut().enumerate() {
-                to.0 = places.map(|(from, lane)| from[item].0[lane]);
-            }
-        }
-    });
-    rows
 }
 
 /// 1 / j!.
@@ -141,10 +107,9 @@ pub fn at_zero(k: usize) -> f64 {
     (0..=k).map(|j| WEIGHTS[k][j] * OVER_FACTORIAL[j + 1]).sum()
 }
 
-/// For up to eight eigenvalues.
 #[inline(always)]
-fn fill(row: &mut Row, eigenvalues: &[Complex64], h: f64) {
-    let z = Bundle::new(|lane| h * eigenvalues[lane.min(eigenvalues.len() - 1)]);
+fn fill(row: &mut Row, eigenvalues: &[Complex64; LANES], h: f64) {
+    let z = Bundle::new(|lane| h * eigenvalues[lane]);
     let phi = phis(z);
     for k in 0..DEPTH {
         let mut beta = Bundle::default();
@@ -201,7 +166,8 @@ mod tests {
         for size in [0.0, 1e-9, 0.3, 0.999, 1.0, 2.7, 5.5, 8.99, 9.0, 30.0] {
             for z in [0.3, 1.57, 2.5, 3.1].map(|angle| Complex64::from_polar(size, angle)) {
                 let mut row = Row::default();
-                fill(&mut row, &[z, Complex64::ONE, -1e200 * Complex64::ONE], 1.0);
+                let lanes = [z, Complex64::ONE, -1e200 * Complex64::ONE];
+                fill(&mut row, &std::array::from_fn(|k| lanes[k.min(2)]), 1.0);
                 for k in 0..DEPTH {
                     let beta: Complex64 = get(&row, k, 0);
                     let at = |half: usize| {

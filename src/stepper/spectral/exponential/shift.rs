@@ -14,7 +14,7 @@ use crate::stepper::spectral::space::Space;
 
 /// Of the whole response to a wave, μ must be this much to be taken; and a part of it to count.
 const WORTH_TAKING: f64 = 0.4;
-const SLIGHT: f64 = 0.05;
+const WORTH_COUNTING: f64 = 0.05;
 /// A change costs a new start. So μ is measured after this many steps, and whenever they have doubled.
 const FIRST_CHECK: usize = 256;
 
@@ -117,7 +117,11 @@ impl Shift {
         let first = probe.response(&periods)?;
         let is_off = |own: &[f64], first: &Response| {
             let is_taken = own.iter().any(|&x| x != 0.0);
-            let least = if is_taken { SLIGHT } else { WORTH_TAKING };
+            let least = if is_taken {
+                WORTH_COUNTING
+            } else {
+                WORTH_TAKING
+            };
             (first.turning - rate(own, &periods)).abs() > least * first.whole
         };
         let mut velocities = self.drift.velocities.clone();
@@ -140,14 +144,14 @@ impl Shift {
             let mut found = vec![0.0; width];
             for (axis, mirrored) in mirrored.iter().enumerate() {
                 let part = (turning - mirrored[species].turning) / 2.0;
-                if part.abs() > SLIGHT * whole {
+                if part.abs() > WORTH_COUNTING * whole {
                     found[1 + axis] = part / periods[axis];
                 }
             }
             found[0] = f64::from(is_complex) * (turning - rate(&found, &periods));
             let miss = (check[species].turning - rate(&found, &short)).abs();
             if is_off(own, &first[species]) {
-                match miss <= SLIGHT * check[species].whole {
+                match miss <= WORTH_COUNTING * check[species].whole {
                     true => own.copy_from_slice(&found),
                     false => own.fill(0.0),
                 }

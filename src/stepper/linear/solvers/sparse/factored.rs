@@ -14,7 +14,7 @@ use crate::stepper::linear::{Counters, MAX_FLOATS, SolveError, StageSolver, Stag
 use crate::stepper::packed::{Scalar, Team};
 
 /// After this many cycles of GMRES, the whole stage system is factored.
-const MAX_CYCLES: usize = 4;
+const CYCLES_BEFORE_LU: usize = 4;
 
 pub struct Factored {
     factors: Arc<Factors>,
@@ -97,7 +97,7 @@ impl<T: Scalar> StageSolver<T> for Factored {
                 l: Some(&shared.l),
                 stiffness: 1.0 + h.abs() * shared.norm,
             };
-            if gmres::solve(constant_part, system, x, MAX_CYCLES, counters).is_ok() {
+            if gmres::solve(constant_part, system, x, CYCLES_BEFORE_LU, counters).is_ok() {
                 return Ok(());
             }
         }

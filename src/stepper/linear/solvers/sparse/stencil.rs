@@ -12,7 +12,7 @@ use crate::stepper::packed::{LANES, Lanes, Pack, Scalar, slots};
 
 /// The rows of packs in a block.
 pub const ROWS: usize = MARGIN;
-const BLOCK: usize = ROWS * LANES;
+const POINTS: usize = ROWS * LANES;
 
 /// A block in registers: each row, for as many slots as there are.
 pub type Sums<S, T> = [[Lanes<S, T>; ROWS]; LANES];
@@ -39,21 +39,21 @@ impl Stencil {
             groups: Vec::new(),
             values: Vec::new(),
         };
-        let mut known = FxHashMap::<[u64; BLOCK], u32>::default();
-        let mut diagonals = Vec::<(usize, [f64; BLOCK])>::new();
+        let mut known = FxHashMap::<[u64; POINTS], u32>::default();
+        let mut diagonals = Vec::<(usize, [f64; POINTS])>::new();
         // For each source, its place in `diagonals` when it was last seen.
-        let mut places = vec![0; l.size + BLOCK];
-        for first in (0..l.size).step_by(BLOCK) {
+        let mut places = vec![0; l.size + POINTS];
+        for first in (0..l.size).step_by(POINTS) {
             for part in [|z: Complex64| z.re, |z: Complex64| z.im] {
-                for (lane, i) in (first..l.size).take(BLOCK).enumerate() {
+                for (lane, i) in (first..l.size).take(POINTS).enumerate() {
                     for (j, value) in l.row(i).filter(|&(j, value)| j != i && part(value) != 0.0) {
-                        let source = BLOCK + j - lane;
+                        let source = POINTS + j - lane;
                         if diagonals
                             .get(places[source])
                             .is_none_or(|seen| seen.0 != source)
                         {
                             places[source] = diagonals.len();
-                            diagonals.push((source, [0.0; BLOCK]));
+                            diagonals.push((source, [0.0; POINTS]));
                         }
                         diagonals[places[source]].1[lane] = part(value);
                     }
@@ -91,7 +91,7 @@ impl Stencil {
         for part in 0..T::PARTS {
             for group in &self.groups[starts[part]..starts[part + 1]] {
                 let entries = &self.values[group.values as usize];
-                let span = group.source as usize..group.source as usize + BLOCK;
+                let span = group.source as usize..group.source as usize + POINTS;
                 let (re, im) = (&re[span.clone()], &im[span]);
                 for (slot, sums) in slots(simd).zip(sums.iter_mut()) {
                     for row in 0..ROWS {

@@ -13,7 +13,7 @@ use crate::stepper::linear::{MAX_FLOATS, Matrix, balancing};
 use crate::stepper::packed::{Order, in_lanes};
 
 /// How far from symmetric round-off may have left the weighted entries.
-const ASYMMETRY: f64 = 1e-13;
+const MAX_SKEW: f64 = 1e-13;
 /// With more entries in a typical column of the factors, faer's blocked LU is quicker.
 const MAX_COLUMN: usize = 600;
 
@@ -56,7 +56,7 @@ impl Symmetric {
         });
         let is_symmetric = |matrix: &Matrix| {
             (matrix.triplets()).all(|(i, j, value)| {
-                (value - matrix.get(j, i)).l1_norm() <= ASYMMETRY * value.l1_norm()
+                (value - matrix.get(j, i)).l1_norm() <= MAX_SKEW * value.l1_norm()
             })
         };
         let order =

@@ -33,13 +33,13 @@ use passes::{Back, Forth};
 const MAX_EXPLICIT: f64 = 0.7;
 const EASY_EXPLICIT: f64 = 0.4;
 /// |1 / (1 - h μ λ)| stays below about this, for the λ of a stable L.
-const RESONANCE: f64 = 2.0;
+const RESOLVENT_BOUND: f64 = 2.0;
 /// Eigenvectors that are worse would cost a step too many digits.
-const MAX_CONDITION: f64 = 2e4;
+const MAX_SWEPT_CONDITION: f64 = 2e4;
 
 /// Whether it is good enough to sweep in.
 pub fn suits(basis: &Eigenbasis) -> bool {
-    basis.modes[0].right.len() <= passes::MAX_STAGES && basis.condition <= MAX_CONDITION
+    basis.modes[0].right.len() <= passes::MAX_STAGES && basis.condition <= MAX_SWEPT_CONDITION
 }
 
 /// The systems of one sweep.
@@ -185,7 +185,7 @@ impl Sweeper {
         let mut swept = Swept {
             change: change / scale,
             inner,
-            outer: RESONANCE * explicit.size,
+            outer: RESOLVENT_BOUND * explicit.size,
             floor: ROUND_OFF * self.basis.condition * size / scale,
             noise: 0.0,
             reach,

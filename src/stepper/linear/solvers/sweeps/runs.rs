@@ -18,7 +18,7 @@ use crate::stepper::packed::planes::PlaneRows;
 use crate::stepper::packed::{Field, LANES, Layout, Pack, Team, get, set, slots, vectorized};
 
 /// α and β are cut off here, before they become subnormal and slow; and may not grow beyond this.
-const NEGLIGIBLE: f64 = 1e-100;
+const MIN_CARRIED: f64 = 1e-100;
 const MAX_CARRIED: f64 = 1e3;
 
 /// l, the diagonal and r on each row of packs. Equal neighbours are kept once.
@@ -97,7 +97,7 @@ impl Factors {
     fn factor(&mut self, entries: &Entries, pole: Complex64) -> bool {
         let run = self.c.layout.run;
         let cut_off = |z: Complex64| {
-            if z.l1_norm() < NEGLIGIBLE {
+            if z.l1_norm() < MIN_CARRIED {
                 0.0.into()
             } else {
                 z

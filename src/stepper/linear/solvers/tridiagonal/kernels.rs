@@ -16,7 +16,7 @@ use crate::stepper::packed::{Lanes, Largest, Pack, Scalar, Slot, slots, vectoriz
 pub const COEFFICIENTS: usize = 5;
 
 /// Couplings below this no longer reach the round-off of the result.
-const NEGLIGIBLE: f64 = 1e-20;
+const UNCOUPLED: f64 = 1e-20;
 
 /// What all points of a solve share.
 #[derive(Clone, Copy)]
@@ -237,7 +237,7 @@ fn condense_runs<S: Simd, T: Scalar, const K: usize>(slot: Slot<S>, tile: &Tile,
                 let mut coupling = Largest::new(slot.simd);
                 v.measure(&mut coupling);
                 from_own.measure(&mut coupling);
-                if coupling.get() < NEGLIGIBLE {
+                if coupling.get() < UNCOUPLED {
                     (v, from_own, ends_are_coupled) = (zero, zero, false);
                 }
             }

@@ -33,7 +33,7 @@ pub use tiling::closes;
 
 /// The most implicit stages that have a kernel: those of the paper's order 6. Each further one
 /// would add a fifth to the stepper's build.
-const MAX_BLOCK: usize = 5;
+const MAX_IMPLICIT: usize = 5;
 /// The largest residual accepted, relative to ‖matrix‖ ‖Z‖.
 const BACKWARD_ERROR: f64 = 200.0 * f64::EPSILON;
 
@@ -41,7 +41,7 @@ const BACKWARD_ERROR: f64 = 200.0 * f64::EPSILON;
 pub fn suits(frame: &Frame) -> bool {
     frame.shape == Shape::DIAGONAL
         && frame.mass.is_none()
-        && (1..=MAX_BLOCK).contains(&frame.tableau.implicit_stages())
+        && (1..=MAX_IMPLICIT).contains(&frame.tableau.implicit_stages())
 }
 
 pub struct Tridiagonal<T> {
@@ -90,7 +90,7 @@ impl<T: Scalar> Tridiagonal<T> {
     fn try_solve<const K: usize>(&mut self, task: &Task, z: &mut Field, team: &mut Team) -> bool {
         let length = self.tiling.layout.run * kernels::kept(self.stages.count) * T::PARTS;
         (self.scratch).resize_with(team.size(), || vec![Pack::default(); length]);
-        let mut inverse = [0.0; MAX_BLOCK * MAX_BLOCK];
+        let mut inverse = [0.0; MAX_IMPLICIT * MAX_IMPLICIT];
         inverse
             .iter_mut()
             .zip(&self.stages.inverse)
@@ -140,7 +140,7 @@ impl<T: Scalar> Tridiagonal<T> {
             });
 
         for index in 0..tiles {
-            let mut after = [Pack::default(); 2 * (MAX_BLOCK + 1)];
+            let mut after = [Pack::default(); 2 * (MAX_IMPLICIT + 1)];
             z.after_runs(index, tiling.is_ring, &mut after);
             let tile = tiling.tile(index, task, stages);
             residual = larger(
@@ -175,7 +175,7 @@ impl<T: Scalar> WholeSolver for Tridiagonal<T> {
             2 => self.try_solve::<2>(task, z, team),
             3 => self.try_solve::<3>(task, z, team),
             4 => self.try_solve::<4>(task, z, team),
-            _ => self.try_solve::<MAX_BLOCK>(task, z, team),
+            _ => self.try_solve::<MAX_IMPLICIT>(task, z, team),
         };
         if solved {
             return Ok(());

@@ -12,7 +12,7 @@ use crate::stepper::packed::{Field, LANES, Layout, Order, Pack, Scalar, larger, 
 const MAX_RUN: usize = 256;
 /// Differences put terms as large as (|l| + |r|) |u| into a row. Up to this many times |d u|, their
 /// round-off is no worse than the row's own.
-const MAX_IMBALANCE: f64 = 4.0;
+const MAX_NEIGHBOURS: f64 = 4.0;
 
 /// The grid, with what the equations hold that no step changes.
 pub struct Tiling {
@@ -77,7 +77,7 @@ impl Tiling {
                     };
                     let d = entry(p, p);
                     norm = larger(norm, l.l1_norm() + d.l1_norm() + r.l1_norm());
-                    let w = f64::from(l.l1_norm() + r.l1_norm() <= MAX_IMBALANCE * d.l1_norm());
+                    let w = f64::from(l.l1_norm() + r.l1_norm() <= MAX_NEIGHBOURS * d.l1_norm());
                     for (item, value) in
                         [l, d, r, w * (l + r) + d, w.into()].into_iter().enumerate()
                     {
