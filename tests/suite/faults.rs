@@ -228,6 +228,57 @@ fn a_source_that_will_be_huge_does_not_blur_early_output() {
     }
 }
 
+/// A square wave holds the run up again and again, but is no noise.
+#[test]
+fn what_comes_later_does_not_loosen_the_tolerance_at_jumps() {
+    let square = |t: f64| f64::from(t % 1.0 < 0.5) + 7.0 * (7.0 * t).cos();
+    let under = |t: f64| t.floor() / 2.0 + (t % 1.0).min(0.5) + (7.0 * t).sin();
+    let settings = Settings::rtol(1e-9).with_jumps(&[9.7]);
+    for (rate, u0) in [(1e6, 1.0), (1e12, 1.0), (1e12, 0.0)] {
+        let quenched = diagonal(&[0.0; 2]).with_source(move |t, u: &[f64], f| {
+            f.copy_from_slice(&[square(t), (2.0 - u[1]) * if t > 9.7 { rate } else { 1e-2 }]);
+            Ok(())
+        });
+        let run = Run::new(quenched, &[u0; 2], [0.0, 10.2], &settings).unwrap();
+        assert_near(
+            run.finish(Outputs::new()).unwrap().state[0],
+            u0 + under(10.2),
+            5e-8,
+        );
+    }
+    for end in [50.0, f64::INFINITY] {
+        let run = Run::new(
+            driven(0.0, move |t| square(t) + t.exp()),
+            &[1.0],
+            [0.0, end],
+            &settings,
+        );
+        let outputs = Outputs::new().with_event(Event::new(|t, _| Ok(t - 5.2)).terminal(1));
+        let found = run.unwrap().finish(outputs).unwrap().state[0];
+        assert_near(found / (5.2f64.exp() + under(5.2)), 1.0, 1e-8);
+    }
+}
+
+#[test]
+fn a_limit_on_the_steps_changes_none_of_them() {
+    let state = |settings: Settings| {
+        let burst = |t: f64| (-(t / 2.0).powi(8)).exp() * (1e3 * t).cos();
+        let equation = diagonal(&[0.0; 2]).with_source(move |t, u: &[f64], f| {
+            f.copy_from_slice(&[
+                burst(t) + f64::from(t > 0.1),
+                -u[1] * if t > 90.0 { 1e3 } else { 1e-3 },
+            ]);
+            Ok(())
+        });
+        let run = Run::new(equation, &[1.0; 2], [0.0, 100.0], &settings).unwrap();
+        run.finish(Outputs::new()).unwrap().state
+    };
+    assert_eq!(
+        state(Settings::rtol(1e-11)),
+        state(Settings::rtol(1e-11).with_max_steps(100_000))
+    );
+}
+
 #[test]
 fn a_pole_of_the_source_is_not_taken_for_noise() {
     for rtol in [1e-2, 1e-4, 1e-6] {

@@ -39,6 +39,12 @@ fn a_soliton_takes_few_steps_either_way_and_is_seen_within_them() {
         .finish(outputs)
         .unwrap();
     assert!(found.counters.evaluations < 200, "{}", found.report);
+    let longer = Problem {
+        end: 40.0,
+        ..soliton(0.0)
+    };
+    let report = longer.solve(&exponential(1e-3)).report.to_string();
+    assert!(report.contains("cannot leap over a barrier"), "{report}");
     for (&time, state) in times.iter().zip(&found.states) {
         assert!(relative_error(state, &soliton_at(time)) < 1e-6, "{time}");
     }

@@ -1,6 +1,8 @@
 //! The promise of a tolerance, against the exact solutions of seeded random equations.
 
-use limgen::{Complex64, Equation, Outputs, Run, Settings};
+use std::f64::consts::PI;
+
+use limgen::{Complex64, Equation, Operator, Outputs, Run, Settings, solve};
 
 use crate::support::*;
 
@@ -153,4 +155,54 @@ fn every_output_is_within_ten_tolerances() {
             );
         }
     }
+}
+
+/// On a plane the error is found from products with L if the step resolves all modes, and otherwise
+/// by a solve. Which it is depends on the size of one driven mode.
+#[test]
+fn a_sparse_plane_keeps_the_tolerance() {
+    const SIDE: usize = 13;
+    let angle = |mode: usize| PI * mode as f64 / (SIDE + 1) as f64;
+    let wave = move |mode: usize, k: usize| {
+        (angle(mode) * (k % SIDE + 1) as f64).sin() * (angle(mode) * (k / SIDE + 1) as f64).sin()
+    };
+    let mut steps = Vec::new();
+    for seed in 0..40 {
+        let [a, b, c, d] = [0, 1, 2, 3].map(|k| noise(seed).nth(k).unwrap().abs());
+        let (rtol, mode, size) = (
+            10f64.powf(-3.0 - 5.0 * a),
+            2 + (12.0 * b) as usize,
+            10f64.powf(-8.0 * c),
+        );
+        let (side, n) = (
+            [30.0 * I, 30.0 * I + 0.05][seed as usize % 2],
+            -40.0 * d * I,
+        );
+        let rate = |mode| side * 4.0 * (angle(mode).cos() - 1.0) + n;
+        let l = Operator::banded(SIDE * SIDE, SIDE, SIDE, |i, j| {
+            let distance = (i % SIDE).abs_diff(j % SIDE) + (i / SIDE).abs_diff(j / SIDE);
+            side * [-4.0, 1.0, 0.0][distance.min(2)]
+        });
+        // It is in resonance, and so grows like t.
+        let fast = rate(mode);
+        let equation = Equation::pointwise(l.unwrap(), move |_| n).with_forcing(move |t, f| {
+            (0..f.len()).for_each(|k| f[k] = size * wave(mode, k) * (fast * t).exp());
+            Ok(())
+        });
+        let exact = |t: f64| -> Vec<_> {
+            let at = |k| {
+                wave(1, k) * (rate(1) * t).exp()
+                    + size * (1.0 + t) * wave(mode, k) * (fast * t).exp()
+            };
+            (0..SIDE * SIDE).map(at).collect()
+        };
+        let solution = solve(equation, &exact(0.0), [0.0, 1.0], rtol).unwrap();
+        let error = relative_error(&solution.state, &exact(1.0)) / rtol;
+        assert!(error < 10.0, "{seed}: {error}\n{}", solution.report);
+        assert!(solution.report.to_string().contains("sparse"));
+        steps.push(solution.steps);
+    }
+    // ‖L‖ is 240, so the two ways part at 30 to 50 steps.
+    steps.sort();
+    assert!(steps[0] < 25 && steps[39] > 100, "{steps:?}");
 }

@@ -63,11 +63,7 @@ impl Scheme for AdaptiveCollocation {
             self.estimator = Estimator::new(system, &self.solution.stages);
             self.solution.track.evaluate(system)?;
         }
-        self.noise = if let [noise] = *demand.noise {
-            noise
-        } else {
-            0.0
-        };
+        self.noise = demand.overall_noise();
         let goal = self.goal_for(demand);
 
         // Predict: Z from the last step's polynomial, and γ and φ from that.

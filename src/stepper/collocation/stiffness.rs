@@ -51,8 +51,10 @@ impl Stiffness {
     }
 
     pub fn note(&mut self, stages: &Stages, trial: Trial, demand: Demand) {
-        let is_cheap =
-            stages.solver.route.eliminates() && !stages.nodes.is_gauss() && stages.newton.is_none();
+        // Noise hides how still u is, so it cannot wait for that.
+        let is_cheap = (stages.solver.route.eliminates() && !stages.nodes.is_gauss()
+            || !demand.noise.is_empty())
+            && stages.newton.is_none();
         let is_held_back = match trial.limit {
             Limit::Stiffness => is_cheap || demand.steps_ahead() > LONG_WAY,
             Limit::Iteration | Limit::Sweeps => is_cheap,

@@ -34,7 +34,7 @@ pub struct Recurrence {
 
 stored!(Recurrence {
     "" => solution,
-"corrections" => corrections,
+    "corrections" => corrections,
     "tolerance" => tolerance,
     "gamma" => solution.work.gamma.field,
     "history" => history,

@@ -17,6 +17,7 @@ pub use bundle::Bundle;
 pub use dispatch::in_lanes;
 pub(crate) use dispatch::vectorized;
 pub use field::Field;
+#[cfg(all(feature = "fourier", feature = "presets"))]
 pub use interleave::{from_packs, to_packs};
 pub use lanes::{Lanes, Largest, Slot, larger, larger_each, slots};
 pub use layout::{Layout, Order};

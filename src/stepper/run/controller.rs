@@ -18,8 +18,6 @@ use crate::stepper::scheme::{
 const HEAD_START: f64 = 30.0;
 /// A step grows only if it can by this much, so that kept factors serve again.
 const WORTH_GROWING: f64 = 1.25;
-/// About the rejections in which two jumps are crossed.
-const TWO_JUMPS: u64 = 128;
 /// An endless run is given up here, while h‖L‖ is far from overflow.
 const END_OF_TIME: f64 = 1e100;
 
@@ -83,7 +81,8 @@ impl Controller {
         let (time, mut cuts) = (scheme.track().current.time, 0);
         let error = loop {
             match self.progress.judge(way, time) {
-                Ok(is_slow) => _ = is_slow && self.noise.doubt(),
+                Ok(false) => {}
+                Ok(true) => _ = self.noise.doubt(),
                 Err(error) => break error,
             }
             let stride = self.next_stride(scheme, way, cuts);
@@ -213,9 +212,6 @@ impl Controller {
         // An error that outlasts a cut is a jump's or a layer's, and shrinks slowly if at all.
         self.length = on_a_rung(h.abs() * factor * 0.5f64.powi(cuts));
         self.rejected += 1;
-        if self.rejected >= TWO_JUMPS {
-            self.noise.suspect();
-        }
         self.progress.note(0.0, trial.limit, self.tolerance.scale);
     }
 
@@ -253,6 +249,7 @@ impl Controller {
     pub fn start_afresh(&mut self) {
         self.length = 0.0;
         self.progress.start_afresh();
+        self.noise.start_afresh();
     }
 
     /// Whether it could have been saved by a run of this many unknowns.

@@ -7,6 +7,7 @@ mod dense;
 mod driver;
 mod event;
 mod noise;
+mod outlook;
 mod outputs;
 mod pace;
 mod progress;

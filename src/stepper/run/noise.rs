@@ -5,20 +5,21 @@
 //! grow with the source. So a run that is held up looks ahead, and forgives each unknown the same
 //! part of itself that round-off is of the source which has made it.
 //!
-//! That of t is known. That of the values is not, and is supposed only as far as the run is forced to.
+//! That of t is known. That of the values is not, and is supposed only as far as the run shows it.
 
+use super::outlook::{Outlook, raise, source};
 use crate::stepper::equation::System;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::{Field, ROUND_OFF, SMALLEST};
 use crate::stepper::saved::stored;
 use crate::stepper::scheme::{Demand, Point};
 
-/// The times at which the source is looked at; they reach this many times as far as the run has come.
-const LOOKS: u32 = 32;
 /// An estimate of the error magnifies round-off, and a step grows only if it is far within its bound.
 const GAIN: f64 = 128.0;
 /// A u that is below this, and below the round-off of what is to come, is at rest in any units.
 const FAINT: f64 = ROUND_OFF * ROUND_OFF;
+/// More tries than a jump holds up, and a part of the horizon in which two real ones seldom fall.
+const CROWD: (u64, f64) = (100, 1e-2);
 
 /// Each doubt adds one of these suppositions.
 const VALUES_ARE_ROUNDED: u64 = 1;
@@ -30,38 +31,39 @@ pub struct Noise {
     /// Whether it mattered in the last try.
     matters: bool,
     doubts: u64,
-    /// For each unknown: its largest source so far. For its species: the largest source that was seen
-    /// ahead, and about the most that this would add to u.
+    /// The tries that were held up, and since when.
+    held_up: u64,
+    since: f64,
+    /// For each unknown, its largest source so far.
     drive: Vec<f64>,
-    peak: Vec<f64>,
-    gift: Vec<f64>,
-    /// How far from the start the looks went.
-    horizon: f64,
+    outlook: Outlook,
 }
 
 stored!(Noise {
     "matters" => matters,
     "doubts" => doubts,
+    "held_up" => held_up,
+    "since" => since,
     "drive" => drive,
-    "peak" => peak,
-    "gift" => gift,
-    "horizon" => horizon,
+    "" => outlook,
 });
 
 impl Noise {
-    /// For a run that has met a stair, or been cut more often than a jump or two explain.
-    pub fn suspect(&mut self) {
-        self.doubts = self.doubts.max(VALUES_ARE_ROUNDED);
-    }
-
-    /// For one that is about to be given up. Returns whether there was anything left to suppose.
+    /// For a run that is on its way to being given up. Returns whether it now supposes more.
     pub fn doubt(&mut self) -> bool {
-        (self.doubts, self.matters) = (self.doubts + 1, true);
-        self.doubts <= LARGER_TERMS_CANCEL && !self.drive.is_empty()
+        let can = self.doubts < LARGER_TERMS_CANCEL;
+        self.doubts += u64::from(can);
+        self.matters |= can;
+        can
     }
 
-    /// Its `Tolerance::sizes` in the step that is demanded, in a run over this `span`. They are never
-    /// more than the step's share of the tolerance for the sizes that u will reach.
+    /// What has ended one scheme need not end the next.
+    pub fn start_afresh(&mut self) {
+        self.doubts = self.doubts.min(VALUES_ARE_ROUNDED);
+    }
+
+    /// Its `Tolerance::sizes` in the step that is demanded, in a run over this `span`. None if it is
+    /// of no concern.
     pub fn in_step(
         &mut self,
         system: &mut System,
@@ -76,133 +78,98 @@ impl Noise {
             return Ok(Vec::new());
         }
         let leg = system.terms.domain.times;
-        let [now, then] = [
-            source(system, leg, time, u)?,
-            source(system, leg, demand.end, u)?,
-        ];
+        let now = source(system, leg, time, u)?;
+        let then = source(system, leg, demand.end, u)?;
         raise(&mut self.drive, &now, 1.0);
         // With u held still, a stiff source that is now in balance shows its size at the start.
         raise(&mut self.drive, &source(system, span, span[0], u)?, 1.0);
         let mut drive = self.drive.clone();
         raise(&mut drive, &then, 1.0);
-        self.look_ahead(system, point, demand, span, &drive)?;
-
-        let is_on_a_stair = |k: usize| {
-            let (value, round_off) = (now.at(0, k), ROUND_OFF * self.peak[k]);
-            value == then.at(0, k)
-                && (round_off / GAIN..round_off * GAIN).contains(&value.l1_norm())
-        };
-        if u.layout.ranks.any((0..drive.len()).any(is_on_a_stair)) {
-            self.suspect();
+        let to_the_end = self.doubts >= PEAK_IS_FAR;
+        (self.outlook).update(system, point, demand, span, &drive, to_the_end)?;
+        if is_held_up && (self.is_crowded(time) || self.is_on_a_stair(&now, &then)) {
+            self.doubts = self.doubts.max(VALUES_ARE_ROUNDED);
         }
 
-        let (h, elapsed) = (demand.h.abs(), (demand.end - span[0]).abs());
-        let part = demand.share * tolerance.rtol;
-        let of_t = ROUND_OFF * time.abs().max(self.horizon.min(1.0));
-        let (of_values, most) = match self.doubts {
-            ..VALUES_ARE_ROUNDED => (ROUND_OFF, FAINT),
-            LARGER_TERMS_CANCEL.. if 2.0 * tolerance.scale > tolerance.largest => {
-                (ROUND_OFF.max(part / GAIN), f64::INFINITY)
-            }
-            _ => (ROUND_OFF, f64::INFINITY),
-        };
-        let mut noise = u.clone();
-        noise.fill(&|_, k| {
-            // For how long u keeps what the source gives it, and what part of its past that is.
-            let (memory, age) = match u.at(0, k).l1_norm() {
-                size if size > SMALLEST => (elapsed.min(size / drive[k]), elapsed),
-                _ => (h, h),
-            };
-            let lasting = if demand.is_shortest {
-                memory.max(h)
-            } else {
-                memory
-            };
-            let by_values = GAIN * (of_values * self.peak[k]).min(drive[k]) * lasting;
-            let by_t =
-                GAIN * of_t * (then.at(0, k) - now.at(0, k)).l1_norm() * (memory / h).min(1.0);
-            let noise = by_values.min(most) + by_t.min(part * self.gift[k] * memory / age);
-            if noise.is_finite() { noise } else { 0.0 }.into()
-        });
-
+        let mut change = then.clone();
+        change.add_multiple(-1.0, &now);
+        let noise = self.of_each(point, demand, span[0], &drive, &change);
         let [mut noise, mut felt] = [&noise, u].map(|x| tolerance.sizes(x, system));
+        let part = demand.share * tolerance.rtol;
         felt.iter_mut().for_each(|size| *size *= part);
         if system.terms.source_depends_on_u() && noise.len() > 1 {
             pass_on(system, u, &then, demand, &felt, &mut noise)?;
         }
-        let matters =
-            |k: usize| GAIN.sqrt() * noise[k] > demand.share * tolerance.atol[k] + felt[k];
-        self.matters = u.layout.ranks.any((0..noise.len()).any(matters));
+        let usual = |k: usize| demand.share * tolerance.atol[k] + felt[k];
+        let matters = (0..noise.len()).any(|k| GAIN.sqrt() * noise[k] > usual(k));
+        self.matters = u.layout.ranks.any(matters);
         Ok(noise)
     }
 
-    fn look_ahead(
-        &mut self,
-        system: &mut System,
+    /// Counts a try that was held up.
+    fn is_crowded(&mut self, time: f64) -> bool {
+        if (time - self.since).abs() > CROWD.1 * self.outlook.horizon {
+            (self.held_up, self.since) = (0, time);
+        }
+        self.held_up += 1;
+        self.held_up > CROWD.0
+    }
+
+    /// Whether the source stays, over a step, at about the round-off of its peak.
+    fn is_on_a_stair(&self, now: &Field, then: &Field) -> bool {
+        let is_on_one = |(k, peak): (usize, &f64)| {
+            let stairs = now.at(0, k).l1_norm() / (ROUND_OFF * peak);
+            now.at(0, k) == then.at(0, k) && (GAIN.recip()..GAIN).contains(&stairs)
+        };
+        (now.layout.ranks).any(self.outlook.peak.iter().enumerate().any(is_on_one))
+    }
+
+    /// For each unknown, in a step over which its source has the size `drive` and this `change`. It
+    /// is never more than the step's share of the tolerance for what the source will add to u.
+    fn of_each(
+        &self,
         Point { time, u }: Point,
         demand: Demand,
-        span @ [start, end]: [f64; 2],
+        start: f64,
         drive: &[f64],
-    ) -> Result<(), ErrorKind> {
-        let (elapsed, length) = ((demand.end - start).abs(), (end - start).abs());
-        let parts = (0..LOOKS).map(|k| (f64::from(k) + 0.5) / f64::from(LOOKS));
-        let mut look = |own: &mut Self, then: f64| {
-            let values = source(system, span, then, u)?;
-            raise(&mut own.peak, &values, 1.0);
-            raise(&mut own.gift, &values, (then - time).abs());
-            system.linear.species.level(&mut own.peak);
-            system.linear.species.level(&mut own.gift);
-            Ok::<_, ErrorKind>(())
+        change: &Field,
+    ) -> Field {
+        let (
+            Outlook {
+                peak,
+                gift,
+                horizon,
+            },
+            tolerance,
+        ) = (&self.outlook, demand.tolerance);
+        let (h, elapsed) = (demand.h.abs(), (demand.end - start).abs());
+        let (part, is_rising) = (
+            demand.share * tolerance.rtol,
+            2.0 * tolerance.scale > tolerance.largest,
+        );
+        let of_t = GAIN * ROUND_OFF * time.abs().max(horizon.min(1.0));
+        let (of_values, most) = match self.doubts {
+            ..VALUES_ARE_ROUNDED if tolerance.largest < FAINT => (ROUND_OFF, FAINT),
+            ..VALUES_ARE_ROUNDED => (0.0, 0.0),
+            LARGER_TERMS_CANCEL.. if is_rising => (ROUND_OFF.max(part / GAIN), f64::INFINITY),
+            _ => (ROUND_OFF, f64::INFINITY),
         };
-        let (needed, wanted) = match self.doubts >= PEAK_IS_FAR && length.is_finite() {
-            true => (length, length),
-            false => (elapsed, f64::from(LOOKS) * elapsed.max(1.0)),
-        };
-        if self.horizon < needed.min(length)
-            || [&self.peak, &self.gift].map(Vec::len) != [drive.len(); 2]
-        {
-            self.horizon = wanted.min(length);
-            for part in parts.clone() {
-                // Unevenly, so that no period hides the source.
-                look(
-                    self,
-                    start + self.horizon.copysign(demand.h) * part.powf(1.1),
-                )?;
-            }
-        }
-        let is_news = |(drive, peak): (&f64, &f64)| *drive > 2.0 * peak;
-        if (u.layout.ranks).any(drive.iter().zip(&self.peak).any(is_news)) {
-            // A pulse between those looks starts here.
-            let steps = (self.horizon - elapsed) / demand.h.abs() + 1.0;
-            for part in parts {
-                look(self, time + demand.h * steps.powf(part))?;
-            }
-            (self.peak.iter_mut().zip(drive)).for_each(|(peak, drive)| *peak = drive.max(*peak));
-        }
-        Ok(())
+        let mut noise = u.clone();
+        noise.fill(&|_, k| {
+            // For how long u keeps what the source gives it, and how old it may be.
+            let (memory, age) = match u.at(0, k).l1_norm() {
+                size if size > SMALLEST => (elapsed.min(size / drive[k]), elapsed),
+                _ => (h, h),
+            };
+            let lasting = memory.max(h * f64::from(demand.is_shortest));
+            let by_values = GAIN * (of_values * peak[k]).min(drive[k]) * lasting;
+            let by_t = of_t * change.at(0, k).l1_norm() * (memory / h).min(1.0);
+            // That of t must be harmless at the peak too, though L may keep little of the gift.
+            let by_t = by_t.min(part * peak[k] * horizon * memory / age);
+            (by_values.min(most) + by_t).min(part * gift[k]).into()
+        });
+        noise
     }
-}
-
-/// Raises each size to `weight` times that of its value, if that is finite.
-fn raise(sizes: &mut Vec<f64>, values: &Field, weight: f64) {
-    sizes.resize(values.layout.points, 0.0);
-    for (k, size) in sizes.iter_mut().enumerate() {
-        let own = weight * values.at(0, k).l1_norm();
-        *size = if own.is_finite() {
-            own.max(*size)
-        } else {
-            *size
-        };
-    }
-}
-
-/// The source at a time between two others, whatever jumps lie there.
-fn source(system: &mut System, [a, b]: [f64; 2], time: f64, u: &Field) -> Result<Field, ErrorKind> {
-    let (System { terms, team, .. }, mut source) = (system, u.zeros_like(1));
-    let leg = std::mem::replace(&mut terms.domain.times, [a.min(b), a.max(b)]);
-    let result = terms.evaluate_f(team, time, u, &mut source);
-    terms.domain.times = leg;
-    result.map(|()| source)
 }
 
 /// Gives a species that is fed by a noisier one what it inherits in the step, down a chain of them.

@@ -11,6 +11,7 @@ use crate::stepper::constant::{Clock, Recurrence};
 use crate::stepper::equation::System;
 use crate::stepper::error::{ErrorKind, check_argument};
 use crate::stepper::linear::Precision;
+use crate::stepper::packed::{ROUND_OFF, root_mean_square};
 use crate::stepper::saved::{Record, Stored};
 use crate::stepper::scheme::{Point, SchemeKind, Sight, Tolerance, Track};
 use crate::table::Table;
@@ -152,9 +153,10 @@ impl Pace {
                 report.schemes.push((SchemeKind::Collocation, what, 1.0));
             }
             Self::ToTolerance(schemes) => {
-                let Tolerance { largest, scale, .. } = schemes.controller.tolerance;
+                let largest = schemes.controller.tolerance.largest;
+                let norm = root_mean_square(&self.track().current.u);
                 report.schemes = schemes.used();
-                report.decay = largest / scale.max(f64::MIN_POSITIVE);
+                report.decay = largest / norm.max(ROUND_OFF * largest);
                 report.limited = Some(schemes.controller.progress.limited);
             }
         }

@@ -68,7 +68,8 @@ impl Progress {
     }
 
     /// Fails if the rest of the way from this time will take too many steps. A run that may be stopped
-    /// early need only get as far again as it has come. Returns whether a slow window has just ended.
+    /// early need only get as far again as it has come. Returns whether it has just been seen to
+    /// crawl, whatever the caller's limit.
     pub fn judge(&mut self, way: Way, time: f64) -> Result<bool, ErrorKind> {
         if self.max_steps > 0 && way.steps >= self.max_steps {
             let limit = self.max_steps;
@@ -89,9 +90,9 @@ impl Progress {
             [behind, ahead] if way.may_stop => ahead.min(reach as f64 * behind),
             [_, ahead] => ahead,
         };
-        let is_slow = way.steps as f64 + ahead / covered > limit as f64
-            && covered <= RECOVERY * self.last_covered;
-        let slow_windows = if is_slow { self.slow_windows + 1 } else { 0 };
+        let is_recovering = covered > RECOVERY * self.last_covered;
+        let passes = |limit| !is_recovering && way.steps as f64 + ahead / covered > limit as f64;
+        let slow_windows = (self.slow_windows + 1) * u64::from(passes(limit));
         if slow_windows >= patience {
             return Err(match is_stiff {
                 true => ErrorKind::Stiff { h: covered },
@@ -100,7 +101,7 @@ impl Progress {
         }
         (self.slow_windows, self.last_covered) = (slow_windows, covered);
         self.start_afresh();
-        Ok(is_slow)
+        Ok(passes(OTHERWISE.0))
     }
 
     /// Whether stiffness has held back many of the last tries.

@@ -109,6 +109,15 @@ impl Demand<'_> {
         (self.tolerance).yardstick(ends, system, self.noise, self.share)
     }
 
+    /// The `noise`, unless each unknown has its own.
+    pub fn overall_noise(&self) -> f64 {
+        if let [noise] = *self.noise {
+            noise
+        } else {
+            0.0
+        }
+    }
+
     pub fn steps_ahead(&self) -> f64 {
         self.ahead / self.h.abs()
     }

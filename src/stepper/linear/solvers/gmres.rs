@@ -4,7 +4,8 @@
 
 use num_complex::Complex64;
 
-use crate::stepper::linear::{Counters, Matrix, STALL, Shape, SolveError, StageSystem, norm};
+use crate::stepper::linear::convergence::STALL;
+use crate::stepper::linear::{Counters, Matrix, Shape, SolveError, StageSystem, norm};
 use crate::stepper::packed::{ROUND_OFF, SMALLEST, Scalar};
 
 /// The most vectors that are kept, each as large as all the stages.

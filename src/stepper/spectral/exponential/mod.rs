@@ -354,11 +354,11 @@ impl Exponential {
         Ok(())
     }
 
-    /// How far the step has moved u, relatively.
+    /// How far the step has moved u beyond its noise, relatively.
     fn motion(&mut self, demand: Demand) -> f64 {
         self.room.copy_from(&self.next.u);
         self.room.add_multiple(-1.0, &self.track.current.u);
-        root_mean_square(&self.room) / demand.tolerance.scale
+        (root_mean_square(&self.room) - demand.overall_noise()) / demand.tolerance.scale
     }
 
     /// In tolerances: those of the orders m - 1, m and m + 1, and that of the correction not made.

@@ -8,8 +8,9 @@ use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 
 use crate::stepper::linear::elimination::MAX_GROWTH;
+use crate::stepper::linear::enclosure::balancing;
 use crate::stepper::linear::solvers::sweeps::quads::{Quad, SYSTEMS};
-use crate::stepper::linear::{MAX_FLOATS, Matrix, balancing};
+use crate::stepper::linear::{MAX_FLOATS, Matrix};
 use crate::stepper::packed::{Order, in_lanes};
 
 /// How far from symmetric round-off may have left the weighted entries.
