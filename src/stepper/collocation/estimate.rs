@@ -13,11 +13,12 @@
 
 use super::residual::Weights;
 use super::response::{FAST, Finished, Response};
+use super::samples::Samples;
 use super::stages::Stages;
-use crate::stepper::equation::{Expected, State, Step, System};
+use crate::stepper::equation::{Step, System};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::{Precision, Shape};
-use crate::stepper::packed::{Field, ROUND_OFF, mix, root_mean_square};
+use crate::stepper::packed::{Field, ROUND_OFF, root_mean_square};
 use crate::stepper::saved::stored;
 use crate::stepper::scheme::{Limit, Trial, factor_for};
 
@@ -26,10 +27,8 @@ pub struct Estimator {
     weights: [Weights; 2],
     has_turned: bool,
     highest_frequency: f64,
-    /// G at the stages, and then at the other points.
-    samples: Field,
+    samples: Samples,
     response: Response,
-    state: State,
     room: Field,
 }
 
@@ -45,10 +44,10 @@ impl Estimator {
         Self {
             has_turned: false,
             highest_frequency: system.linear.highest_frequency(),
-            samples: state.u.zeros_like(s + weights[0].points.len()),
+
             response: Response::new(&state.u, s),
             room: state.u.clone(),
-            state,
+            samples: Samples::new(state, &weights[0]),
             weights,
         }
     }
@@ -78,21 +77,27 @@ impl Estimator {
             let error = yardstick.ratio(self.of_euler(system, stages, done)?, share);
             return Ok(Trial::FLAWLESS.with_error(Limit::Accuracy, error, order));
         }
-        self.sample(system, stages, done)?;
-        let may_resonate = self.may_resonate(system, stages, done.step);
+        let weights = &self.weights[usize::from(self.has_turned)];
         let Weights {
             r, lacking, factor, ..
-        } = self.weights[0];
+        } = *weights;
+        let may_resonate = self.may_resonate(system, stages, done.step);
+        let (response, room) = (&mut self.response, &mut self.room);
+
         // y holds all that the samples say, unless it lacks an order or hides a resonance.
-        let mut of_g = 0.0;
-        if may_resonate || self.weights[0].points.len() != r + 1 {
-            of_g = yardstick.ratio(self.of_quadrature(system, done), share);
-        }
-        let (weights, response) = (
-            &self.weights[usize::from(self.has_turned)],
-            &mut self.response,
-        );
-        let [size, slope, highest] = response.find(system, stages, done, weights, &self.samples)?;
+        let needs_quadrature = may_resonate || weights.points.len() != r + 1;
+        let quadrature = needs_quadrature.then_some((&weights.quadrature[..], &mut *room));
+        let sums = response
+            .sources(stages, done.step, weights)
+            .chain(quadrature);
+        let known = stages.newton.as_ref().map(|newton| &newton.reactions);
+        self.samples.take(system, done, weights)?;
+        self.samples.weigh(&mut system.team, done, known, sums);
+        let of_g = match needs_quadrature {
+            true => yardstick.ratio(of_quadrature(room, done), share),
+            false => 0.0,
+        };
+        let [size, slope, highest] = response.find(system, stages, done, weights)?;
 
         // What the step leaves unresolved is wrong within it too, but it does not add up.
         let unresolved = factor * highest;
@@ -117,10 +122,14 @@ impl Estimator {
             of_g,
             order,
         );
-        if slow < 1.0 && may_resonate {
+        let nodes = &stages.nodes.tableau.c;
+        if slow < 1.0
+            && may_resonate
+            && (self.samples).of_drive(system, done.step, nodes, weights, room)?
+        {
             // A mode that is driven does not stay small. It drifts out of phase over all the steps,
             // each of which errs by about order² times what the quadrature does.
-            let drive = self.of_drive(system, stages, done)? * 2.0 * (order * order) as f64;
+            let drive = of_quadrature(room, done) * 2.0 * (order * order) as f64;
             let error = yardstick.ratio(at_the_end.min(drive / share), share);
             trial = trial.with_error(Limit::Reaction, error, order);
         }
@@ -151,37 +160,6 @@ impl Estimator {
         Ok(done.yardstick.norm(&self.room) / 2.0)
     }
 
-    /// G along the polynomial.
-    fn sample(
-        &mut self,
-        system: &mut System,
-        stages: &Stages,
-        Finished { step, work, .. }: Finished,
-    ) -> Result<(), ErrorKind> {
-        let (u, samples) = (&step.from.u, &mut self.samples);
-        match &stages.newton {
-            None => (work.reaction()).at(&mut system.team, u, Some(&work.z), samples),
-            Some(newton) => {
-                let rows = samples.pieces_mut(1).zip(newton.reactions.pieces(1));
-                rows.for_each(|(samples, stages)| samples[..stages.len()].copy_from_slice(stages));
-            }
-        }
-        let points = &self.weights[usize::from(self.has_turned)].points;
-        for (item, (tau, weights)) in (stages.nodes.stages()..).zip(points) {
-            let state = match *tau {
-                0.0 => step.from,
-                1.0 => &work.to,
-                tau => {
-                    self.state.time = step.time_at(tau);
-                    system.combine(u, weights, &work.z, Expected::NOTHING, &mut self.state)?;
-                    &self.state
-                }
-            };
-            (state.reaction()).to_item(&mut system.team, &state.u, samples, item);
-        }
-        Ok(())
-    }
-
     /// Whether some mode turns too fast for the step to follow.
     fn may_resonate(&self, system: &System, stages: &Stages, step: Step) -> bool {
         let n = &step.from.n;
@@ -190,36 +168,11 @@ impl Estimator {
         let of_n = if may_hide { n.size() } else { n.sizes[1] };
         step.h.abs() * (self.highest_frequency + of_n) > 1.0
     }
+}
 
-    /// The error of the quadrature of G with u held still, which is zero unless G depends on t.
-    fn of_drive(
-        &mut self,
-        system: &mut System,
-        stages: &Stages,
-        done: Finished,
-    ) -> Result<f64, ErrorKind> {
-        let (from, state) = (done.step.from, &mut self.state);
-        state.u.packs.copy_from_slice(&from.u.packs);
-        let others = self.weights[usize::from(self.has_turned)].points.iter();
-        let nodes = stages.nodes.tableau.c.iter();
-        for (item, &tau) in nodes.chain(others.map(|point| &point.0)).enumerate() {
-            state.time = done.step.time_at(tau);
-            system.evaluate(state)?;
-            if tau > 0.0 && !system.linear.ranks.any(!state.has_the_terms_of(from)) {
-                return Ok(0.0);
-            }
-            (state.reaction()).to_item(&mut system.team, &from.u, &mut self.samples, item);
-        }
-        Ok(self.of_quadrature(system, done))
-    }
-
-    /// The error of the quadrature of the samples, which L does not lessen for a mode in resonance.
-    fn of_quadrature(&mut self, system: &mut System, done: Finished) -> f64 {
-        let weights = &self.weights[usize::from(self.has_turned)].quadrature;
-        mix(&mut system.team, weights, &self.samples, &mut self.room);
-        let Step { from, h, .. } = done.step;
-        let round_off = 4.0 * ROUND_OFF * from.rate() * from.u_size;
-        let norm = done.yardstick.norm(&self.room);
-        h.abs() * norm * (1.0 - round_off / root_mean_square(&self.room)).max(0.0)
-    }
+/// The size of this `error` of G's quadrature, which L does not lessen for a mode in resonance.
+fn of_quadrature(error: &Field, done: Finished) -> f64 {
+    let Step { from, h, .. } = done.step;
+    let round_off = 4.0 * ROUND_OFF * from.rate() * from.u_size;
+    h.abs() * done.yardstick.norm(error) * (1.0 - round_off / root_mean_square(error)).max(0.0)
 }

@@ -7,6 +7,7 @@ mod iteration;
 mod nodes;
 mod residual;
 mod response;
+mod samples;
 mod stages;
 mod stiffness;
 

@@ -1,8 +1,10 @@
 //! The y of `estimate.rs`, which answers a step's residual; and how much of its error adds up.
 
 use std::mem::swap;
+use std::slice::{from_mut, from_ref};
 
 use super::residual::Weights;
+use super::samples::Sum;
 use super::stages::Stages;
 use crate::stepper::equation::{Step, System, Work};
 use crate::stepper::error::ErrorKind;
@@ -34,6 +36,8 @@ pub struct Response {
     /// Of y's system.
     phi: Field,
     z: Field,
+    /// -g̃ and its derivatives at 0, if y is found from products.
+    derivatives: Vec<Field>,
     /// For how many more steps the filter rests; and whether the last try showed that it should.
     pub unfiltered: usize,
     was_in_vain: bool,
@@ -47,6 +51,7 @@ impl Response {
             room: u.zeros_like(1),
             phi: u.zeros_like(s),
             z: u.zeros_like(s),
+            derivatives: Vec::new(),
             unfiltered: 0,
             was_in_vain: false,
         }
@@ -59,6 +64,23 @@ impl Response {
         };
     }
 
+    /// What `find` needs of the samples.
+    pub fn sources<'a>(
+        &'a mut self,
+        stages: &Stages,
+        step: Step,
+        weights: &'a Weights,
+    ) -> impl Iterator<Item = Sum<'a>> + use<'a> {
+        let (matrices, fields) = match resolves_every_mode(stages, step) {
+            true => {
+                (self.derivatives).resize_with(weights.r + 1, || self.y.clone());
+                (&weights.source_derivatives[..], &mut self.derivatives[..])
+            }
+            false => (from_ref(&weights.source), from_mut(&mut self.z)),
+        };
+        matrices.iter().map(Vec::as_slice).zip(fields)
+    }
+
     /// Returns the norms of y, y' and y^(r+1) at the start of the step. All signs are turned.
     pub fn find(
         &mut self,
@@ -66,7 +88,6 @@ impl Response {
         stages: &mut Stages,
         done: Finished,
         weights: &Weights,
-        samples: &Field,
     ) -> Result<[f64; 3], ErrorKind> {
         let (
             Finished {
@@ -83,23 +104,28 @@ impl Response {
         if resolves_every_mode(stages, step) {
             // Nothing needs bounding, so y^(k+1) = h (L y^(k) + g̃^(k)); and then γ joins L, as below.
             self.y.scale(-1.0);
-            for (k, weights) in weights.source_derivatives.iter().enumerate() {
-                let (Self { y, room, .. }, gamma) = (&mut *self, &work.gamma.field);
+            for (k, source) in self.derivatives.iter().enumerate() {
+                let reaction = Reaction {
+                    gamma: &step.from.n.field,
+                    phi: Some(source),
+                };
                 match k {
-                    0 => room.clear(),
-                    _ => Reaction { gamma, phi: None }.at(team, y, None, room),
+                    0 => self.room.packs.copy_from_slice(&source.packs),
+                    _ => reaction.at(team, &self.y, None, &mut self.room),
                 }
-                (stages.solver.product(y, team)).inspect(|l_y| room.add_multiple(1.0, l_y));
-                mix(team, weights, samples, y);
-                y.add_multiple(1.0, room);
-                y.scale(step.h);
-                norms[(k + 1).min(2)..].fill(yardstick.norm(y));
+                (stages.solver.product(&self.y, team))
+                    .inspect(|l_y| self.room.add_multiple(1.0, l_y));
+                self.room.scale(step.h);
+                swap(&mut self.y, &mut self.room);
+                if k == 0 || k == weights.r {
+                    norms[(k + 1).min(2)..].fill(yardstick.norm(&self.y));
+                }
             }
             return Ok(norms);
         }
 
         // Unless it is linearised, the step's system has L + γ, so φ = g̃ - γ a.
-        mix(team, &weights.source, samples, &mut self.z);
+
         let gamma = &work.gamma.field;
         match stages.newton {
             None => Reaction {

@@ -78,13 +78,35 @@ impl<'a> Reaction<'a> {
 
     /// out_i = γ_i (u + Z_i) + φ_i: the forcing without Lu, and at the stages if `z` is given.
     pub fn at(&self, team: &mut Team, u: &Field, z: Option<&Field>, out: &mut Field) {
-        let stages = out.width.min(self.gamma.width);
-        Products::new(*self, u, z, stages).write(team, out, 0);
+        let (rows, stride) = (team.share(out.layout.rows()), out.stride());
+        team.each(out.pieces_mut(rows).enumerate(), |(piece, out)| {
+            self.on_rows(u, z, piece * rows, stride, out);
+        });
     }
 
-    /// The same at u with the first γ and φ, into one item.
-    pub fn to_item(self, team: &mut Team, u: &Field, out: &mut Field, item: usize) {
-        Products::new(self, u, None, 1).write(team, out, item);
+    /// The same from the row `first` on, for as many stages as fit into rows of this `stride`.
+    pub fn on_rows(
+        &self,
+        u: &Field,
+        z: Option<&Field>,
+        first: usize,
+        stride: usize,
+        out: &mut [Pack],
+    ) {
+        let products = Products {
+            reaction: *self,
+            shape: self.shape(u),
+            u,
+            z,
+            stages: self.gamma.width.min(stride / u.parts),
+        };
+        let kernel = match (products.shape, u.parts) {
+            (Shape::DIAGONAL, 1) => Products::of_diagonal::<f64>,
+            (Shape::DIAGONAL, _) => Products::of_diagonal::<Complex64>,
+            (_, 1) => Products::of_blocks::<f64>,
+            (_, _) => Products::of_blocks::<Complex64>,
+        };
+        kernel(&products, first, stride, out);
     }
 }
 
@@ -97,32 +119,7 @@ struct Products<'a> {
     stages: usize,
 }
 
-impl<'a> Products<'a> {
-    fn new(reaction: Reaction<'a>, u: &'a Field, z: Option<&'a Field>, stages: usize) -> Self {
-        let shape = reaction.shape(u);
-        Self {
-            reaction,
-            shape,
-            u,
-            z,
-            stages,
-        }
-    }
-
-    fn write(&self, team: &mut Team, out: &mut Field, first_item: usize) {
-        let kernel = match (self.shape, out.parts) {
-            (Shape::DIAGONAL, 1) => Self::of_diagonal::<f64>,
-            (Shape::DIAGONAL, _) => Self::of_diagonal::<Complex64>,
-            (_, 1) => Self::of_blocks::<f64>,
-            (_, _) => Self::of_blocks::<Complex64>,
-        };
-        let (rows, stride) = (team.share(out.layout.rows()), out.stride());
-        let skipped = first_item * out.parts;
-        team.each(out.pieces_mut(rows).enumerate(), |(piece, out)| {
-            kernel(self, piece * rows, stride, &mut out[skipped..]);
-        });
-    }
-
+impl Products<'_> {
     fn of_diagonal<T: Scalar>(&self, first: usize, stride: usize, out: &mut [Pack]) {
         let terms = self;
         vectorized!([T: Scalar] |simd, terms: &'a Products<'a>, first: usize, stride: usize, out: &'a mut [Pack]| -> () {

@@ -34,7 +34,8 @@ macro_rules! vectorized {
 pub(crate) use vectorized;
 
 /// Runs plain loops with the best instruction set, for the compiler to vectorise. The closure must
-/// be `#[inline(always)]`. pulp would call it through a shim that is not.
+/// be `#[inline(always)]`. pulp would call it through a shim that is not. Loop over floats: with
+/// AVX-512, a loop over packs is vectorised across them, by gathers that are ten times slower.
 #[inline(always)]
 pub fn in_lanes(work: impl FnMut()) {
     struct Kernel<F>(F);

@@ -230,10 +230,8 @@ impl Field {
         in_lanes(
             #[inline(always)]
             || {
-                for (pack, other) in self.packs.iter_mut().zip(&other.packs) {
-                    for lane in 0..LANES {
-                        pack.0[lane] += factor * other.0[lane];
-                    }
+                for (x, other) in self.floats_mut().iter_mut().zip(other.floats()) {
+                    *x += factor * other;
                 }
             },
         );

@@ -70,26 +70,24 @@ impl Planes {
     /// Copies in a field of one item.
     #[cfg(feature = "sparse")]
     pub fn load(&mut self, field: &Field) {
-        for (part, plane) in self.all_mut().into_iter().enumerate() {
-            let packs = field
-                .pieces(1)
-                .map(|row| row.get(part).copied().unwrap_or_default());
-            let (own, padding) = plane.split_at_mut(field.layout.rows());
-            own.iter_mut()
-                .zip(packs)
-                .for_each(|(own, pack)| *own = pack);
-            padding.fill(Pack::default());
+        let (rows, [re, im]) = (field.layout.rows(), self.all_mut());
+        for ((re, im), number) in re.iter_mut().zip(&mut *im).zip(field.pieces(1)) {
+            (*re, *im) = (number[0], *number.get(1).unwrap_or(&Pack::default()));
         }
+        [re, im]
+            .into_iter()
+            .for_each(|plane| plane[rows..].fill(Pack::default()));
     }
 
     /// The inverse of [`Planes::load`].
     #[cfg(feature = "sparse")]
     pub fn store(&self, field: &mut Field) {
-        let planes = self.from(0);
-        for (k, row) in field.pieces_mut(1).enumerate() {
-            row.iter_mut()
-                .zip(planes)
-                .for_each(|(pack, plane)| *pack = plane[k]);
+        let [re, im] = self.from(0);
+        for ((re, im), number) in re.iter().zip(im).zip(field.pieces_mut(1)) {
+            number[0] = *re;
+            if let Some(pack) = number.get_mut(1) {
+                *pack = *im;
+            }
         }
     }
 

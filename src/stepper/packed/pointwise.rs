@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::dispatch::{in_lanes, vectorized};
+use super::dispatch::vectorized;
 use super::field::Field;
 use super::lanes::{Largest, larger_each, slots};
 use super::layout::Layout;
@@ -174,25 +174,38 @@ pub fn mix(team: &mut Team, matrix: &[f64], x: &Field, out: &mut Field) {
 /// The same for a real x, which gives the one `part` of out and leaves the other alone.
 pub fn mix_into_part(team: &mut Team, matrix: &[f64], x: &Field, out: &mut Field, part: usize) {
     let rows = team.share(x.layout.rows());
-    let [columns, parts, out_parts, stride] = [x.width, x.parts, out.parts, out.stride()];
+    let (shape, places) = ([x.width, x.parts], [out.stride(), out.parts, part]);
     team.each(x.pieces(rows).zip(out.pieces_mut(rows)), |(x, out)| {
-        vectorized!([] |simd, x: &'a [Pack], out: &'a mut [Pack], matrix: &'a [f64], columns: usize, parts: usize, out_parts: usize, stride: usize, part: usize| -> () {
-            let rows = x.chunks_exact(columns * parts).zip(out.chunks_exact_mut(stride));
-            let (matrix, places) = (&matrix[..matrix.len().min(columns * stride / out_parts)], [out_parts, part]);
-            match (parts, columns) {
-                (1, 3) => mix_rows::<S, f64>(simd, matrix, 3, rows, places),
-                (1, 4) => mix_rows::<S, f64>(simd, matrix, 4, rows, places),
-                (1, _) => mix_rows::<S, f64>(simd, matrix, columns, rows, places),
-                (_, 4) => mix_rows::<S, Complex64>(simd, matrix, 4, rows, places),
-                (_, _) => mix_rows::<S, Complex64>(simd, matrix, columns, rows, places),
-            }
-        })
+        mix_rows(matrix, shape, x, places, out)
     });
+}
+
+/// The same on some rows of x, which has these columns and parts. `out` has this stride and these
+/// parts, of which the first to be written is given.
+pub fn mix_rows(
+    matrix: &[f64],
+    [columns, parts]: [usize; 2],
+    x: &[Pack],
+    [stride, out_parts, part]: [usize; 3],
+    out: &mut [Pack],
+) {
+    vectorized!([] |simd, x: &'a [Pack], out: &'a mut [Pack], matrix: &'a [f64], columns: usize, parts: usize, out_parts: usize, stride: usize, part: usize| -> () {
+        let rows = x.chunks_exact(columns * parts).zip(out.chunks_exact_mut(stride));
+        let (matrix, places) = (&matrix[..matrix.len().min(columns * stride / out_parts)], [out_parts, part]);
+        match (parts, columns) {
+            (1, 3) => mix_each::<S, f64>(simd, matrix, 3, rows, places),
+            (1, 4) => mix_each::<S, f64>(simd, matrix, 4, rows, places),
+            (1, _) => mix_each::<S, f64>(simd, matrix, columns, rows, places),
+            (_, 4) => mix_each::<S, Complex64>(simd, matrix, 4, rows, places),
+            (_, 9) => mix_each::<S, Complex64>(simd, matrix, 9, rows, places),
+            (_, _) => mix_each::<S, Complex64>(simd, matrix, columns, rows, places),
+        }
+    })
 }
 
 /// The compiler unrolls its loop for the usual numbers of columns.
 #[inline(always)]
-fn mix_rows<'a, S: Simd, T: Scalar>(
+fn mix_each<'a, S: Simd, T: Scalar>(
     simd: S,
     matrix: &[f64],
     columns: usize,
@@ -222,22 +235,26 @@ fn mix_rows<'a, S: Simd, T: Scalar>(
 pub fn root_mean_square(x: &Field) -> f64 {
     let Layout { points, ranks, .. } = &x.layout;
     let scaled = |scale: f64| {
-        // Four sums, as each addition waits for the last.
-        let mut sums = [0.0; 4 * LANES];
-        in_lanes(
-            #[inline(always)]
-            || {
-                let (blocks, rest) = x.floats().as_chunks();
+        let packs = &x.packs[..];
+        let sums = vectorized!([] |simd, packs: &'a [Pack], scale: f64| -> [Pack; 4] {
+            // Four sums, as each addition waits for the last.
+            let (mut all, (blocks, rest)) = ([Pack::default(); 4], packs.as_chunks::<4>());
+            for slot in slots(simd) {
+                let (zero, mut sums) = (slot.zero::<f64>(), [slot.zero::<f64>(); 4]);
                 for block in blocks {
-                    let block: &[f64; 4 * LANES] = block;
-                    for k in 0..4 * LANES {
-                        sums[k] += (block[k] * scale).powi(2);
+                    for k in 0..4 {
+                        let x = zero.plus_scaled(scale, slot.load(block, k));
+                        sums[k] = sums[k].plus(x, x);
                     }
                 }
-                (0..rest.len()).for_each(|k| sums[k] += (rest[k] * scale).powi(2));
-            },
-        );
-        let [sum] = ranks.sum([sums.iter().sum()]);
+                for k in 0..4 {
+                    let x = if k < rest.len() { zero.plus_scaled(scale, slot.load(rest, k)) } else { zero };
+                    slot.store(&mut all, k, sums[k].plus(x, x));
+                }
+            }
+            all
+        });
+        let [sum] = ranks.sum([sums.iter().flat_map(|pack| pack.0).sum()]);
         (sum / ranks.unknowns(*points) as f64).sqrt() / scale
     };
     rescaled_if_needed(scaled)

@@ -5,10 +5,12 @@
 //! λ + iμ and G - iμu give the same equation for any μ = ω + c·k, and for the right one G holds no
 //! such multiple.
 
+use num_complex::Complex64;
+
 use super::drift::Drift;
 use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::{Field, ROUND_OFF, Team, in_lanes};
+use crate::stepper::packed::{Field, Pack, ROUND_OFF, Team, slots, vectorized};
 use crate::stepper::saved::stored;
 use crate::stepper::spectral::space::Space;
 
@@ -174,16 +176,14 @@ impl Shift {
             .zip(v.pieces(rows))
             .zip(rates.pieces(rows));
         team.each(pieces, |((g, v), rates)| {
-            in_lanes(
-                #[inline(always)]
-                || {
-                    let numbers = g.as_chunks_mut().0.iter_mut().zip(v.as_chunks::<2>().0);
-                    for (([re, im], v), rates) in numbers.zip(rates) {
-                        re.0 = std::array::from_fn(|k| re.0[k] + rates.0[k] * v[1].0[k]);
-                        im.0 = std::array::from_fn(|k| im.0[k] - rates.0[k] * v[0].0[k]);
+            vectorized!([] |simd, g: &'a mut [Pack], v: &'a [Pack], rates: &'a [Pack]| -> () {
+                for row in 0..rates.len() {
+                    for slot in slots(simd) {
+                        let (g_k, rate) = (slot.load::<Complex64>(g, row), slot.load(rates, row));
+                        slot.store(g, row, g_k.plus_imaginary(slot.zero() - rate, slot.load(v, row)));
                     }
-                },
-            );
+                }
+            })
         });
     }
 }

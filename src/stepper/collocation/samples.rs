@@ -1,0 +1,132 @@
+//! G = Nu + f along a step's polynomial: at the stages, and then at the other points of `Weights`.
+
+use smallvec::SmallVec;
+
+use super::residual::Weights;
+use super::response::Finished;
+use crate::stepper::equation::{Expected, State, Step, System};
+use crate::stepper::error::ErrorKind;
+use crate::stepper::packed::{Field, Pack, Team, pointwise};
+
+/// The packs of samples that are held at a time, within the first cache.
+const AT_A_TIME: usize = 384;
+
+/// A matrix with a column for each sample, and the field for its product with them.
+pub type Sum<'a> = (&'a [f64], &'a mut Field);
+
+pub struct Samples {
+    /// At the other points.
+    others: Vec<Field>,
+    state: State,
+}
+
+impl Samples {
+    pub fn new(state: State, weights: &Weights) -> Self {
+        let others = vec![state.u.clone(); weights.points.len()];
+        Self { others, state }
+    }
+
+    pub fn take(
+        &mut self,
+        system: &mut System,
+        Finished { step, work, .. }: Finished,
+        weights: &Weights,
+    ) -> Result<(), ErrorKind> {
+        for (sample, (tau, weights)) in self.others.iter_mut().zip(&weights.points) {
+            let state = match *tau {
+                0.0 => step.from,
+                1.0 => &work.to,
+                tau => {
+                    let (u, state) = (&step.from.u, &mut self.state);
+                    state.time = step.time_at(tau);
+                    system.combine(u, weights, &work.z, Expected::NOTHING, state)?;
+                    state
+                }
+            };
+            (state.reaction()).at(&mut system.team, &state.u, None, sample);
+        }
+        Ok(())
+    }
+
+    /// Forms all the sums in one pass, as memory bounds its speed. G at the stages is found on the
+    /// way, unless it is `known`.
+    pub fn weigh<'a>(
+        &self,
+        team: &mut Team,
+        Finished { step, work, .. }: Finished,
+        known: Option<&Field>,
+        sums: impl Iterator<Item = Sum<'a>>,
+    ) {
+        let (u, s, reaction) = (&step.from.u, work.z.width, work.reaction());
+        let (width, total) = (s + self.others.len(), u.layout.rows());
+        let (share, stride) = (team.share(total), width * u.parts);
+        let mut sums: SmallVec<[_; 8]> = sums
+            .map(|(matrix, out)| (matrix, out.stride(), out.pieces_mut(share)))
+            .collect();
+        let pieces = (0..total).step_by(share).map(move |start| {
+            let each = sums.iter_mut();
+            let outs =
+                each.filter_map(|(matrix, stride, out)| Some((*matrix, *stride, out.next()?)));
+            (start, outs.collect::<SmallVec<[_; 8]>>())
+        });
+        team.each(pieces, |(start, mut outs)| {
+            let (mut room, end) = ([Pack::default(); AT_A_TIME], total.min(start + share));
+            for first in (start..end).step_by(AT_A_TIME / stride) {
+                let rows = (AT_A_TIME / stride).min(end - first);
+                let samples = &mut room[..rows * stride];
+                match known {
+                    None => reaction.on_rows(u, Some(&work.z), first, stride, samples),
+                    Some(known) => insert(known, first, stride, samples),
+                }
+                for (item, other) in (s..).zip(&self.others) {
+                    insert(other, first, stride, &mut samples[item * u.parts..]);
+                }
+                for (matrix, stride, out) in &mut outs {
+                    let out = &mut out[(first - start) * *stride..];
+                    pointwise::mix_rows(
+                        matrix,
+                        [width, u.parts],
+                        samples,
+                        [*stride, u.parts, 0],
+                        out,
+                    );
+                }
+            }
+        });
+    }
+
+    /// Sets `out` to the error of the quadrature of G with u held still. Returns whether G depends
+    /// on t, without which there is none.
+    pub fn of_drive(
+        &mut self,
+        system: &mut System,
+        step: Step,
+        nodes: &[f64],
+        weights: &Weights,
+        out: &mut Field,
+    ) -> Result<bool, ErrorKind> {
+        let (from, state, sample) = (step.from, &mut self.state, &mut self.others[0]);
+        state.u.packs.copy_from_slice(&from.u.packs);
+        out.clear();
+        let others = weights.points.iter().map(|point| &point.0);
+        for (&tau, &weight) in nodes.iter().chain(others).zip(&weights.quadrature) {
+            state.time = step.time_at(tau);
+            system.evaluate(state)?;
+            if tau > 0.0 && !system.linear.ranks.any(!state.has_the_terms_of(from)) {
+                return Ok(false);
+            }
+            (state.reaction()).at(&mut system.team, &from.u, None, sample);
+            out.add_multiple(weight, sample);
+        }
+        Ok(true)
+    }
+}
+
+/// Copies the rows of a field from `first` on to the starts of those of `out`.
+fn insert(field: &Field, first: usize, stride: usize, out: &mut [Pack]) {
+    let packs = field.rows(first, out.len().div_ceil(stride));
+    for place in 0..field.stride() {
+        let own = packs[place..].iter().step_by(field.stride());
+        (out[place..].iter_mut().step_by(stride).zip(own)).for_each(|(out, pack)| *out = *pack);
+    }
+}
