@@ -124,8 +124,7 @@ impl Response {
             return Ok(norms);
         }
 
-        // Unless it is linearised, the step's system has L + γ, so φ = g̃ - γ a.
-
+        // Unless it is linearised, the step's system has L + γ, so φ = g̃ - γ a. `z` holds -g̃.
         let gamma = &work.gamma.field;
         match stages.newton {
             None => Reaction {

@@ -13,7 +13,8 @@ use crate::stepper::scheme::{Demand, Limit, Point, Trial};
 /// The tries that the iteration must have held back, net of those that it has not where
 /// factors are dear.
 const EVIDENCE: usize = 2;
-/// The steps that must lie ahead where factors are dear, or the nodes conserve.
+/// The steps that must lie ahead; and more where factors are dear, or the nodes conserve.
+const SHORT_WAY: f64 = 10.0;
 const LONG_WAY: f64 = 200.0;
 /// If it still holds them back, the Jacobian may lack entries. The evidence for looking again grows
 /// by this factor each time.
@@ -61,7 +62,7 @@ impl Stiffness {
             _ => false,
         };
         // A failed try comes between those that show why.
-        if is_held_back {
+        if is_held_back && demand.steps_ahead() > SHORT_WAY {
             self.strain += 1;
         } else if trial.is_accepted() && !is_cheap {
             self.strain = self.strain.saturating_sub(1);
