@@ -7,10 +7,10 @@ use super::algebra::holds;
 use super::attempt::{Attempt, Cut, Purpose, Trial};
 use super::error::Error;
 use super::options::{DEFAULT_RTOL, Options};
-use super::sizes::DEPTH;
 use super::space::grid::{ALL, Grid};
 use super::space::resolution::{first_cells, has_edges, has_moving_edges};
 use super::{Pde, Split};
+use crate::stepper::scheme::DEEPEST;
 use crate::{ErrorKind, Settings};
 
 /// By the dimension, the most values of all unknowns on a grid that limgen chooses.
@@ -201,7 +201,7 @@ impl<'a, 'o> Search<'a, 'o> {
                 settings.atol = match &self.units {
                     Some(units) => (0..units.len())
                         .map(|k| {
-                            DEPTH
+                            DEEPEST
                                 * settings.rtol
                                 * units[k]
                                 * f64::from(!self.followed.contains(&k))

@@ -6,11 +6,8 @@ use super::space::discrete::{Discrete, Readout};
 use super::space::grid::{Grid, INNER, Samples};
 use crate::Scalar;
 use crate::stepper::packed::rescaled_if_needed;
+use crate::stepper::scheme::{DEEPEST, FADING};
 
-/// As in the stepper, errors are relative to a norm that follows a decaying u by this factor a step,
-/// and down to this fraction of its largest.
-const FADING: f64 = 0.4;
-pub const DEPTH: f64 = 1e-6;
 /// Beside a larger unknown, one is followed down only to this fraction of its own largest norm.
 const OWN_DEPTH: f64 = 1e-3;
 /// An unknown that is this much smaller than its equation's terms may be nothing but round-off.
@@ -64,7 +61,7 @@ impl Sizes {
         for (k, &size) in self.largest.iter().enumerate() {
             let depth = match self.is_followed[k] {
                 true => f64::EPSILON * overall,
-                false => DEPTH * size,
+                false => DEEPEST * size,
             };
             if size > 0.0 && now[k] < depth {
                 let values = values.get_or_insert_with(|| rates.values(time, state));
@@ -98,8 +95,10 @@ impl Sizes {
                 *size = size.max(if start > 0.0 { least.min(start) } else { least });
             }
         }
-        let scale =
-            |(own, size): (&f64, &f64)| own.max(OWN_DEPTH * size).min(overall.max(DEPTH * largest));
+        let scale = |(own, size): (&f64, &f64)| {
+            own.max(OWN_DEPTH * size)
+                .min(overall.max(DEEPEST * largest))
+        };
         let scales = self.fading.iter().zip(&sizes).map(scale).collect();
         [sizes, scales]
     }

@@ -18,7 +18,7 @@ use super::stages::Stages;
 use crate::stepper::equation::{Step, System};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::{Precision, Shape};
-use crate::stepper::packed::{Field, ROUND_OFF, root_mean_square};
+use crate::stepper::packed::{Field, ROUND_OFF, distance, root_mean_square};
 use crate::stepper::saved::stored;
 use crate::stepper::scheme::{Limit, Trial, factor_for};
 
@@ -59,9 +59,7 @@ impl Estimator {
 
     /// The norm of x - y.
     pub fn distance(&mut self, x: &Field, y: &Field) -> f64 {
-        self.room.packs.copy_from_slice(&x.packs);
-        self.room.add_multiple(-1.0, y);
-        root_mean_square(&self.room)
+        distance(x, y, &mut self.room)
     }
 
     /// `coupling` is about h times the part of G's Jacobian that is not γ.

@@ -102,7 +102,7 @@ impl Response {
         let mut norms = [yardstick.norm(&self.y); 3];
 
         if resolves_every_mode(stages, step) {
-            // Nothing needs bounding, so y^(k+1) = h (L y^(k) + g̃^(k)); and then γ joins L, as below.
+            // Nothing needs bounding, so y^(k+1) = h (L y^(k) + g̃^(k)); and from k = 1, N(u_n) joins L.
             self.y.scale(-1.0);
             for (k, source) in self.derivatives.iter().enumerate() {
                 let reaction = Reaction {

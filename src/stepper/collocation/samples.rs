@@ -43,7 +43,7 @@ impl Samples {
                     state
                 }
             };
-            (state.reaction()).at(&mut system.team, &state.u, None, sample);
+            state.write_reaction(&mut system.team, sample);
         }
         Ok(())
     }

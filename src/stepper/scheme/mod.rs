@@ -10,6 +10,8 @@ pub use crate::stepper::kind::SchemeKind;
 use crate::stepper::linear::Precision;
 use crate::stepper::packed::Field;
 use crate::stepper::saved::Record;
+#[cfg(feature = "pde")]
+pub use tolerance::{DEEPEST, FADING};
 pub use tolerance::{TIGHTEST, Tolerance, Yardstick};
 pub use track::{Point, Track};
 pub use trial::{Limit, MAX_CHANGE, STILL, Trial, factor_for};

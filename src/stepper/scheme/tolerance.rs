@@ -8,9 +8,9 @@ use crate::stepper::packed::{Field, ROUND_OFF, Ranks, SMALLEST, root_mean_square
 use crate::stepper::saved::stored;
 
 /// The scale follows a decaying u by this factor a step, so that it rides over a zero of u...
-const FADING: f64 = 0.4;
+pub const FADING: f64 = 0.4;
 /// ...down to this fraction of the largest norm.
-const DEEPEST: f64 = 1e-6;
+pub const DEEPEST: f64 = 1e-6;
 /// What round-off makes of an error estimate, relative to the largest norm.
 const FLOOR: f64 = 8.0 * ROUND_OFF;
 /// A relative tolerance below this is lost in that.

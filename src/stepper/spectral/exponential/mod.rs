@@ -28,7 +28,7 @@ use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::Precision;
 use crate::stepper::linear::symbol::Symbol;
-use crate::stepper::packed::{Field, ROUND_OFF, SMALLEST, Team, root_mean_square};
+use crate::stepper::packed::{Field, ROUND_OFF, SMALLEST, Team, distance, root_mean_square};
 use crate::stepper::saved::{Record, Stored, check_sound, stored};
 use crate::stepper::scheme::{
     Demand, Habits, Limit, MOST_STEPS_AHEAD, Point, STILL, Scheme, SchemeKind, Sight, Track, Trial,
@@ -356,9 +356,8 @@ impl Exponential {
 
     /// How far the step has moved u beyond its noise, relatively.
     fn motion(&mut self, demand: Demand) -> f64 {
-        self.room.copy_from(&self.next.u);
-        self.room.add_multiple(-1.0, &self.track.current.u);
-        (root_mean_square(&self.room) - demand.overall_noise()) / demand.tolerance.scale
+        let change = distance(&self.next.u, &self.track.current.u, &mut self.room);
+        (change - demand.overall_noise()) / demand.tolerance.scale
     }
 
     /// In tolerances: those of the orders m - 1, m and m + 1, and that of the correction not made.
