@@ -3,33 +3,29 @@
 //! The grid's error follows from the distances between the ends of runs on finer and finer grids. That
 //! of the steps is the distance from a much tighter run, on the last grid but one, where that is cheap.
 
-use super::algebra::holds;
-use super::attempt::{Attempt, Cut, Purpose, Trial};
+mod grids;
+mod runs;
+
+use super::attempt::{Attempt, Cut, Purpose};
 use super::error::Error;
 use super::options::{DEFAULT_RTOL, Options};
-use super::space::grid::{ALL, Grid};
-use super::space::resolution::{first_cells, has_edges, has_moving_edges};
+use super::space::grid::Grid;
+use super::space::resolution::has_moving_edges;
 use super::{Pde, Split};
-use crate::stepper::scheme::DEEPEST;
 use crate::{ErrorKind, Settings};
+use grids::grid_error;
 
-/// By the dimension, the most values of all unknowns on a grid that limgen chooses.
-const MAX_VALUES: [usize; 4] = [usize::MAX, 140_000, 1_100_000, 2_200_000];
-/// And the most [work](Attempt::work) of all runs together, which is some tens of seconds. It may be so
-/// many times more while the grids converge at second order or faster, or are few.
+/// By the dimension, the most [work](Attempt::work) of all runs together, which is some tens of seconds.
+/// It may be so many times more while the grids converge at second order or faster, or are few.
 const MAX_WORK: [f64; 4] = [f64::INFINITY, 3e8, 1e9, 2e9];
 const PATIENCE: f64 = 8.0;
 const FEW_GRIDS: usize = 4;
 /// A run is checked by one with this much less tolerance, down to the least.
 const TIGHTER: f64 = 30.0;
 const LEAST_RTOL: f64 = 1e-13;
-/// An unknown gets its own unit if it is this much smaller than another.
-const SMALL: f64 = 0.1;
 /// A failure is the equation's own once three runs agree on its time to this, or after so many.
 const SAME_TIME: f64 = 0.02;
 const MAX_TRIES: usize = 16;
-/// An `atol` that lets the stepper follow a decay all the way.
-const LEAST_ATOL: f64 = 1e-280;
 
 pub struct Search<'a, 'o> {
     pub pde: &'a Pde,
@@ -52,27 +48,6 @@ pub struct Search<'a, 'o> {
     pub grid_error: Option<f64>,
     pub time_error: Option<f64>,
     pub warnings: Vec<String>,
-}
-
-/// The error of the finest grid, from the distances between successive ones and the ratios of their
-/// spacings. Its order of convergence is taken as no more than `most`, and no more than has been seen twice.
-fn grid_error(distances: &[[f64; 2]], (most, has_jumps): (f64, bool)) -> f64 {
-    let order =
-        |pair: &[[f64; 2]]| (pair[0][0] / pair[1][0].max(f64::MIN_POSITIVE)).ln() / pair[0][1].ln();
-    let mut orders = distances.windows(2).rev().map(order);
-    let (last, before) = (orders.next().unwrap_or(1.0), orders.next().unwrap_or(2.0));
-    let ([distance, ratio], order) = (
-        distances[distances.len() - 1],
-        last.min(before.max(2.0)).min(most),
-    );
-    // Where a jump falls between the points is a matter of luck, which a single distance may have.
-    let unlucky = distances
-        .iter()
-        .rev()
-        .nth(1)
-        .filter(|_| has_jumps)
-        .map_or(0.0, |[distance, ratio]| distance / ratio.powf(most));
-    distance.max(unlucky) / (ratio.powf(order.max(0.5)) - 1.0)
 }
 
 pub fn sized(points: &[usize]) -> String {
@@ -156,143 +131,6 @@ impl<'a, 'o> Search<'a, 'o> {
         };
         (self.most_work, self.may_outgrow) = (f64::INFINITY, false);
         self.attempt(&grid, Purpose::Last)
-    }
-
-    /// It is made again if it is the first to show that some unknown is small, or may grow back.
-    fn attempt(&mut self, grid: &Grid, purpose: Purpose) -> Result<Attempt, Error> {
-        let may_learn =
-            self.settings.steps.is_none() && self.floors.iter().all(|&floor| floor == 0.0);
-        let attempt = self.run(grid, purpose)?;
-        // A callback is to see one run only.
-        let may_repeat = purpose != Purpose::Last || self.options.callback.is_none();
-        if may_learn && may_repeat && attempt.lost.iter().any(|k| !self.followed.contains(k)) {
-            self.followed.extend(&attempt.lost);
-            self.units = Some(attempt.sizes);
-            return self.attempt(grid, purpose);
-        }
-        let largest = attempt.sizes.iter().copied().fold(0.0, f64::max);
-        if !may_learn
-            || !attempt.has_ended_well()
-            || attempt.sizes.iter().all(|&size| size >= SMALL * largest)
-        {
-            return Ok(attempt);
-        }
-        let earlier = self.units.replace(attempt.sizes.clone());
-        let was_near = earlier.is_some_and(|units| {
-            units
-                .iter()
-                .zip(&attempt.sizes)
-                .all(|(unit, size)| SMALL * unit <= *size)
-        });
-        if was_near || !may_repeat {
-            Ok(attempt)
-        } else {
-            self.run(grid, purpose)
-        }
-    }
-
-    fn run(&mut self, grid: &Grid, purpose: Purpose) -> Result<Attempt, Error> {
-        let (mut settings, Pde { jumps, model, .. }) = (self.settings.clone(), self.pde);
-        match settings.steps {
-            None => {
-                settings
-                    .jumps
-                    .extend(jumps.sharp.iter().chain(&jumps.pulses));
-                settings.atol = match &self.units {
-                    Some(units) => (0..units.len())
-                        .map(|k| {
-                            DEEPEST
-                                * settings.rtol
-                                * units[k]
-                                * f64::from(!self.followed.contains(&k))
-                        })
-                        .collect(),
-                    None if self.floors == [0.0] && self.may_grow_back() => vec![LEAST_ATOL],
-                    None if settings.rtol < self.wanted => self
-                        .floors
-                        .iter()
-                        .map(|floor| floor * settings.rtol)
-                        .collect(),
-                    None => settings.atol,
-                };
-            }
-            Some(steps) => {
-                let is_at_a_step = |time: &f64| {
-                    let count =
-                        (time - model.span[0]) / (model.span[1] - model.span[0]) * steps as f64;
-                    (count - count.round()).abs() <= 16.0 * f64::EPSILON * steps as f64
-                };
-                let (met, missed): (Vec<f64>, Vec<f64>) =
-                    jumps.sharp.iter().partition(|time| is_at_a_step(time));
-                settings.jumps.extend(met);
-                let warning = |time| {
-                    format!(
-                        "the jump or kink at t = {time} falls within one of the {steps} steps, which spoils their order"
-                    )
-                };
-                self.warnings.extend(missed.first().map(warning));
-            }
-        }
-        let attempt = Trial {
-            pde: self.pde,
-            split: self.split,
-            grid: grid.clone(),
-            settings,
-            purpose,
-            most_work: self.most_work - self.work,
-            may_outgrow: self.may_outgrow,
-        }
-        .run(self.options)?;
-        self.work += attempt.work;
-        Ok(attempt)
-    }
-
-    /// Whether N may change its mind about a u that has decayed.
-    fn may_grow_back(&self) -> bool {
-        (self.split.n.iter()).any(|&n| self.pde.model.algebra.holds(n, holds::TIME))
-    }
-
-    fn grid_of(&self, cells: &[usize]) -> Grid {
-        let axes = &self.pde.model.axes;
-        let points: Vec<_> = axes
-            .iter()
-            .zip(cells)
-            .map(|(axis, cells)| cells + usize::from(!axis.is_periodic))
-            .collect();
-        Grid::new(axes, &points)
-    }
-
-    /// A spectral grid goes from 2^k to 3·2^(k-1) and on. Differences double their cells, and add one if
-    /// a jump could otherwise snap to the same point on both grids.
-    fn finer(&self, grid: &Grid) -> Grid {
-        let finer = |cells: usize| match (self.split.is_spectral, cells.is_power_of_two()) {
-            (false, _) => 2 * cells + usize::from(has_moving_edges(&self.pde.model)),
-            (true, true) => 3 * cells / 2,
-            (true, false) => 4 * cells / 3,
-        };
-        self.grid_of(
-            &(0..grid.axes.len())
-                .map(|axis| finer(grid.cells(axis)))
-                .collect::<Vec<_>>(),
-        )
-    }
-
-    fn fits(&self, grid: &Grid) -> bool {
-        grid.size(ALL) * self.pde.model.unknowns.len() <= MAX_VALUES[grid.axes.len()]
-    }
-
-    /// It leaves room for a finer one.
-    fn first_grid(&self) -> Grid {
-        let mut cells = first_cells(&self.pde.model, &self.pde.jumps, self.wanted);
-        (0..cells.len()).for_each(|axis| {
-            cells[axis] = cells[axis].max(self.pde.fewest_points(axis).next_power_of_two())
-        });
-        while !self.fits(&self.finer(&self.grid_of(&cells)))
-            && let Some(most) = cells.iter_mut().max().filter(|most| **most > 16)
-        {
-            *most /= 2;
-        }
-        self.grid_of(&cells)
     }
 
     fn distance(&self, fine: &Attempt, coarse: &Attempt) -> f64 {
@@ -488,40 +326,6 @@ impl<'a, 'o> Search<'a, 'o> {
             sized(&coarse.grid.points)
         ));
         Ok(coarse)
-    }
-
-    /// About the most that round-off makes of the highest differences on this grid.
-    fn round_off(&self, grid: &Grid) -> f64 {
-        let of_axis = |(axis, &order): (usize, &usize)| match order {
-            0 => 0.0,
-            _ => f64::EPSILON * (grid.cells(axis) as f64).powi(order as i32),
-        };
-        let all = self
-            .split
-            .highest
-            .iter()
-            .flat_map(|own| own.iter().enumerate());
-        all.map(of_axis).fold(0.0, f64::max).min(self.wanted.sqrt())
-            * f64::from(!self.split.is_spectral)
-    }
-
-    /// And whether it is a jump that limits it.
-    fn highest_order(&self) -> (f64, bool) {
-        let accuracies = self
-            .pde
-            .model
-            .axes
-            .iter()
-            .map(|axis| self.split.accuracy(axis));
-        let own = accuracies
-            .min()
-            .filter(|_| !self.split.is_spectral)
-            .unwrap_or(8);
-        match &self.pde.model {
-            model if has_moving_edges(model) => (1.0, true),
-            model if has_edges(model) => (2.0, true),
-            _ => (own as f64, false),
-        }
     }
 }
 
