@@ -329,11 +329,7 @@ pub fn packed<T: Scalar>(f: impl Fn(f64, usize, T) -> T + Send + Sync + 'static)
                             },
                         );
                     }
-                    // A copy of a known length needs no call.
-                    match out.get_mut(..ROWS * T::PARTS) {
-                        Some(out) => out.copy_from_slice(&values[..ROWS * T::PARTS]),
-                        None => out.copy_from_slice(&values[..out.len()]),
-                    }
+                    out.copy_from_slice(&values[..out.len()]);
                 }
             },
         );

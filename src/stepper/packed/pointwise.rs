@@ -197,7 +197,6 @@ pub fn mix_rows(
             (1, 4) => mix_each::<S, f64>(simd, matrix, 4, rows, places),
             (1, _) => mix_each::<S, f64>(simd, matrix, columns, rows, places),
             (_, 4) => mix_each::<S, Complex64>(simd, matrix, 4, rows, places),
-            (_, 9) => mix_each::<S, Complex64>(simd, matrix, 9, rows, places),
             (_, _) => mix_each::<S, Complex64>(simd, matrix, columns, rows, places),
         }
     })
