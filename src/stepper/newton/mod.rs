@@ -137,7 +137,7 @@ impl Newton {
     ) -> Result<Option<f64>, ErrorKind> {
         let (u, stiffness) = (&step.from.u, step.h.abs() * self.shifted.jacobian_norm);
         let tolerance = precision.tolerance;
-        self.begin(system, step.h, u);
+        self.begin(system, step.h, u)?;
         self.modes.split(&mut system.team, &work.z, &mut self.w);
         let mut rounds = Convergence::default();
         for round in 1..=NEWTON_ROUNDS {
@@ -197,7 +197,7 @@ impl Newton {
         phi: Option<&Field>,
         z: &mut Field,
     ) -> Result<(), ErrorKind> {
-        self.begin(system, h, u);
+        self.begin(system, h, u)?;
         match phi {
             Some(phi) => self.modes.split(&mut system.team, phi, &mut self.x),
             None => {
@@ -212,10 +212,11 @@ impl Newton {
         Ok(())
     }
 
-    fn begin(&mut self, system: &mut System, h: f64, u: &Field) {
-        self.shifted.factor(system, h, &self.modes);
+    fn begin(&mut self, system: &mut System, h: f64, u: &Field) -> Result<(), ErrorKind> {
+        self.shifted.factor(system, h, &self.modes)?;
         u.unpack_floats(&mut system.team, &mut self.u);
         self.shifted.apply_l(&self.u, &mut self.l_u);
+        Ok(())
     }
 
     /// Adds Lu to the residual in `x`, and solves for the change.

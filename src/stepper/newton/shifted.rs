@@ -202,12 +202,19 @@ impl Shifted {
         self.factored.0 = f64::NAN;
     }
 
-    /// Makes the factors those for this h. A band is not pivoted, so the sparse factors step in if
-    /// its entries grow.
-    pub fn factor(&mut self, system: &mut System, h: f64, modes: &Modes) {
-        if self.factored.0 == h {
-            return;
+    /// Makes the factors those for this h.
+    pub fn factor(&mut self, system: &mut System, h: f64, modes: &Modes) -> Result<(), ErrorKind> {
+        if self.factored.0 != h {
+            self.factor_anew(system, h, modes);
         }
+        let is_regular = self.factored.1;
+        #[cfg(feature = "sparse")]
+        let is_regular = is_regular || self.sparse.1.iter().all(Option::is_some);
+        is_regular.then_some(()).ok_or(ErrorKind::Singular)
+    }
+
+    /// A band is not pivoted, so the sparse factors step in if its entries grow.
+    fn factor_anew(&mut self, system: &mut System, h: f64, modes: &Modes) {
         system.counters.factorisations += modes.count() as u64;
         self.poles = modes.each(|mode| (h * mode.mu).finv()).collect();
         self.bands.resize(self.poles.len(), Vec::new());
@@ -248,7 +255,7 @@ impl Shifted {
     /// Replaces r by x.
     #[cfg_attr(not(feature = "fourier"), expect(unused_variables))]
     pub fn solve(&mut self, system: &mut System, r: &mut [Pair]) -> Result<(), ErrorKind> {
-        self.substitute(r)?;
+        self.substitute(r);
         #[cfg(feature = "fourier")]
         if self.exact.is_some() {
             self.refine(system, r)?;
@@ -266,60 +273,47 @@ impl Shifted {
             |x: &[Pair]| -> Vec<_> { x.iter().flat_map(|x| [x.get(0), x.get(1)]).collect() };
         let pairs =
             |x: &[Complex64]| -> Vec<_> { x.chunks(2).map(|x| Pair::new(|k| x[k])).collect() };
-        let mut result = Ok(());
         let mut small_term = |x: &[Complex64], out: &mut [Complex64]| {
             system.counters.iterations += 1;
             let (x, mut gap) = (pairs(x), vec![Pair::default(); x.len() / 2]);
             add_product(&self.l, &x, &mut gap);
             (gap.iter_mut()).for_each(|gap| *gap = Pair::default().plus_scaled(-1.0, gap));
             self.add_l(&x, &mut gap);
-            if let Err(error) = self.substitute(&mut gap) {
-                result = Err(error);
-            }
+            self.substitute(&mut gap);
             out.copy_from_slice(&numbers(&gap));
         };
         let mut solution = numbers(x);
         gmres::reduce(&mut small_term, &mut solution, REDUCTION)?;
         x.copy_from_slice(&pairs(&solution));
-        result
+        Ok(())
     }
 
-    fn substitute(&mut self, r: &mut [Pair]) -> Result<(), ErrorKind> {
+    fn substitute(&mut self, r: &mut [Pair]) {
         let mut x = std::mem::take(&mut self.spare);
         for (group, r) in r.chunks_mut(self.l.size).enumerate() {
             let Some(order) = &self.order else {
-                self.substitute_in_order(group, r)?;
+                self.substitute_in_order(group, r);
                 continue;
             };
             x.clear();
             x.extend((0..r.len()).map(|position| r[order.point(position)]));
-            self.substitute_in_order(group, &mut x)?;
+            self.substitute_in_order(group, &mut x);
             (x.iter().enumerate()).for_each(|(position, &x)| r[order.point(position)] = x);
         }
         self.spare = x;
-        Ok(())
     }
 
-    fn substitute_in_order(&self, group: usize, x: &mut [Pair]) -> Result<(), ErrorKind> {
-        if self.factored.1 {
-            self.pencil.substitute(&self.bands[group], x);
-            return Ok(());
-        }
+    fn substitute_in_order(&self, group: usize, x: &mut [Pair]) {
         #[cfg(feature = "sparse")]
-        if self.sparse.1.iter().all(Option::is_some) {
+        if !self.factored.1 {
             let mut solved = Vec::new();
-            for (k, lu) in self.sparse.1[2 * group..]
-                .iter()
-                .flatten()
-                .take(2)
-                .enumerate()
-            {
+            let lus = self.sparse.1[2 * group..].iter().flatten().take(2);
+            for (k, lu) in lus.enumerate() {
                 solved.push(x.iter().map(|x| x.get(k)).collect::<Vec<_>>());
                 lu.solve(&mut solved[k]);
             }
-            (0..x.len()).for_each(|i| x[i] = Pair::new(|k| solved[k % solved.len()][i]));
-            return Ok(());
+            return (0..x.len()).for_each(|i| x[i] = Pair::new(|k| solved[k % solved.len()][i]));
         }
-        Err(ErrorKind::Singular)
+        self.pencil.substitute(&self.bands[group], x);
     }
 }
