@@ -70,7 +70,8 @@ pub enum ErrorKind {
     },
     /// The steps shrank to nothing while u grew.
     #[error(
-        "the solution blows up here: it has reached {size:.1e}, and the steps have shrunk to nothing"
+        "the solution blows up here: it has reached {size:.1e}, and the steps have shrunk to nothing; \
+         if it should not, give each small species its own atol, below its size"
     )]
     #[non_exhaustive]
     BlowUp {
