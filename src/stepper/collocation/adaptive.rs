@@ -59,7 +59,7 @@ stored!(AdaptiveCollocation {
 impl Scheme for AdaptiveCollocation {
     fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
         self.solution.track.evaluate(system)?;
-        if self.stiffness.act(system, &mut self.solution, demand.h)? {
+        if self.stiffness.act(system, &mut self.solution, demand)? {
             self.estimator = Estimator::new(system, &self.solution.stages);
             self.solution.track.evaluate(system)?;
         }

@@ -24,6 +24,7 @@ pub use iteration::Goal;
 pub use nodes::Nodes;
 pub use stages::Stages;
 pub use stiffness::can_linearise;
+use stiffness::linearised_step;
 
 pub const MAX_CORRECTIONS: usize = 64;
 /// Iterations stop at this error, relative to u, unless the caller sets another.
@@ -136,7 +137,15 @@ impl Collocation {
             let step = Step { from, h, end };
             stages.force(system, step, work)?;
             stages.correct(system, step, work)?;
-            stages.implicit_step(system, step, work, goal)?;
+            match stages.implicit_step(system, step, work, goal) {
+                Err(ErrorKind::NoConvergence) if stages.newton.is_none() => {
+                    let u = linearised_step(system, &stages.nodes, step, goal)?;
+                    work.to.time = end;
+                    work.to.u.copy_from(&u);
+                    system.evaluate(&mut work.to)?;
+                }
+                result => result?,
+            }
             see(start, &work.to.u);
             swap(&mut state, &mut work.to);
         }

@@ -1,12 +1,14 @@
 //! Notices that N or the source is stiff in u, and from then on linearises them.
 
 use super::Collocation;
+use super::iteration::Goal;
 use super::nodes::Nodes;
 use super::stages::Stages;
-use crate::stepper::equation::System;
+use crate::stepper::equation::{State, Step, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::{Control, Precision};
+use crate::stepper::linear::{Control, Precision, Scale};
 use crate::stepper::newton::{Jacobian, Newton, Pattern};
+use crate::stepper::packed::Field;
 use crate::stepper::saved::{DAMAGED, Record, Stored, check_sound, stored};
 use crate::stepper::scheme::{Demand, Limit, Point, Trial};
 
@@ -74,13 +76,14 @@ impl Stiffness {
         &mut self,
         system: &mut System,
         solution: &mut Collocation,
-        h: f64,
+        Demand { h, tolerance, .. }: Demand,
     ) -> Result<bool, ErrorKind> {
         if self.strain < self.needed || !system.linear.has_entries() {
             return Ok(false);
         }
         (self.strain, self.needed) = (0, self.needed.saturating_mul(PATIENCE).min(1 << 40));
-        let Some(pattern) = Pattern::discover(system, &solution.track.current)? else {
+        let (state, scale) = (&solution.track.current, tolerance.for_iterations());
+        let Some(pattern) = Pattern::discover(system, state, scale)? else {
             return Ok(false);
         };
         if (solution.stages.newton.as_ref()).is_some_and(|newton| *newton.pattern() == pattern) {
@@ -90,11 +93,7 @@ impl Stiffness {
         // Gauss nodes would never damp what a stiff reaction does.
         let mut must_damp = self.is_table_ours && solution.stages.nodes.is_gauss();
         if must_damp {
-            jacobian.update(
-                system,
-                &[&solution.track.current],
-                Precision::of_each_species(0.0),
-            )?;
+            jacobian.update(system, &[state], Precision::new(0.0, scale))?;
             must_damp = jacobian.is_dissipative(h.signum());
         }
         let nodes = &solution.stages.nodes;
@@ -129,7 +128,8 @@ impl Stiffness {
             let mut pattern = Pattern::default();
             pattern.restore("pattern", record)?;
             if system.terms.jacobian.is_some()
-                && Pattern::discover(system, &solution.track.current)?.as_ref() != Some(&pattern)
+                && Pattern::discover(system, &solution.track.current, Scale::Overall)?.as_ref()
+                    != Some(&pattern)
             {
                 return Err(ErrorKind::InvalidSavedState(
                     "the equation has another Jacobian than it had",
@@ -149,7 +149,34 @@ impl Stiffness {
 /// Whether G's Jacobian is sparse enough, there.
 pub fn can_linearise(system: &mut System, point: Point) -> Result<bool, ErrorKind> {
     let state = system.state_at(point.time, point.u)?;
-    Ok(Pattern::discover(system, &state)?.is_some())
+    Ok(Pattern::discover(system, &state, Scale::Overall)?.is_some())
+}
+
+/// u after a step of output. A stiff species that is far below the tolerance may not have held the run
+/// back yet, but output iterates further, and meets it.
+pub fn linearised_step(
+    system: &mut System,
+    nodes: &Nodes,
+    Step { from, h, end }: Step,
+    goal: Goal,
+) -> Result<Field, ErrorKind> {
+    if !system.linear.has_entries() {
+        return Err(ErrorKind::NoConvergence);
+    }
+    let pattern =
+        Pattern::discover(system, from, goal.linear.scale)?.ok_or(ErrorKind::NoConvergence)?;
+    let jacobian = Jacobian::new(pattern, system);
+    let mut solution =
+        linearised(system, nodes, false, jacobian)?.ok_or(ErrorKind::NoConvergence)?;
+    let State { time, ref u, .. } = *from;
+    solution.restart(Some(Point { time, u }));
+    solution.track.evaluate(system)?;
+    let (stages, step, work) = solution.open(h, end);
+    stages.linearise(system, step, work, goal.linear)?;
+    stages.force(system, step, work)?;
+    stages.correct(system, step, work)?;
+    stages.implicit_step(system, step, work, goal)?;
+    Ok(solution.work.to.u)
 }
 
 /// A blank solution with these nodes, or with as many of Radau's. `None` if Newton's method cannot run.

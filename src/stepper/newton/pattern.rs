@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use super::probe::Probe;
 use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::Precision;
+use crate::stepper::linear::{Precision, Scale};
 use crate::stepper::saved::stored;
 
 /// A system of up to this many floats is taken as full, and a point may have this many.
@@ -32,8 +32,13 @@ stored!(Pattern {
 });
 
 impl Pattern {
-    /// `None` if G couples all points, and not mostly their neighbours.
-    pub fn discover(system: &mut System, state: &State) -> Result<Option<Self>, ErrorKind> {
+    /// `None` if G couples all points, and not mostly their neighbours. A small species is moved at its
+    /// own `scale`, or its terms would drown those that feed it.
+    pub fn discover(
+        system: &mut System,
+        state: &State,
+        scale: Scale,
+    ) -> Result<Option<Self>, ErrorKind> {
         let (parts, size) = (
             system.linear.parts,
             system.linear.size * system.linear.parts,
@@ -51,7 +56,7 @@ impl Pattern {
             None => {}
         }
         // Away from u, where a species that is still zero would hide what it multiplies.
-        let mut probe = Probe::new(system, state, Precision::of_each_species(0.0));
+        let mut probe = Probe::new(system, state, Precision::new(0.0, scale));
         let shaken = probe.u.iter().zip(&probe.steps);
         let shaken: Vec<_> = shaken.map(|(u, step)| u + 2e4 * step).collect();
         probe.move_to(system, &shaken)?;

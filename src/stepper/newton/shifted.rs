@@ -273,6 +273,17 @@ impl Shifted {
             |x: &[Pair]| -> Vec<_> { x.iter().flat_map(|x| [x.get(0), x.get(1)]).collect() };
         let pairs =
             |x: &[Complex64]| -> Vec<_> { x.chunks(2).map(|x| Pair::new(|k| x[k])).collect() };
+        let mut solution = numbers(x);
+        let (mut sizes, length) = (vec![0.0; system.linear.size], 2 * system.linear.parts);
+        for modes in solution.chunks(2 * self.l.size) {
+            for (size, own) in sizes.iter_mut().zip(modes.chunks(length)) {
+                *size = own.iter().fold(*size, |most, x| x.l1_norm().max(most));
+            }
+        }
+        system.linear.species.level(&mut sizes);
+        let sizes = sizes
+            .iter()
+            .flat_map(|&size| std::iter::repeat_n(size, length));
         let mut small_term = |x: &[Complex64], out: &mut [Complex64]| {
             system.counters.iterations += 1;
             let (x, mut gap) = (pairs(x), vec![Pair::default(); x.len() / 2]);
@@ -282,8 +293,7 @@ impl Shifted {
             self.substitute(&mut gap);
             out.copy_from_slice(&numbers(&gap));
         };
-        let mut solution = numbers(x);
-        gmres::reduce(&mut small_term, &mut solution, REDUCTION)?;
+        gmres::reduce(&mut small_term, &mut solution, sizes.collect(), REDUCTION)?;
         x.copy_from_slice(&pairs(&solution));
         Ok(())
     }

@@ -56,6 +56,10 @@ impl Metric {
             }
         }
         system.frame.species.level(&mut sizes);
+        Self::of_sizes(sizes)
+    }
+
+    fn of_sizes(mut sizes: Vec<f64>) -> Self {
         // A species that is still empty is weighed like the largest, until it fills.
         let largest = sizes.iter().copied().fold(0.0, f64::max);
         for size in &mut sizes {
@@ -160,19 +164,18 @@ pub fn solve<T: Scalar>(
 }
 
 /// Replaces r by the x of (I - small_term) x = r, but for this `reduction` of r, in a single cycle.
+/// `sizes` has that of each entry's species, and repeats along r.
 #[cfg(feature = "fourier")]
 pub fn reduce<T: Scalar>(
     small_term: &mut dyn FnMut(&[T], &mut [T]),
     r: &mut [T],
+    sizes: Vec<f64>,
     reduction: f64,
 ) -> Result<(), SolveError> {
-    let size = r.iter().fold(0.0, |most, x| x.magnitude().max(most));
-    if size <= SMALLEST {
+    if sizes.iter().all(|&size| size <= SMALLEST) {
         return Ok(());
     }
-    let metric = Metric {
-        weights: vec![size.recip(); r.len()],
-    };
+    let metric = Metric::of_sizes(sizes);
     let (defect, goal) = (r.to_vec(), reduction * metric.norm(r));
     r.fill(T::zero());
     cycle(small_term, &metric, defect, goal, r)
