@@ -602,6 +602,31 @@ fn the_unit_of_a_species_does_not_change_the_work() {
 }
 
 #[test]
+fn output_does_not_chase_round_off_far_below_an_atol() {
+    let start = |k: usize| 1.0 + k as f64 / 30.0;
+    for rtol in [1e-8, 1e-9] {
+        // v = t² leaves rest, as the difference of much larger terms.
+        let l = sparse(60, |i, j| -f64::from(i == j && i % 2 == 0));
+        let equation = Equation::new(l).with_source(move |t, u: &[f64], f| {
+            for (k, (u, f)) in u.chunks(2).zip(f.chunks_mut(2)).enumerate() {
+                let gap = (u[0] - u[1]) - (start(k) * (-t).exp() - t * t);
+                f.copy_from_slice(&[0.0, 1e6 * gap + 2.0 * t]);
+            }
+            Ok(())
+        });
+        let u0: Vec<_> = (0..30).flat_map(|k| [start(k), 0.0]).collect();
+        let settings = Settings::rtol(rtol).with_atol(&[rtol / 10.0, rtol / 5.0].repeat(30));
+        let run = Run::new(equation, &u0, [0.0, 1.0], &settings).unwrap();
+        let solution = run.finish(Outputs::new().with_dense()).unwrap();
+        assert!(solution.counters.evaluations < 10_000);
+        let dense = solution.dense.unwrap();
+        for t in [1e-4, 1e-3, 0.01, 0.5] {
+            assert_near(dense.at(t).unwrap()[1], t * t, rtol / 5.0);
+        }
+    }
+}
+
+#[test]
 fn a_tank_runs_dry() {
     for (power, rtol) in [(0.5, 1e-4), (0.5, 1e-8), (0.25, 1e-6), (0.8, 1e-3)] {
         let equation = diagonal(&[0.0]).with_source(move |_, u: &[f64], f| {

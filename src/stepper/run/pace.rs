@@ -10,7 +10,7 @@ use super::way::Way;
 use crate::stepper::constant::{Clock, Recurrence};
 use crate::stepper::equation::System;
 use crate::stepper::error::{ErrorKind, check_argument};
-use crate::stepper::linear::Precision;
+use crate::stepper::linear::{Precision, Scale};
 use crate::stepper::packed::{ROUND_OFF, root_mean_square};
 use crate::stepper::saved::{Record, Stored};
 use crate::stepper::scheme::{Point, SchemeKind, Sight, Tolerance, Track};
@@ -85,7 +85,13 @@ impl Pace {
             Self::Equal(method) => method.retrace(system, fractions, OUTPUT_SHARE, see),
             Self::ToTolerance(schemes) => {
                 let own = &schemes.controller.tolerance;
-                let slack = Precision::new(OUTPUT_SHARE * own.relative(), own.for_iterations());
+                // No step goes on from output, so it need not follow a species far below its atol.
+                let least: Vec<_> = own.atol.iter().map(|atol| atol / own.relative()).collect();
+                let scale = match own.for_iterations() {
+                    Scale::AtLeast(_) => Scale::AtLeast(&least),
+                    overall => overall,
+                };
+                let slack = Precision::new(OUTPUT_SHARE * own.relative(), scale);
                 schemes.running.retrace(system, fractions, slack, see)
             }
         }
