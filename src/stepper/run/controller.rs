@@ -78,7 +78,7 @@ impl Controller {
         way: Way,
     ) -> Result<(), ErrorKind> {
         self.prepare(system, scheme, way)?;
-        let (time, mut cuts) = (scheme.track().current.time, 0);
+        let (time, mut cuts, mut cut_by) = (scheme.track().current.time, 0, None);
         let error = loop {
             match self.progress.judge(way, time) {
                 Ok(false) => {}
@@ -88,6 +88,8 @@ impl Controller {
             let stride = self.next_stride(scheme, way, cuts);
             match self.attempt(system, scheme, way, stride) {
                 Ok(trial) if trial.is_accepted() => {
+                    let limit = cut_by.unwrap_or(trial.cause());
+                    let trial = Trial { limit, ..trial };
                     scheme.accept(system, stride.h);
                     self.accept(system, scheme.track(), way, stride, trial);
                     return Ok(());
@@ -96,11 +98,9 @@ impl Controller {
                     return Err(error);
                 }
                 failure if !stride.is_shortest => {
-                    self.reject(
-                        stride,
-                        failure.unwrap_or(Trial::failed(Limit::Breakdown, 0.0)),
-                    );
-                    cuts += 1;
+                    let trial = failure.unwrap_or(Trial::failed(Limit::Breakdown, 0.0));
+                    self.reject(stride, trial);
+                    (cuts, cut_by) = (cuts + 1, Some(trial.limit));
                 }
                 _ if self.has_vanished(scheme.track()) => {
                     let u = &scheme.track().current.u.zeros_like(1);
@@ -219,10 +219,9 @@ impl Controller {
     fn accept(&mut self, system: &System, track: &Track, way: Way, stride: Stride, trial: Trial) {
         let (taken, has_stopped) = (stride.h.abs(), stride.end == way.stop);
         self.tolerance.follow(&track.current.u, system);
-        let limit = match trial.factor {
-            _ if stride.length == self.longest => Limit::Longest,
-            _ if stride.length < self.length || taken < stride.length => Limit::Interval,
-            MAX_CHANGE.. => Limit::Growth,
+        let limit = match stride.length {
+            length if length == self.longest => Limit::Longest,
+            length if length < self.length || taken < length => Limit::Interval,
             _ => trial.limit,
         };
         self.progress.note(taken, limit, self.tolerance.scale);

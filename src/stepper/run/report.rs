@@ -35,8 +35,8 @@ fn explained(limit: Limit) -> &'static str {
     match limit {
         Limit::Accuracy => "the tolerance",
         Limit::FastModes => {
-            "fast modes of L, as in rough data or a thin layer; smoother data, a wider domain or a \
-             looser tolerance would lengthen them"
+            "fast modes of L or of a stiff reaction, as in rough data or a thin layer; smoother \
+             data, a wider domain or a looser tolerance would lengthen them"
         }
         Limit::Reaction => "the tolerance, through how fast N and the source change",
         Limit::Sweeps => "the size of N; a part of N that is constant in time is cheaper in L",

@@ -77,6 +77,14 @@ impl Trial {
         self.error <= 1.0
     }
 
+    /// What keeps the next step from being longer.
+    pub fn cause(&self) -> Limit {
+        match self.factor {
+            MAX_CHANGE.. => Limit::Growth,
+            _ => self.limit,
+        }
+    }
+
     /// With one more error, which shrinks like this power of h.
     pub fn with_error(mut self, limit: Limit, error: f64, order: usize) -> Self {
         let error = if error.is_nan() { f64::INFINITY } else { error };
