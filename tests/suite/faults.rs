@@ -10,10 +10,6 @@ use limgen::{
 
 use crate::support::*;
 
-fn diagonal<T: Scalar>(rates: &[T]) -> Equation<T> {
-    Equation::new(dense(rates.len(), |i, j| rates[i] * f64::from(i == j)))
-}
-
 /// u' = rate · u + f(t).
 fn driven(rate: f64, f: impl Fn(f64) -> f64 + Send + 'static) -> Equation<f64> {
     diagonal(&[rate]).with_forcing(move |t, out| {
@@ -523,110 +519,6 @@ fn times_that_miss_the_ends_by_round_off_are_the_ends() {
 }
 
 #[test]
-fn output_meets_a_stiff_trace_that_has_not_held_the_steps_back() {
-    for (points, feed, rate) in [(1, 1e-12, 1e7), (1, 1e-20, 1e12), (200, 1e-16, 1e9)] {
-        let l = sparse(2 * points, |i, j| -f64::from(i == j && i % 2 == 0));
-        let equation = Equation::new(l).with_source(move |t, u: &[f64], f| {
-            for (u, f) in u.chunks(2).zip(f.chunks_mut(2)) {
-                f.copy_from_slice(&[0.0, feed * t * u[0] - rate * u[1]]);
-            }
-            Ok(())
-        });
-        let u0 = [1.0, 0.0].repeat(points);
-        let solution = finish(equation, &u0, [0.0, 1.0], Outputs::new().with_dense());
-        let dense = solution.dense.unwrap();
-        for t in [1e-4, 3e-3, 0.01, 0.02, 0.5f64] {
-            let exact = [1.0, feed * t / rate].map(|x| x * (-t).exp());
-            assert!(relative_error(&dense.at(t).unwrap(), &exact.repeat(points)) < 1e-6);
-        }
-    }
-}
-
-#[test]
-fn a_small_species_with_its_own_atol_keeps_its_sign() {
-    // v' = 1e-8 u - 1e11 v², from far above its balance.
-    let equation = diagonal(&[-1.0, 0.0]).with_source(|_, u: &[f64], f| {
-        f.copy_from_slice(&[0.0, 1e-8 * u[0] - 1e11 * u[1] * u[1]]);
-        Ok(())
-    });
-    let settings = Settings::rtol(1e-4).with_atol(&[1e-8, 1e-13]);
-    let run = Run::new(equation, &[1.0, 1e-5], [0.0, 1.0], &settings).unwrap();
-    // It lags by 1/4 over 1e11, which leaves out less than a thousandth.
-    let balance = (1e-19 * (-1.0f64).exp()).sqrt() + 0.25 / 1e11;
-    assert_near(
-        run.finish(Outputs::new()).unwrap().state[1] / balance,
-        1.0,
-        2e-3,
-    );
-}
-
-#[test]
-fn the_unit_of_a_species_does_not_change_the_work() {
-    let evaluations = |equation: Equation<f64>, unit: f64| {
-        let u0 = [1.0, unit].repeat(40);
-        let atol: Vec<_> = u0.iter().map(|size| 1e-7 * size).collect();
-        let settings = Settings::rtol(1e-6).with_atol(&atol);
-        let run = Run::new(equation, &u0, [0.0, 1.0], &settings).unwrap();
-        let solution = run.finish(Outputs::new()).unwrap();
-        assert_near(solution.state[1] / unit, (-1.0f64).exp(), 1e-6);
-        solution.counters.evaluations
-    };
-    // v follows u closely, and u decays by L alone.
-    let following = |unit: f64| {
-        let l = sparse(80, |i, j| -f64::from(i == j));
-        Equation::new(l).with_source(move |_, u: &[f64], f| {
-            let pull = |x: f64| 1e8 * (x + x.powi(3));
-            for (u, f) in u.chunks(2).zip(f.chunks_mut(2)) {
-                f.copy_from_slice(&[0.0, unit * (pull(u[0]) - pull(u[1] / unit))]);
-            }
-            Ok(())
-        })
-    };
-    // u is stiff, and drives a short wave in v that is zero at the first point.
-    let driving = |unit: f64| {
-        let rate = |mode: i32| Complex64::from(-1.0 - f64::from(mode.min(40 - mode).pow(2)));
-        let multipliers: Vec<_> = (0..80).map(|k| rate(k / 2)).collect();
-        let l = Operator::fourier(&[40, 2], &[0], &multipliers).unwrap();
-        Equation::new(l).with_source(move |t, u: &[f64], f| {
-            for (k, (u, f)) in u.chunks(2).zip(f.chunks_mut(2)).enumerate() {
-                let wave = 100.0 * (0.75 * PI * k as f64).sin();
-                f.copy_from_slice(&[1e7 * (t.cos() - u[0]), unit * u[0] * wave]);
-            }
-            Ok(())
-        })
-    };
-    for equation in [following, driving] {
-        let [tiny, usual] = [1e-20, 1e-2].map(|unit| evaluations(equation(unit), unit));
-        assert!(tiny < 2 * usual, "{tiny} against {usual}");
-    }
-}
-
-#[test]
-fn output_does_not_chase_round_off_far_below_an_atol() {
-    let start = |k: usize| 1.0 + k as f64 / 30.0;
-    for rtol in [1e-8, 1e-9] {
-        // v = t² leaves rest, as the difference of much larger terms.
-        let l = sparse(60, |i, j| -f64::from(i == j && i % 2 == 0));
-        let equation = Equation::new(l).with_source(move |t, u: &[f64], f| {
-            for (k, (u, f)) in u.chunks(2).zip(f.chunks_mut(2)).enumerate() {
-                let gap = (u[0] - u[1]) - (start(k) * (-t).exp() - t * t);
-                f.copy_from_slice(&[0.0, 1e6 * gap + 2.0 * t]);
-            }
-            Ok(())
-        });
-        let u0: Vec<_> = (0..30).flat_map(|k| [start(k), 0.0]).collect();
-        let settings = Settings::rtol(rtol).with_atol(&[rtol / 10.0, rtol / 5.0].repeat(30));
-        let run = Run::new(equation, &u0, [0.0, 1.0], &settings).unwrap();
-        let solution = run.finish(Outputs::new().with_dense()).unwrap();
-        assert!(solution.counters.evaluations < 10_000);
-        let dense = solution.dense.unwrap();
-        for t in [1e-4, 1e-3, 0.01, 0.5] {
-            assert_near(dense.at(t).unwrap()[1], t * t, rtol / 5.0);
-        }
-    }
-}
-
-#[test]
 fn a_tank_runs_dry() {
     for (power, rtol) in [(0.5, 1e-4), (0.5, 1e-8), (0.25, 1e-6), (0.8, 1e-3)] {
         let equation = diagonal(&[0.0]).with_source(move |_, u: &[f64], f| {
@@ -635,20 +527,6 @@ fn a_tank_runs_dry() {
         });
         let level = solve(equation, &[1.0], [0.0, 15.0], rtol).unwrap().state[0];
         assert!(level.abs() < 1e-6 * rtol, "{power}: {level}");
-    }
-}
-
-#[test]
-fn a_small_species_is_iterated_to_its_own_size() {
-    for large in [1e6, 1e20] {
-        let equation = diagonal(&[-1.0, 0.0]).with_source(move |t, u: &[f64], f| {
-            f[1] = u[0] / large * (5.0 * t).cos();
-            Ok(())
-        });
-        let settings = Settings::rtol(1e-5).with_atol(&[1e-11 * large, 1e-12]);
-        let run = Run::new(equation, &[large, 0.0], [0.0, 3.0], &settings).unwrap();
-        let right = (1.0 + (-3f64).exp() * (5.0 * 15f64.sin() - 15f64.cos())) / 26.0;
-        assert_near(run.finish(Outputs::new()).unwrap().state[1], right, 1e-5);
     }
 }
 

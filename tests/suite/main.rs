@@ -16,6 +16,7 @@ mod formatters;
 mod frames;
 mod hard_cases;
 mod invariants;
+mod kinetics;
 mod languages;
 mod literature;
 mod long_runs;

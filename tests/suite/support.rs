@@ -290,3 +290,8 @@ pub fn gradient_squared<T: Copy + Into<Complex64>>(u: &[T], dx: f64) -> f64 {
         .sum::<f64>()
         / (dx * dx)
 }
+
+/// u' = Lu, with these rates on the diagonal of L.
+pub fn diagonal<T: Scalar>(rates: &[T]) -> Equation<T> {
+    Equation::new(dense(rates.len(), |i, j| rates[i] * f64::from(i == j)))
+}

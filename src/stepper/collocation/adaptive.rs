@@ -10,7 +10,7 @@ use super::stiffness::Stiffness;
 use super::{Collocation, DEFAULT_TOLERANCE, check_corrections, check_tolerance};
 use crate::stepper::equation::{Expected, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::{Control, Precision, Scale};
+use crate::stepper::linear::{Control, Precision, STALL, Scale};
 use crate::stepper::packed::root_mean_square;
 use crate::stepper::saved::{Record, Stored, check_sound, stored};
 use crate::stepper::scheme::{
@@ -59,11 +59,12 @@ stored!(AdaptiveCollocation {
 impl Scheme for AdaptiveCollocation {
     fn attempt(&mut self, system: &mut System, demand: Demand) -> Result<Trial, ErrorKind> {
         self.solution.track.evaluate(system)?;
-        if self.stiffness.act(system, &mut self.solution, demand)? {
+        self.noise = self.noise_in(demand);
+        let (precision, solution) = (self.goal_for(demand).linear, &mut self.solution);
+        if (self.stiffness).act(system, solution, demand.h, precision)? {
             self.estimator = Estimator::new(system, &self.solution.stages);
             self.solution.track.evaluate(system)?;
         }
-        self.noise = demand.overall_noise();
         let goal = self.goal_for(demand);
 
         // Predict: Z from the last step's polynomial, and γ and φ from that.
@@ -98,6 +99,8 @@ impl Scheme for AdaptiveCollocation {
             if stages.newton.as_ref().is_none_or(|newton| newton.is_fresh) {
                 trial = self.within_reach(trial, iterated, demand);
             }
+        } else if self.was_still(demand) {
+            trial.limit = Limit::Stiffness;
         }
         self.stiffness.note(&self.solution.stages, trial, demand);
         Ok(trial)
@@ -206,10 +209,21 @@ impl AdaptiveCollocation {
         tolerance.powf((self.solution.stages.nodes.stages() as f64 + 2.0).recip())
     }
 
+    /// If even a Jacobian has not freed the steps, terms far larger than u may cancel. The iteration
+    /// then goes no further than the tolerance asks, unless an invariant depends on it.
+    fn noise_in(&self, demand: Demand) -> f64 {
+        let mut noise = demand.largest_noise();
+        if self.stiffness.has_persisted() && !self.solution.stages.nodes.is_gauss() {
+            noise = noise.max(demand.tolerance.unnoticed(REACTION_SHARE * demand.share));
+        }
+        noise
+    }
+
     fn goal_for<'a>(&self, demand: Demand<'a>) -> Goal<'a> {
         let Stages { nodes, solver, .. } = &self.solution.stages;
         let of_the_tolerance = |share: f64| (demand.tolerance.relative() * share).min(LOOSEST);
-        let reaction = of_the_tolerance(REACTION_SHARE * demand.share);
+        let share = REACTION_SHARE * demand.share;
+        let reaction = of_the_tolerance(share);
         let linear = match self.solver_tolerance {
             0.0 if !nodes.is_gauss() => REACTION_SHARE * reaction,
             0.0 if solver.route.eliminates() => CONSERVED * demand.fraction,
@@ -219,7 +233,7 @@ impl AdaptiveCollocation {
         // Species that feed each other from rest are born one in each round, which looks like a stall.
         let scale = match demand.is_shortest {
             true => Scale::Overall,
-            false => demand.tolerance.for_iterations(),
+            false => demand.tolerance.for_iterations(share),
         };
         self.goal(linear.max(DEFAULT_TOLERANCE), reaction, scale)
     }
@@ -239,6 +253,13 @@ impl AdaptiveCollocation {
         }
     }
 
+    /// Whether u would hardly move in this step, at the pace of the last.
+    fn was_still(&mut self, demand: Demand) -> bool {
+        let Track { current, last, .. } = &self.solution.track;
+        let motion = self.estimator.motion(&last.u, &current.u, demand);
+        last.exists && motion * demand.h / last.h < STILL * STALL
+    }
+
     /// Keeps the next step so short that the iteration converges well, and that sweeps do unless it
     /// could be so much longer that the slower solver pays.
     fn within_reach(&mut self, mut trial: Trial, iterated: Iterated, demand: Demand) -> Trial {
@@ -248,8 +269,7 @@ impl AdaptiveCollocation {
             work,
             ..
         } = &self.solution;
-        let change = self.estimator.distance(&track.current.u, &work.to.u);
-        let motion = change / demand.tolerance.scale.max(change).max(f64::MIN_POSITIVE);
+        let motion = self.estimator.motion(&track.current.u, &work.to.u, demand);
         if let Some(reach) = iterated.reach {
             // The errors of a step that is far too short are noise, so its motion is asked too.
             let by_motion = self.usual_motion(demand.tolerance.relative()) / motion;

@@ -20,7 +20,7 @@ use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::{Precision, Shape};
 use crate::stepper::packed::{Field, ROUND_OFF, distance, root_mean_square};
 use crate::stepper::saved::stored;
-use crate::stepper::scheme::{Limit, Trial, factor_for};
+use crate::stepper::scheme::{Demand, Limit, Trial, factor_for};
 
 pub struct Estimator {
     /// The two sets take turns.
@@ -57,9 +57,10 @@ impl Estimator {
         self.response.accept();
     }
 
-    /// The norm of x - y.
-    pub fn distance(&mut self, x: &Field, y: &Field) -> f64 {
-        distance(x, y, &mut self.room)
+    /// How far apart two states are, relatively.
+    pub fn motion(&mut self, x: &Field, y: &Field, demand: Demand) -> f64 {
+        let change = distance(x, y, &mut self.room);
+        change / demand.tolerance.scale.max(change).max(f64::MIN_POSITIVE)
     }
 
     /// `coupling` is about h times the part of G's Jacobian that is not γ.

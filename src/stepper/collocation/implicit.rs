@@ -1,11 +1,21 @@
 //! A fully implicit step that nothing may reject: for the start of the paper's method, and for output.
 
+use std::ops::Range;
+
 use super::iteration::Goal;
 use super::stages::Stages;
 use crate::stepper::equation::{Expected, Step, System, Work};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::replace_item;
 use crate::stepper::saved::{Record, Stored};
+
+/// An iteration that fails on steps that are halved so often has another cause.
+pub const MAX_HALVINGS: u32 = 13;
+
+/// Whether shorter steps would not change it.
+pub fn is_final(result: &Result<(), ErrorKind>) -> bool {
+    matches!(result, Ok(()) | Err(ErrorKind::Function { .. }))
+}
 
 impl Stages {
     /// It takes substeps if the iteration does not contract.
@@ -16,24 +26,36 @@ impl Stages {
         work: &mut Work,
         goal: Goal,
     ) -> Result<(), ErrorKind> {
-        /// An iteration that fails on steps so much shorter has another cause.
-        const MAX_HALVINGS: u32 = 12;
+        self.halved_step(system, step, work, goal, 0..MAX_HALVINGS)
+    }
 
-        let is_final = |result: &_| matches!(result, Ok(()) | Err(ErrorKind::Function { .. }));
-        let mut result = self.whole_step(system, step, work, goal);
-        if is_final(&result) {
-            return result;
-        }
-        // Substeps find their own Jacobians, and the run goes on with the one that it has.
-        let mut kept = Record::default();
-        (self.newton.iter()).for_each(|newton| newton.store("newton", &mut kept));
-        for halvings in 1..=MAX_HALVINGS {
-            result = self.in_substeps(system, step, work, goal, 1 << halvings);
+    /// With the fewest of these `halvings` that will do.
+    pub fn halved_step(
+        &mut self,
+        system: &mut System,
+        step: Step,
+        work: &mut Work,
+        goal: Goal,
+        halvings: Range<u32>,
+    ) -> Result<(), ErrorKind> {
+        let mut result = Err(ErrorKind::NoConvergence);
+        for count in halvings.map(|halvings| 1 << halvings) {
+            result = match count {
+                1 => self.whole_step(system, step, work, goal),
+                _ => {
+                    // Substeps find their own Jacobians, and the run goes on with the one that it has.
+                    let mut kept = Record::default();
+                    (self.newton.iter()).for_each(|newton| newton.store("newton", &mut kept));
+                    let result = self.in_substeps(system, step, work, goal, count);
+                    (self.newton.iter_mut())
+                        .try_for_each(|newton| newton.resume("newton", &kept))?;
+                    result
+                }
+            };
             if is_final(&result) {
                 break;
             }
         }
-        (self.newton.iter_mut()).try_for_each(|newton| newton.resume("newton", &kept))?;
         result
     }
 

@@ -50,7 +50,7 @@ impl Goal<'_> {
 
     /// The relative error that γ and φ may leave in these stages, or that their noise must.
     fn enough(&self, step: Step, work: &Work) -> f64 {
-        if self.linear.noise == 0.0 {
+        if self.linear.noise == 0.0 || matches!(self.linear.scale, Scale::Own { .. }) {
             return self.reaction;
         }
         let [size, _] = work.z.layout.ranks.largest(largest(1, &work.z.packs));
@@ -151,7 +151,7 @@ impl Stages {
         }
 
         (found.has_converged, found.rate) = (true, rounds.rate().unwrap_or(0.0));
-        if matches!(goal.linear.scale, Scale::AtLeast(_)) {
+        if matches!(goal.linear.scale, Scale::Own { .. }) {
             // The rule does not show a small species' part in it.
             found.contraction = found.contraction.max(found.rate).min(1.0);
         }
@@ -200,9 +200,9 @@ impl Stages {
         work: &mut Work,
         precision: Precision,
     ) -> Result<f64, ErrorKind> {
-        let Scale::AtLeast(least) = precision.scale else {
+        if !matches!(precision.scale, Scale::Own { .. }) {
             return self.solve(system, step, work, precision).map(|()| 0.0);
-        };
+        }
         let old = work.z.clone();
         self.solve(system, step, work, precision)?;
         let (u, new) = (&step.from.u, &work.z);
@@ -212,7 +212,7 @@ impl Stages {
         };
         let changes = most(&|i, k| new.at(i, k) - old.at(i, k));
         let mut sizes = most(&|i, k| u.at(0, k) + new.at(i, k));
-        let own = (system.linear.species).relative_change(&changes, &mut sizes, least);
+        let own = (system.linear.species).relative_change(&changes, &mut sizes, precision);
         Ok(u.layout.ranks.largest([own])[0])
     }
 }

@@ -7,6 +7,7 @@ mod iteration;
 mod nodes;
 mod residual;
 mod response;
+mod retrace;
 mod samples;
 mod stages;
 mod stiffness;
@@ -24,7 +25,6 @@ pub use iteration::Goal;
 pub use nodes::Nodes;
 pub use stages::Stages;
 pub use stiffness::can_linearise;
-use stiffness::linearised_step;
 
 pub const MAX_CORRECTIONS: usize = 64;
 /// Iterations stop at this error, relative to u, unless the caller sets another.
@@ -112,43 +112,5 @@ impl Collocation {
         for fraction in [0.25, 0.5, 0.75] {
             see(fraction, &self.interpolate(fraction));
         }
-    }
-
-    /// u after each of these fractions in turn, with the full order. These are steps beside the
-    /// solution's own, and change nothing that it depends on.
-    pub fn retrace(
-        &mut self,
-        system: &mut System,
-        fractions: &[f64],
-        goal: Goal,
-        see: Sight,
-    ) -> Result<(), ErrorKind> {
-        let (stages, last) = (&mut self.stages, &self.track.last);
-        let work = &mut stages.blank_work(system);
-        let (mut state, mut start) = (work.to.clone(), 0.0);
-        state.time = last.time;
-        state.u.clone_from(&last.u);
-        system.evaluate(&mut state)?;
-        for &fraction in fractions {
-            let matrix = stages.nodes.resampling(start, fraction);
-            mix(&mut system.team, &matrix, &self.last_z, &mut work.z);
-            start += fraction;
-            let (from, h, end) = (&state, fraction * last.h, last.time + start * last.h);
-            let step = Step { from, h, end };
-            stages.force(system, step, work)?;
-            stages.correct(system, step, work)?;
-            match stages.implicit_step(system, step, work, goal) {
-                Err(ErrorKind::NoConvergence) if stages.newton.is_none() => {
-                    let u = linearised_step(system, &stages.nodes, step, goal)?;
-                    work.to.time = end;
-                    work.to.u.copy_from(&u);
-                    system.evaluate(&mut work.to)?;
-                }
-                result => result?,
-            }
-            see(start, &work.to.u);
-            swap(&mut state, &mut work.to);
-        }
-        Ok(())
     }
 }

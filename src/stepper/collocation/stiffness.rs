@@ -1,14 +1,12 @@
 //! Notices that N or the source is stiff in u, and from then on linearises them.
 
 use super::Collocation;
-use super::iteration::Goal;
 use super::nodes::Nodes;
 use super::stages::Stages;
-use crate::stepper::equation::{State, Step, System};
+use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::{Control, Precision, Scale};
 use crate::stepper::newton::{Jacobian, Newton, Pattern};
-use crate::stepper::packed::Field;
 use crate::stepper::saved::{DAMAGED, Record, Stored, check_sound, stored};
 use crate::stepper::scheme::{Demand, Limit, Point, Trial};
 
@@ -53,6 +51,11 @@ impl Stiffness {
         self.strain = self.needed;
     }
 
+    /// Whether the steps were still held back after G was linearised.
+    pub fn has_persisted(&self) -> bool {
+        self.needed > EVIDENCE * PATIENCE
+    }
+
     pub fn note(&mut self, stages: &Stages, trial: Trial, demand: Demand) {
         // Noise hides how still u is, so it cannot wait for that.
         let is_cheap = (stages.solver.route.eliminates() && !stages.nodes.is_gauss()
@@ -66,7 +69,7 @@ impl Stiffness {
         // A failed try comes between those that show why.
         if is_held_back && demand.steps_ahead() > SHORT_WAY {
             self.strain += 1;
-        } else if trial.is_accepted() && !is_cheap {
+        } else if trial.is_accepted() && trial.cause() != Limit::Growth && !is_cheap {
             self.strain = self.strain.saturating_sub(1);
         }
     }
@@ -76,14 +79,15 @@ impl Stiffness {
         &mut self,
         system: &mut System,
         solution: &mut Collocation,
-        Demand { h, tolerance, .. }: Demand,
+        h: f64,
+        precision: Precision,
     ) -> Result<bool, ErrorKind> {
-        if self.strain < self.needed || !system.linear.has_entries() {
+        if self.strain < self.needed {
             return Ok(false);
         }
         (self.strain, self.needed) = (0, self.needed.saturating_mul(PATIENCE).min(1 << 40));
-        let (state, scale) = (&solution.track.current, tolerance.for_iterations());
-        let Some(pattern) = Pattern::discover(system, state, scale)? else {
+        let state = &solution.track.current;
+        let Some(pattern) = Pattern::discover(system, state, precision)? else {
             return Ok(false);
         };
         if (solution.stages.newton.as_ref()).is_some_and(|newton| *newton.pattern() == pattern) {
@@ -93,7 +97,7 @@ impl Stiffness {
         // Gauss nodes would never damp what a stiff reaction does.
         let mut must_damp = self.is_table_ours && solution.stages.nodes.is_gauss();
         if must_damp {
-            jacobian.update(system, &[state], Precision::new(0.0, scale))?;
+            jacobian.update(system, &[state], precision)?;
             must_damp = jacobian.is_dissipative(h.signum());
         }
         let nodes = &solution.stages.nodes;
@@ -127,10 +131,7 @@ impl Stiffness {
         if record.get("pattern.block").is_some() {
             let mut pattern = Pattern::default();
             pattern.restore("pattern", record)?;
-            if system.terms.jacobian.is_some()
-                && Pattern::discover(system, &solution.track.current, Scale::Overall)?.as_ref()
-                    != Some(&pattern)
-            {
+            if Pattern::given(system).is_some_and(|given| given != pattern) {
                 return Err(ErrorKind::InvalidSavedState(
                     "the equation has another Jacobian than it had",
                 ));
@@ -147,36 +148,26 @@ impl Stiffness {
 }
 
 /// Whether G's Jacobian is sparse enough, there.
-pub fn can_linearise(system: &mut System, point: Point) -> Result<bool, ErrorKind> {
+pub fn can_linearise(system: &mut System, point: Point, scale: Scale) -> Result<bool, ErrorKind> {
     let state = system.state_at(point.time, point.u)?;
-    Ok(Pattern::discover(system, &state, Scale::Overall)?.is_some())
+    Ok(Pattern::discover(system, &state, Precision::new(0.0, scale))?.is_some())
 }
 
-/// u after a step of output. A stiff species that is far below the tolerance may not have held the run
-/// back yet, but output iterates further, and meets it.
-pub fn linearised_step(
+/// A blank solution with these nodes, and with G linearised at this state.
+pub fn linearised_at(
     system: &mut System,
     nodes: &Nodes,
-    Step { from, h, end }: Step,
-    goal: Goal,
-) -> Result<Field, ErrorKind> {
-    if !system.linear.has_entries() {
-        return Err(ErrorKind::NoConvergence);
+    state: &State,
+    precision: Precision,
+) -> Result<Option<Collocation>, ErrorKind> {
+    let Some(pattern) = Pattern::discover(system, state, precision)? else {
+        return Ok(None);
+    };
+    let mut solution = linearised(system, nodes, false, Jacobian::new(pattern, system))?;
+    for newton in solution.iter_mut().flat_map(|own| &mut own.stages.newton) {
+        newton.refresh(system, &[state], precision)?;
     }
-    let pattern =
-        Pattern::discover(system, from, goal.linear.scale)?.ok_or(ErrorKind::NoConvergence)?;
-    let jacobian = Jacobian::new(pattern, system);
-    let mut solution =
-        linearised(system, nodes, false, jacobian)?.ok_or(ErrorKind::NoConvergence)?;
-    let State { time, ref u, .. } = *from;
-    solution.restart(Some(Point { time, u }));
-    solution.track.evaluate(system)?;
-    let (stages, step, work) = solution.open(h, end);
-    stages.linearise(system, step, work, goal.linear)?;
-    stages.force(system, step, work)?;
-    stages.correct(system, step, work)?;
-    stages.implicit_step(system, step, work, goal)?;
-    Ok(solution.work.to.u)
+    Ok(solution)
 }
 
 /// A blank solution with these nodes, or with as many of Radau's. `None` if Newton's method cannot run.

@@ -31,7 +31,9 @@ mod tableau;
 mod task;
 
 pub use choose::Control;
-pub use convergence::{Convergence, FIRST_REDUCTION, NOISE, Reach, Swept, WEAKEST_REDUCTION};
+pub use convergence::{
+    Convergence, FIRST_REDUCTION, NOISE, Reach, STALL, Swept, WEAKEST_REDUCTION,
+};
 pub use enclosure::balanced_range;
 pub use mass::prepare_mass;
 pub use matrix::{MAX_FLOATS, Matrix};

@@ -3,7 +3,7 @@
 //! A solver that judged its error by the largest unknown alone would lose a small species beside a
 //! large one. So each species is held to its own size.
 
-use super::Matrix;
+use super::{Matrix, Precision};
 use crate::stepper::packed::SMALLEST;
 
 /// L ties two unknowns to one scale if it couples them both ways, and neither coupling is weaker
@@ -79,14 +79,15 @@ impl Species {
         labels().for_each(|(k, first)| sizes[k] = sizes[first].max(SMALLEST));
     }
 
-    /// The largest change over the size of its species, or over the `least` size if one is given.
-    pub fn relative_change(&self, changes: &[f64], sizes: &mut [f64], least: &[f64]) -> f64 {
+    /// The largest change, less its noise, over the size of its species.
+    pub fn relative_change(&self, changes: &[f64], sizes: &mut [f64], precision: Precision) -> f64 {
         self.level(sizes);
-        (sizes.iter_mut().zip(least)).for_each(|(size, least)| *size = least.max(*size));
-        let ratios = changes
-            .iter()
-            .zip(sizes)
-            .map(|(change, size)| change / *size);
+        let largest = sizes.iter().copied().fold(0.0, f64::max);
+        let ratio = |(k, (change, size)): (usize, (&f64, &f64))| {
+            let size = size.max(precision.least_size(k).unwrap_or(0.0));
+            (change - precision.noise_in(k, largest)) / size
+        };
+        let ratios = changes.iter().zip(&*sizes).enumerate().map(ratio);
         ratios.fold(0.0, f64::max)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Reaction;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::{Field, Layout, Team};
+use crate::stepper::packed::{Field, Layout, ROUND_OFF, Team};
 
 /// The work that a stepper has done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,8 +46,13 @@ pub enum Scale<'a> {
     Overall,
     /// The largest of each species.
     EachSpecies,
-    /// The same, but for each unknown at least this.
-    AtLeast(&'a [f64]),
+    /// The same, with an `atol` for each unknown. Its size is at `least` so many of those, and at
+    /// most a `share` of one is put down to round-off.
+    Own {
+        atol: &'a [f64],
+        least: f64,
+        share: f64,
+    },
 }
 
 /// The relative error at which an iteration stops.
@@ -76,6 +81,25 @@ impl<'a> Precision<'a> {
     pub fn loosened_to(self, tolerance: f64) -> Self {
         let tolerance = tolerance.max(self.tolerance);
         Self { tolerance, ..self }
+    }
+
+    /// Of unknown k, if it has one of its own.
+    pub fn least_size(&self, k: usize) -> Option<f64> {
+        match self.scale {
+            Scale::Own { atol, least, .. } if atol[k] > 0.0 => Some(least * atol[k]),
+            _ => None,
+        }
+    }
+
+    /// The change of unknown k that round-off may hide. However small it is, its terms may be as
+    /// large as the `largest` unknown.
+    pub fn noise_in(&self, k: usize, largest: f64) -> f64 {
+        let noise = self.noise.max(ROUND_OFF * largest);
+        match self.scale {
+            Scale::Overall => noise,
+            Scale::EachSpecies => 0.0,
+            Scale::Own { atol, share, .. } => noise.min(share * atol[k]),
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 
 use super::LEAST_SIZE;
 use crate::stepper::equation::System;
-use crate::stepper::linear::{Precision, Scale};
+use crate::stepper::linear::Precision;
 use crate::stepper::packed::{
     Field, LANES, ROUND_OFF, SMALLEST, in_lanes, root_mean_square, stage,
 };
@@ -41,14 +41,11 @@ impl Changes {
         let unknowns = self.floats.chunks(parts);
         let mut sizes: Vec<f64> = unknowns.map(|own| own.iter().sum()).collect();
         system.linear.species.level(&mut sizes);
-        let least = LEAST_SIZE * sizes.iter().copied().fold(0.0, f64::max);
-        let least = least.max(precision.noise / precision.tolerance);
+        let largest = sizes.iter().copied().fold(0.0, f64::max);
         let mut squares = 0.0;
         for (k, floats) in self.floats.chunks_mut(parts).enumerate() {
-            let least = match precision.scale {
-                Scale::AtLeast(own) if own[k] > 0.0 => own[k],
-                _ => least,
-            };
+            let least = precision.least_size(k).unwrap_or(LEAST_SIZE * largest);
+            let least = least.max(precision.noise_in(k, largest) / precision.tolerance);
             let weight = sizes[k].max(least).max(SMALLEST).recip();
             squares += floats.iter().map(|x| (weight * x).powi(2)).sum::<f64>();
             floats.fill(weight);

@@ -86,7 +86,7 @@ impl Jacobian {
         }
         let values = self.matrix.values_mut();
         for (columns, entries) in &self.groups {
-            let changes = probe.change(system, columns)?;
+            let changes = probe.linear_change(system, columns)?;
             for &[i, j, place] in entries {
                 values[place as usize].re = changes[i as usize] / probe.steps[j as usize];
             }

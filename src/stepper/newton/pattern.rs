@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use super::probe::Probe;
 use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::{Precision, Scale};
+use crate::stepper::linear::Precision;
 use crate::stepper::saved::stored;
 
 /// A system of up to this many floats is taken as full, and a point may have this many.
@@ -32,31 +32,37 @@ stored!(Pattern {
 });
 
 impl Pattern {
-    /// `None` if G couples all points, and not mostly their neighbours. A small species is moved at its
-    /// own `scale`, or its terms would drown those that feed it.
+    fn blocks(block: usize) -> Self {
+        let offsets = Vec::new();
+        Self { block, offsets }
+    }
+
+    /// That of the caller's own Jacobian.
+    pub fn given(system: &System) -> Option<Self> {
+        let given = system.terms.jacobian.as_ref()?;
+        Some(Self::blocks(given.block * system.linear.parts))
+    }
+
+    /// `None` if L is hidden, or if G couples all points, and not mostly their neighbours. A small
+    /// species is moved at its own scale, or its terms would drown those that feed it.
     pub fn discover(
         system: &mut System,
         state: &State,
-        scale: Scale,
+        precision: Precision,
     ) -> Result<Option<Self>, ErrorKind> {
         let (parts, size) = (
             system.linear.parts,
             system.linear.size * system.linear.parts,
         );
-        let blocks = |block| {
-            Ok(Some(Self {
-                block,
-                offsets: Vec::new(),
-            }))
-        };
-        match &system.terms.jacobian {
-            Some(given) => return blocks(given.block * parts),
-            None if system.terms.is_pointwise() => return blocks(parts),
-            None if size <= MAX_BLOCK => return blocks(size),
+        match Self::given(system) {
+            _ if !system.linear.has_entries() => return Ok(None),
+            Some(given) => return Ok(Some(given)),
+            None if system.terms.is_pointwise() => return Ok(Some(Self::blocks(parts))),
+            None if size <= MAX_BLOCK => return Ok(Some(Self::blocks(size))),
             None => {}
         }
         // Away from u, where a species that is still zero would hide what it multiplies.
-        let mut probe = Probe::new(system, state, Precision::new(0.0, scale));
+        let mut probe = Probe::new(system, state, precision);
         let shaken = probe.u.iter().zip(&probe.steps);
         let shaken: Vec<_> = shaken.map(|(u, step)| u + 2e4 * step).collect();
         probe.move_to(system, &shaken)?;
@@ -92,7 +98,7 @@ impl Pattern {
         };
         // Only columns that reach across a block's edge can show that there is one.
         if let Some(block) = (1..=side_by_side).find(holds_all) {
-            return blocks(block);
+            return Ok(Some(Self::blocks(block)));
         }
         // A stencil at a wall is one-sided, and reaches further.
         for column in (1..=2 * side_by_side).flat_map(|k| [k % size, size - 1 - k % size]) {

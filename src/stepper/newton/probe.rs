@@ -8,6 +8,10 @@ use crate::stepper::packed::{Field, SMALLEST, scattered};
 
 /// The step of a difference, relative to the float's size: about the root of ε.
 const STEP: f64 = 1.5e-8;
+/// It is also this many times what round-off may hide, so that J keeps a digit or two.
+const CLEARANCE: f64 = 16.0;
+/// The error of a plain difference of u², relatively, that would slow the iteration.
+const CURVATURE: f64 = 1e-3;
 
 pub struct Probe {
     pub u: Vec<f64>,
@@ -30,15 +34,16 @@ impl Probe {
         };
         let step = |(k, &u): (usize, &f64)| {
             let own = match precision.scale {
-                Scale::AtLeast(atol) if atol[k / parts] > 0.0 => {
+                Scale::Own { atol, .. } if atol[k / parts] > 0.0 => {
                     least.min(atol[k / parts] / LEAST_SIZE)
                 }
                 _ => least,
             };
+            let noise = precision.noise_in(k / parts, state.u_size);
             // Unequal, so that they cannot cancel; away from zero, where a term may end; and by what
             // the sum really adds.
             let step =
-                (STEP * u.abs().max(own)).max(precision.noise) * (1.0 + scattered(k).re / 2.0);
+                (STEP * u.abs().max(own)).max(CLEARANCE * noise) * (1.0 + scattered(k).re / 2.0);
             (u + step.copysign(u + 0.0)) - u
         };
         let mut probe = Self {
@@ -83,13 +88,39 @@ impl Probe {
         system: &mut System,
         columns: &[usize],
     ) -> Result<Vec<f64>, ErrorKind> {
-        for sign in [1.0, -1.0] {
+        self.secant(system, columns, 1.0)
+    }
+
+    /// The part of that which is linear in the steps. It is exact for the products of mass action,
+    /// even if a float is smaller than its step.
+    pub fn linear_change(
+        &mut self,
+        system: &mut System,
+        columns: &[usize],
+    ) -> Result<Vec<f64>, ErrorKind> {
+        let mut changes = self.change(system, columns)?;
+        let is_outstepped =
+            |&k: &usize| self.u[k] != 0.0 && self.steps[k].abs() > CURVATURE * self.u[k].abs();
+        if columns.iter().any(is_outstepped) {
+            let longer = self.secant(system, columns, 2.0)?;
+            (changes.iter_mut().zip(longer))
+                .for_each(|(change, longer)| *change += *change - longer);
+        }
+        Ok(changes)
+    }
+
+    /// The gain over so many `times` the steps, for each time.
+    fn secant(
+        &mut self,
+        system: &mut System,
+        columns: &[usize],
+        times: f64,
+    ) -> Result<Vec<f64>, ErrorKind> {
+        for times in [times, -times] {
             let mut moved = self.u.clone();
-            columns
-                .iter()
-                .for_each(|&k| moved[k] += sign * self.steps[k]);
+            (columns.iter()).for_each(|&k| moved[k] += times * self.steps[k]);
             if let Some(g) = self.at(system, &moved)? {
-                let gains = g.iter().zip(&self.g).map(|(new, old)| sign * (new - old));
+                let gains = g.iter().zip(&self.g).map(|(new, old)| (new - old) / times);
                 return Ok(gains.collect());
             }
         }

@@ -85,12 +85,11 @@ impl Pace {
             Self::Equal(method) => method.retrace(system, fractions, OUTPUT_SHARE, see),
             Self::ToTolerance(schemes) => {
                 let own = &schemes.controller.tolerance;
-                // No step goes on from output, so it need not follow a species far below its atol.
-                let least: Vec<_> = own.atol.iter().map(|atol| atol / own.relative()).collect();
-                let scale = match own.for_iterations() {
-                    Scale::AtLeast(_) => Scale::AtLeast(&least),
-                    overall => overall,
-                };
+                let mut scale = own.for_iterations(OUTPUT_SHARE);
+                // No step goes on from output, so it need not keep the sign of what is below atol.
+                if let Scale::Own { least, .. } = &mut scale {
+                    *least = own.relative().recip();
+                }
                 let slack = Precision::new(OUTPUT_SHARE * own.relative(), scale);
                 schemes.running.retrace(system, fractions, slack, see)
             }

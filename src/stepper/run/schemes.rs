@@ -146,7 +146,8 @@ impl Schemes {
     /// Hands over to collocation, if Newton's method can help it. Its first steps would not show
     /// that, so there is no contest.
     fn linearise(&mut self, system: &mut System, cost: f64) -> Result<(), ErrorKind> {
-        self.rivals.is_nonlocal = !can_linearise(system, self.running.track().point())?;
+        let scale = self.controller.tolerance.for_iterations(0.0);
+        self.rivals.is_nonlocal = !can_linearise(system, self.running.track().point(), scale)?;
         if !self.rivals.is_nonlocal {
             (self.rivals).decide([(Exponential, cost), (Collocation, cost)]);
             self.change_to(system, Collocation, true)?;

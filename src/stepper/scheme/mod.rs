@@ -111,13 +111,8 @@ impl Demand<'_> {
         (self.tolerance).yardstick(ends, system, self.noise, self.share)
     }
 
-    /// The `noise`, unless each unknown has its own.
-    pub fn overall_noise(&self) -> f64 {
-        if let [noise] = *self.noise {
-            noise
-        } else {
-            0.0
-        }
+    pub fn largest_noise(&self) -> f64 {
+        self.noise.iter().copied().fold(0.0, f64::max)
     }
 
     pub fn steps_ahead(&self) -> f64 {

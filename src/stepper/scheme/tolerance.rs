@@ -111,12 +111,19 @@ impl Tolerance {
         }
     }
 
-    /// What an iteration's error is relative to.
-    pub fn for_iterations(&self) -> Scale<'_> {
-        match self.atol.len() {
+    /// What the error of an iteration with this `share` of the tolerance is relative to.
+    pub fn for_iterations(&self, share: f64) -> Scale<'_> {
+        let (atol, least) = (&self.atol[..], 1.0);
+        match atol.len() {
             1 => Scale::Overall,
-            _ => Scale::AtLeast(&self.atol),
+            _ => Scale::Own { atol, least, share },
         }
+    }
+
+    /// A change that a step with this `share` of the tolerance may leave in some unknown.
+    pub fn unnoticed(&self, share: f64) -> f64 {
+        let atol = self.atol.iter().copied().fold(0.0, f64::max);
+        share * (atol + self.rtol * self.scale) + ROUND_OFF * self.largest.min(self.scale / DEEPEST)
     }
 
     /// An error that some unknown may have.

@@ -357,7 +357,7 @@ impl Exponential {
     /// How far the step has moved u beyond its noise, relatively.
     fn motion(&mut self, demand: Demand) -> f64 {
         let change = distance(&self.next.u, &self.track.current.u, &mut self.room);
-        (change - demand.overall_noise()) / demand.tolerance.scale
+        (change - demand.largest_noise()) / demand.tolerance.scale
     }
 
     /// In tolerances: those of the orders m - 1, m and m + 1, and that of the correction not made.

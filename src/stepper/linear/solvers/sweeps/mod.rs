@@ -161,10 +161,10 @@ impl Sweeper {
         let inner = self.solve_modes(task, explicit, z, reduction, team, counters);
         let inner = inner.ok_or(reach)?;
 
-        let (species, least) = match task.precision.scale {
-            Scale::Overall => (None, &[][..]),
-            Scale::EachSpecies => (Some(&self.species[1]), &[][..]),
-            Scale::AtLeast(least) => (Some(&self.species[0]), least),
+        let species = match task.precision.scale {
+            Scale::Overall => None,
+            Scale::EachSpecies => Some(&self.species[1]),
+            Scale::Own { .. } => Some(&self.species[0]),
         };
         let species = species.filter(|species| species.are_several());
         let mut sizes = species.map(|_| Field::zeros(&z.layout, 2, 1));
@@ -193,7 +193,7 @@ impl Sweeper {
         if let (Some(species), Some(sizes)) = (species, sizes) {
             let mut sizes = sizes.to_vec();
             let (sizes, changes) = sizes.split_at_mut(z.layout.points);
-            swept.change = species.relative_change(changes, sizes, least);
+            swept.change = species.relative_change(changes, sizes, task.precision);
             swept.floor = ROUND_OFF * self.basis.condition;
             // However small its entries, a block may pass all of one species' change to another.
             if self.reactions.is_some() {
