@@ -197,3 +197,91 @@ fn differences_suit_a_species_that_is_smaller_than_their_step() {
     assert_near(solution.state[0] / 2.083_340_149_7e-8, 1.0, 1e-2);
     assert!(solution.steps < 300, "{}", solution.report);
 }
+
+/// Three species that diffuse along a closed line, side by side in u or one after the other.
+fn on_a_line(
+    points: usize,
+    side_by_side: bool,
+    reaction: impl Fn([f64; 3]) -> [f64; 3] + Send + 'static,
+) -> (Equation<f64>, impl Fn([f64; 3]) -> Vec<f64>) {
+    let [across, along] = if side_by_side { [1, 3] } else { [points, 1] };
+    let split = move |k: usize| (k / across % 3, k / along % points);
+    let l = sparse(3 * points, |i, j| {
+        let ((a, x), (b, y)) = (split(i), split(j));
+        let neighbours = f64::from(x > 0) + f64::from(x + 1 < points);
+        f64::from(a == b) * (f64::from(x.abs_diff(y) == 1) - neighbours * f64::from(x == y))
+    });
+    let equation = Equation::new(l).with_source(move |_, u: &[f64], f| {
+        for first in (0..points).map(|x| x * along) {
+            let places = [0, 1, 2].map(|species| first + species * across);
+            let rates = reaction(places.map(|k| u[k]));
+            (0..3).for_each(|species| f[places[species]] = rates[species]);
+        }
+        Ok(())
+    });
+    let uniform = move |u: [f64; 3]| (0..3 * points).map(|k| u[split(k).0]).collect();
+    (equation, uniform)
+}
+
+#[test]
+fn a_chain_reaction_ignites_from_a_seed_below_the_tolerance() {
+    // In each, a slow decay of the first species starts what turns all of it into the last.
+    let reactions: [fn([f64; 3]) -> [f64; 3]; 3] = [
+        // The last makes itself.
+        |[a, b, c]| [-a - 9e6 * a * c, a - 2e7 * b, 2e7 * b + 9e6 * a * c],
+        // Two make each other.
+        |[a, b, c]| {
+            let [made, back] = [3e8 * a * c, 4e8 * b];
+            [-a - made, made - back, a + back]
+        },
+        // Two grow, each at its own rate.
+        |[a, b, c]| {
+            let [of_b, of_c] = [5e7 * a * b, 2e6 * a * c];
+            [-a - of_b - of_c, a + of_b - 1e3 * b, 1e3 * b + of_c]
+        },
+    ];
+    for (case, reaction) in reactions.into_iter().enumerate() {
+        for (points, side_by_side, rtol) in [(1, true, 1e-3), (40, true, 1e-6), (40, false, 1e-4)] {
+            let (equation, uniform) = on_a_line(points, side_by_side, reaction);
+            let u0 = uniform([1.0, 0.0, 0.0]);
+            let solution = finish(equation, &u0, 2.0, Settings::rtol(rtol));
+            let error = relative_error(&solution.state, &uniform([0.0, 0.0, 1.0]));
+            assert!(error < rtol, "{case} on {points} points: {error}");
+            assert!(solution.steps < 300, "{}", solution.report);
+        }
+    }
+}
+
+#[test]
+fn what_could_grow_but_does_not_leaves_the_steps_long() {
+    let decayed = (-1.0f64).exp();
+    type Case = (fn([f64; 3]) -> [f64; 3], [f64; 3], [f64; 3]);
+    let cases: [Case; 3] = [
+        // A catalyst that is absent.
+        (
+            |[a, b, c]| [-a - 9e6 * a * c, -b - 2e7 * (b - a), 9e6 * a * c],
+            [1.0, 1.0, 0.0],
+            [decayed, decayed, 0.0],
+        ),
+        // An activator that its inhibitor holds: the Brusselator's stable state.
+        (
+            |[u, v, w]| [2.0 + (u * v - 5.0) * u, (4.0 - u * v) * u, -w / 1e7].map(|x| 1e7 * x),
+            [2.01, 2.0, 1.0],
+            [2.0, 2.0, decayed],
+        ),
+        // An unstable balance that is met exactly.
+        (
+            |[a, b, c]| [-a, -b - 1e7 * (b - a), 1e7 * c * (1.0 - c) * (c - 0.5)],
+            [1.0, 1.0, 0.5],
+            [decayed, decayed, 0.5],
+        ),
+    ];
+    for (reaction, start, end) in cases {
+        for (points, side_by_side) in [(1, true), (40, true), (40, false)] {
+            let (equation, uniform) = on_a_line(points, side_by_side, reaction);
+            let solution = finish(equation, &uniform(start), 1.0, Settings::rtol(1e-6));
+            assert!(relative_error(&solution.state, &uniform(end)) < 1e-6);
+            assert!(solution.steps < 150, "{}", solution.report);
+        }
+    }
+}

@@ -45,7 +45,7 @@ pub use pencil::Pencil;
 pub use reaction::{Reaction, ReactionRows, Shape};
 pub use rectangle::Rectangle;
 pub use solver::Solver;
-pub use species::Species;
+pub use species::{Species, connected_parts};
 pub use stage_solver::{Frame, StageSolver, StageSystem, norm};
 pub use tableau::{ImplicitStages, Tableau};
 pub use task::{Counters, Precision, Scale, SolveError, Task, WholeSolver};

@@ -28,25 +28,13 @@ impl Species {
 
     /// The connected parts of L's strong couplings.
     pub fn of(l: &Matrix) -> Self {
-        fn root(labels: &mut [u32], mut i: usize) -> usize {
-            while labels[i] as usize != i {
-                labels[i] = labels[labels[i] as usize];
-                i = labels[i] as usize;
-            }
-            i
-        }
         let sums: Vec<_> = (0..l.size).map(|i| l.row_sum(i)).collect();
         let floor = STRONG_OVERALL * sums.iter().copied().fold(0.0, f64::max);
-        let mut labels: Vec<_> = (0..l.size as u32).collect();
-        for (i, j, value) in l.triplets().filter(|(i, j, _)| j < i) {
-            let weaker = value.l1_norm().min(l.get(j, i).l1_norm());
-            if weaker > floor.max(STRONG_IN_ROW * sums[i].max(sums[j])) {
-                let [a, b] = [i, j].map(|k| root(&mut labels, k));
-                labels[a.max(b)] = a.min(b) as u32;
-            }
-        }
-        (0..l.size).for_each(|i| labels[i] = labels[labels[i] as usize]);
-        Self::labelled(labels)
+        let strong = l.triplets().filter(|&(i, j, value)| {
+            let least = floor.max(STRONG_IN_ROW * sums[i].max(sums[j]));
+            j < i && value.l1_norm().min(l.get(j, i).l1_norm()) > least
+        });
+        Self::labelled(connected_parts(l.size, strong.map(|(i, j, _)| (i, j))))
     }
 
     /// The same, with the lone unknowns at each place of a `block` as one species. They are a species
@@ -90,4 +78,22 @@ impl Species {
         let ratios = changes.iter().zip(&*sizes).enumerate().map(ratio);
         ratios.fold(0.0, f64::max)
     }
+}
+
+/// For each of so many unknowns, the first one that a chain of these links leads to.
+pub fn connected_parts(size: usize, links: impl Iterator<Item = (usize, usize)>) -> Vec<u32> {
+    fn root(labels: &mut [u32], mut i: usize) -> usize {
+        while labels[i] as usize != i {
+            labels[i] = labels[labels[i] as usize];
+            i = labels[i] as usize;
+        }
+        i
+    }
+    let mut labels: Vec<_> = (0..size as u32).collect();
+    for (i, j) in links {
+        let [a, b] = [i, j].map(|k| root(&mut labels, k));
+        labels[a.max(b)] = a.min(b) as u32;
+    }
+    (0..size).for_each(|i| labels[i] = labels[labels[i] as usize]);
+    labels
 }

@@ -11,6 +11,7 @@
 //! and imaginary parts of each unknown in turn.
 
 mod changes;
+mod growth;
 mod jacobian;
 mod modes;
 mod pattern;
@@ -23,6 +24,7 @@ use crate::stepper::linear::{Convergence, Precision, Tableau};
 use crate::stepper::packed::{Field, ROUND_OFF, Team};
 use crate::stepper::saved::{Record, Stored, stored};
 use changes::Changes;
+use growth::Growth;
 pub use jacobian::Jacobian;
 use modes::{Modes, Pair, add_product};
 pub use pattern::Pattern;
@@ -41,6 +43,7 @@ pub struct Newton {
     jacobian: Jacobian,
     shifted: Shifted,
     modes: Modes,
+    growth: Growth,
     /// Whether J was found in this step.
     pub is_fresh: bool,
     /// In the last try: h, and the iteration's rate.
@@ -78,6 +81,7 @@ impl Newton {
             x: modes.zeros(),
             changes: Changes::new(z),
             reactions: z.clone(),
+            growth: Growth::new(&shifted.l, shifted.mass.as_ref(), &jacobian.matrix),
             modes,
             shifted,
             jacobian,
@@ -151,6 +155,9 @@ impl Newton {
             // At rest the changes are round-off, and have no rate.
             let is_near = rounds.error() <= tolerance || change <= tolerance * tolerance.sqrt();
             if change <= ROUND_OFF || round > 1 && is_near && hidden <= tolerance {
+                if self.has_damped_growth(step, precision) {
+                    break;
+                }
                 self.follow_last_change(&mut system.team);
                 return Ok(Some(rate.min(1.0) * f64::from(change > ROUND_OFF * 100.0)));
             }
@@ -160,6 +167,16 @@ impl Newton {
             system.correct(c, step, work)?;
         }
         Ok(None)
+    }
+
+    /// Whether the stages have settled on an unstable balance, which the solution would leave.
+    fn has_damped_growth(&self, step: Step, precision: Precision) -> bool {
+        let State { u, u_size, .. } = step.from;
+        let precision = Precision::new(0.0, precision.scale);
+        let round_off = |float: usize| precision.noise_in(float / u.parts, *u_size);
+        let moves = |float: usize| self.w[float].get(0).l1_norm() > round_off(float);
+        let pole = self.modes.nearest_pole() / step.h;
+        self.growth.outruns(&self.jacobian.matrix, pole, moves)
     }
 
     /// One round. It leaves its change of Z in `x` and in `changes`.

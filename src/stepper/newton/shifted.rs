@@ -33,8 +33,8 @@ const WIDTHS: [usize; 2] = if cfg!(feature = "sparse") {
 type Product = Box<dyn FnMut(&[f64], &mut [f64]) + Send>;
 
 pub struct Shifted {
-    l: Matrix,
-    mass: Option<Matrix>,
+    pub l: Matrix,
+    pub mass: Option<Matrix>,
     /// Applies L, if `l` only stands in for it.
     exact: Option<Product>,
     /// That of elimination, unless it is the floats' own.

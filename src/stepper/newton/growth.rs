@@ -1,0 +1,109 @@
+//! Finds a reaction that grows too fast for the step.
+//!
+//! Beyond the poles of its stability function, a step damps a mode that should grow. Newton's iteration
+//! then settles on an unstable balance, and no residual shows it: a chain reaction never ignites. On the
+//! way to such an h, det(I - hμ (L + J)) has changed its sign.
+//!
+//! That sign is taken for each point by itself. What diffuses away from it counts as lost, so growth
+//! that is slower than diffusion over a cell is not found.
+
+use super::pattern::MAX_BLOCK;
+use crate::stepper::linear::{Matrix, connected_parts};
+
+/// Differences blur the eigenvalue 0 of a conserved sum by up to this fraction of the fastest rate.
+const BLUR: f64 = 1e-6;
+/// Two modes that grow turn the sign twice. Rates that differ by this factor are told apart.
+const RESOLUTION: f64 = 3.0;
+
+pub struct Growth {
+    /// The floats, point after point; and each one's place in its point.
+    floats: Vec<u32>,
+    places: Vec<u8>,
+    /// What L does within the points, over M's diagonal.
+    local: Matrix,
+}
+
+impl Growth {
+    /// A point is a set of floats that J ties together, or L by a feedback that could hold one back.
+    pub fn new(l: &Matrix, mass: Option<&Matrix>, jacobian: &Matrix) -> Self {
+        let feedbacks = (l.triplets()).filter(|&(i, j, value)| value.re * l.get(j, i).re < 0.0);
+        let links = jacobian.triplets().chain(feedbacks);
+        let labels = connected_parts(l.size, links.map(|(i, j, _)| (i, j)));
+        let mut all: Vec<_> = (0..l.size as u32).collect();
+        all.sort_by_key(|&k| labels[k as usize]);
+        let points = all.chunk_by(|&i, &j| labels[i as usize] == labels[j as usize]);
+        let (mut floats, mut places) = (Vec::new(), vec![0; l.size]);
+        // M's diagonal cannot stand for an M that ties a point's own floats.
+        let is_tied = |&i: &u32| {
+            let mut row = mass.iter().flat_map(|mass| mass.row(i as usize));
+            row.any(|(j, _)| j != i as usize && labels[j] == labels[i as usize])
+        };
+        for point in points.filter(|point| point.len() <= MAX_BLOCK && !point.iter().any(is_tied)) {
+            floats.extend(point);
+            (point.iter().zip(0..)).for_each(|(&k, place)| places[k as usize] = place);
+        }
+        let within = l.triplets().filter(|&(i, j, _)| labels[i] == labels[j]);
+        let within = within.map(|(i, j, value)| (i as u32, j as u32, value));
+        let mut local = Matrix::from_triplets(l.size, within.collect());
+        mass.inspect(|mass| local.divide_rows(|i| mass.get(i, i)));
+        Self {
+            floats,
+            places,
+            local,
+        }
+    }
+
+    /// Whether it is faster than this `pole` at some point. A species that never `moves`, as it is
+    /// absent, does not grow.
+    pub fn outruns(&self, jacobian: &Matrix, pole: f64, moves: impl Fn(usize) -> bool) -> bool {
+        let (mut rates, mut room) = (Vec::new(), Vec::new());
+        let mut points = (self.floats).chunk_by(|_, &next| self.places[next as usize] > 0);
+        points.any(|point| {
+            let n = point.len();
+            rates.clear();
+            rates.resize(n * n, 0.0);
+            for (row, &i) in rates.chunks_mut(n).zip(point) {
+                for (j, value) in self.local.row(i as usize).chain(jacobian.row(i as usize)) {
+                    row[usize::from(self.places[j])] += value.re * pole.signum();
+                }
+            }
+            has_eigenvalue_beyond(pole.abs(), &rates, n, &mut room) && {
+                let rows = rates.chunks_mut(n).zip(point);
+                (rows.filter(|&(_, &i)| !moves(i as usize))).for_each(|(row, _)| row.fill(0.0));
+                has_eigenvalue_beyond(pole.abs(), &rates, n, &mut room)
+            }
+        })
+    }
+}
+
+/// Whether the determinant of shift - `rates`, which has n rows, shows a real one.
+fn has_eigenvalue_beyond(pole: f64, rates: &[f64], n: usize, room: &mut Vec<f64>) -> bool {
+    let fastest = (rates.iter().step_by(n + 1)).fold(0.0, |most, x| x.abs().max(most));
+    let mut shift = pole.max(BLUR * fastest);
+    loop {
+        room.clear();
+        room.extend(rates.iter().map(|rate| -rate));
+        room.iter_mut().step_by(n + 1).for_each(|x| *x += shift);
+        match negative_pivots(room, n) {
+            0 => return false,
+            count if count % 2 == 1 => return true,
+            _ => shift *= RESOLUTION,
+        }
+    }
+}
+
+/// No rows are exchanged, so the species' units do not matter.
+fn negative_pivots(a: &mut [f64], n: usize) -> usize {
+    for k in 0..n {
+        let (done, rest) = a.split_at_mut((k + 1) * n);
+        let pivot_row = &done[k * n..];
+        for row in rest.chunks_mut(n).filter(|row| row[k] != 0.0) {
+            let multiple = row[k] / pivot_row[k];
+            (k + 1..n).for_each(|j| row[j] -= multiple * pivot_row[j]);
+        }
+    }
+    a.iter()
+        .step_by(n + 1)
+        .filter(|&&pivot| pivot < 0.0)
+        .count()
+}
