@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use limgen::{Complex64, Equation, SchemeKind, Settings, presets};
+use limgen::{Complex64, Equation, Run, SchemeKind, Settings, presets};
 
 use crate::literature::{self, Problem};
 use crate::support::*;
@@ -93,6 +93,25 @@ fn the_report_names_the_table_the_solver_and_the_limit() {
             solution.report
         );
     }
+}
+
+#[test]
+fn a_step_that_was_cut_is_put_down_to_what_cut_it() {
+    // The source is not defined more than 0.01 beyond where the run has come.
+    let reached = Arc::new(AtomicU64::new(0));
+    let seen = reached.clone();
+    let equation = diagonal(&[0.0]).with_forcing(move |t, f| {
+        let is_near = t < f64::from_bits(seen.load(Relaxed)) + 0.01;
+        f[0] = if is_near { 1.0 } else { f64::NAN };
+        Ok(())
+    });
+    let mut run = Run::new(equation, &[1.0], [0.0, 2.0], &Settings::rtol(1e-6)).unwrap();
+    while run.time() < 1.0 {
+        run.step().unwrap();
+        reached.store(run.time().to_bits(), Relaxed);
+    }
+    let report = run.report().to_string();
+    assert!(report.contains("not finite"), "{report}");
 }
 
 #[test]

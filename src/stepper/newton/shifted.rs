@@ -327,3 +327,24 @@ impl Shifted {
         self.pencil.substitute(&self.bands[group], x);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stepper::linear::Tableau;
+    use crate::stepper::packed::Layout;
+    use crate::{Equation, Operator};
+
+    #[test]
+    fn a_step_that_meets_a_pole_is_singular() {
+        let l = Operator::dense(&[[2.0, 0.0], [1.0, -1.0]]).unwrap();
+        let system = &mut System::new(Equation::new(l)).unwrap();
+        let (euler, jacobian) = (Tableau::new(&[1.0], &[1.0]), Matrix::identity(2));
+        let modes = Modes::new(&euler, &system.u_field(&Layout::natural(2), 1)).unwrap();
+        let mut shifted = Shifted::new(&system.linear, &jacobian).unwrap();
+        shifted.update(&jacobian);
+        assert!(shifted.factor(system, 0.5, &modes).is_ok());
+        let at_the_pole = shifted.factor(system, 1.0 / 3.0, &modes);
+        assert!(matches!(at_the_pole, Err(ErrorKind::Singular)));
+    }
+}
