@@ -285,3 +285,14 @@ fn what_could_grow_but_does_not_leaves_the_steps_long() {
         }
     }
 }
+
+#[test]
+fn a_reaction_that_starts_by_growing_gets_damping_nodes() {
+    let (equation, _) = on_a_line(1, true, |[a, b, _]| {
+        let net = 1e8 * (5.0 * a - 1.0) * b;
+        [-net - a, net, a]
+    });
+    let solution = finish(equation, &[1.0, 1e-3, 0.0], 1.0, Settings::rtol(1e-6));
+    assert_near(solution.state[2], 0.2, 1e-6);
+    assert!(solution.report.to_string().contains("Radau"));
+}

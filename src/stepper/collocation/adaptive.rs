@@ -61,7 +61,7 @@ impl Scheme for AdaptiveCollocation {
         self.solution.track.evaluate(system)?;
         self.noise = self.noise_in(demand);
         let (precision, solution) = (self.goal_for(demand).linear, &mut self.solution);
-        if (self.stiffness).act(system, solution, demand.h, precision)? {
+        if self.stiffness.act(system, solution, precision)? {
             self.estimator = Estimator::new(system, &self.solution.stages);
             self.solution.track.evaluate(system)?;
         }

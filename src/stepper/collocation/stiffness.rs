@@ -79,7 +79,6 @@ impl Stiffness {
         &mut self,
         system: &mut System,
         solution: &mut Collocation,
-        h: f64,
         precision: Precision,
     ) -> Result<bool, ErrorKind> {
         if self.strain < self.needed {
@@ -98,7 +97,7 @@ impl Stiffness {
         let mut must_damp = self.is_table_ours && solution.stages.nodes.is_gauss();
         if must_damp {
             jacobian.update(system, &[state], precision)?;
-            must_damp = jacobian.is_dissipative(h.signum());
+            must_damp = !jacobian.keeps_volume();
         }
         let nodes = &solution.stages.nodes;
         let Some(mut linearised) = linearised(system, nodes, must_damp, jacobian)? else {

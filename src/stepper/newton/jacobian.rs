@@ -56,11 +56,11 @@ impl Jacobian {
         }
     }
 
-    /// Whether G draws nearby states together, for time that runs in this direction.
-    pub fn is_dissipative(&self, direction: f64) -> bool {
+    /// Whether G mostly turns nearby states. One that drives them apart will soon draw them together.
+    pub fn keeps_volume(&self) -> bool {
         let diagonal = (0..self.matrix.size).map(|i| self.matrix.get(i, i).re);
         let [trace, size] = diagonal.fold([0.0; 2], |[trace, size], x| [trace + x, size + x.abs()]);
-        direction * trace < -size / 10.0
+        trace.abs() <= size / 10.0
     }
 
     /// At the first state, which holds its N and f. The caller's own may be finite only at a later one.
