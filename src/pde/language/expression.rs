@@ -1,155 +1,18 @@
-//! Reads an expression. A name's definition is read when the name is first met.
+//! Reads an expression from its tokens.
 
-use std::collections::BTreeMap;
-use std::f64::consts::{E, LOG10_E, PI};
+use std::f64::consts::LOG10_E;
 
-use num_complex::Complex64;
-
+use super::scope::{Meaning, Scope};
 use super::tokens::{Symbol, Token};
 use crate::pde::algebra::function::{Binary, Function, NAMES, RECIPROCALS};
-use crate::pde::algebra::{Algebra, Id, MAX_DEPTH, MAX_PARTS, Node, ONE, Trouble, holds};
-use crate::pde::error::{Fault, Place, nearest};
+use crate::pde::algebra::{Algebra, Id, Node, ONE};
+use crate::pde::error::{Fault, Place};
 use crate::text::notation::{MAX_NESTING, check_juxtaposed, too_deep};
 
 pub const MAX_ORDER: usize = 8;
 const OTHER_FUNCTIONS: [&str; 5] = ["lap", "min", "max", "mod", "log10"];
 
-pub enum Meaning<'a> {
-    Unread(&'a [Token]),
-    BeingRead,
-    Known(Id),
-}
-
-/// The names of a text, and the expressions made of them.
-pub struct Scope<'a> {
-    pub text: &'a str,
-    pub algebra: Algebra,
-    pub names: BTreeMap<&'a str, Meaning<'a>>,
-    pub axes: Vec<char>,
-    /// What may not be complex, with its place.
-    pub reals: Vec<(Id, Place)>,
-    /// The nesting, through all the definitions that are being read.
-    depth: usize,
-}
-
-impl<'a> Scope<'a> {
-    pub fn new(text: &'a str) -> Self {
-        Self {
-            text,
-            algebra: Algebra::new(),
-            names: BTreeMap::new(),
-            axes: Vec::new(),
-            reals: Vec::new(),
-            depth: 0,
-        }
-    }
-
-    /// `before` is what stands to the left of the tokens, for the case that there are none.
-    pub fn read(&mut self, tokens: &'a [Token], before: Place) -> Result<Id, Fault> {
-        let mut reader = Reader {
-            scope: self,
-            tokens,
-            last: before,
-            depth: 0,
-            is_within_bars: false,
-        };
-        let value = reader.comparison()?;
-        reader
-            .tokens
-            .first()
-            .map_or(Ok(value), |token| Err(reader.out_of_place(token)))
-    }
-
-    pub fn meaning(&mut self, name: &'a str, place: Place) -> Result<Id, Fault> {
-        let value = match (self.names.get(name), name) {
-            (Some(&Meaning::Known(value)), _) => return Ok(value),
-            (Some(Meaning::BeingRead), _) => {
-                return Err(place.fault(format!("`{name}` is defined in terms of itself")));
-            }
-            (Some(_), _) if self.depth > MAX_DEPTH => return Err(too_large(place)),
-            (Some(&Meaning::Unread(tokens)), _) => {
-                self.names.insert(name, Meaning::BeingRead);
-                self.depth += 1;
-                let value = self.read(tokens, place)?;
-                self.depth -= 1;
-                value
-            }
-            (None, "pi" | "π") => return Ok(self.algebra.number(PI)),
-            (None, "e") => return Ok(self.algebra.number(E)),
-            (None, "i") => return Ok(self.algebra.number(Complex64::I)),
-            (None, _) => return Err(place.fault(self.unknown(name))),
-        };
-        self.names.insert(name, Meaning::Known(value));
-        Ok(value)
-    }
-
-    fn unknown(&self, name: &str) -> String {
-        let is_known = |name: &str| {
-            self.names.contains_key(name) || ["pi", "i"].contains(&name) || self.is_function(name)
-        };
-        let cuts = || name.char_indices().skip(1).map(|(at, _)| name.split_at(at));
-        let is_unknown = |name| matches!(self.names.get(name), Some(&Meaning::Known(id)) if self.algebra.holds(id, holds::UNKNOWN));
-        let derivative = cuts()
-            .find(|(base, rest)| is_unknown(*base) && rest.chars().all(|c| "txyz".contains(c)));
-        let product = cuts().find(|(x, y)| is_known(x) && is_known(y));
-        let known = self
-            .names
-            .keys()
-            .copied()
-            .chain(["pi", "i"])
-            .chain(function_names());
-        let mut cause = format!("unknown name `{name}`");
-        cause.extend(nearest(name, known).map(|other| format!("; the nearest is `{other}`")));
-        cause.extend(match (derivative, product) {
-            _ if ["x", "y", "z"].contains(&name) => {
-                Some(format!(". An axis needs a range, as in `{name} in [0, 1]`"))
-            }
-            _ if ["h", "heaviside", "step", "theta", "θ"].contains(&&*name.to_lowercase()) => {
-                Some(". A step is a comparison, as in `(x > 0)`".into())
-            }
-            _ if ["div", "grad", "nabla"].contains(&name) => {
-                Some(". Write `Δu`, or `(a u_x)_x + (a u_y)_y`".into())
-            }
-            _ if name
-                .strip_prefix('d')
-                .is_some_and(|rest| is_unknown(rest) || rest == "t") =>
-            {
-                Some(". Write a derivative as `u_t`".into())
-            }
-            (Some((base, letters)), _) => Some(format!(
-                ". Write a derivative as `{base}_{letters}`, and a product with a space"
-            )),
-            (_, Some((x, y))) => Some(format!(". Write a product as `{x} {y}`")),
-            _ => None,
-        });
-        cause
-    }
-
-    fn is_function(&self, name: &str) -> bool {
-        !self.names.contains_key(name) && function_names().any(|own| own == name)
-    }
-
-    /// Fails if making `value` has gone wrong.
-    pub fn checked(&self, value: Id, place: Place) -> Result<Id, Fault> {
-        let cause = match self.algebra.trouble {
-            Some(Trouble::TooLarge) => return Err(too_large(place)),
-            Some(Trouble::SecondRate) => {
-                "an equation must be of first order in t. Write `u_tt = f` as two equations, \
-                 `u_t = v` and `v_t = f`, and give each a start"
-            }
-            Some(Trouble::DerivativeOfJump) => {
-                "this is the derivative of a jump, which is no function"
-            }
-            None if self.algebra.holds(value, holds::INFINITY) => {
-                "this is not finite: it divides by zero, or overflows"
-            }
-            None => return Ok(value),
-        };
-        Err(place.fault(cause))
-    }
-}
-
-fn function_names<'a>() -> impl Iterator<Item = &'a str> {
+pub fn function_names<'a>() -> impl Iterator<Item = &'a str> {
     NAMES
         .iter()
         .chain(&RECIPROCALS)
@@ -157,8 +20,19 @@ fn function_names<'a>() -> impl Iterator<Item = &'a str> {
         .chain(OTHER_FUNCTIONS)
 }
 
-pub fn too_large(place: Place) -> Fault {
-    place.fault(format!("with their names and derivatives written out, the expressions pass the limit of {MAX_PARTS} parts or of {MAX_DEPTH} levels"))
+pub fn read<'a>(scope: &mut Scope<'a>, tokens: &'a [Token], before: Place) -> Value {
+    let mut reader = Reader {
+        scope,
+        tokens,
+        last: before,
+        depth: 0,
+        is_within_bars: false,
+    };
+    let value = reader.comparison()?;
+    reader
+        .tokens
+        .first()
+        .map_or(Ok(value), |token| Err(reader.out_of_place(token)))
 }
 
 struct Reader<'s, 'a> {

@@ -2,6 +2,7 @@
 
 mod conditions;
 mod expression;
+mod scope;
 mod statement;
 mod tokens;
 
@@ -10,8 +11,9 @@ use num_complex::Complex64;
 use super::algebra::{Id, Node, ZERO, holds};
 use super::error::{Error, Fault, Place, nearest};
 use super::model::{Axis, Given, Model, Unknown, Wall};
-pub use expression::too_large;
-use expression::{MAX_ORDER, Meaning, Scope};
+use expression::MAX_ORDER;
+pub use scope::too_large;
+use scope::{Meaning, Scope};
 use statement::{Phrase, Statement};
 pub use tokens::MAX_BYTES;
 use tokens::{Symbol, Token};

@@ -5,8 +5,9 @@ use std::sync::{Mutex, PoisonError};
 
 use num_complex::Complex64;
 
+use super::builder::Builder;
 use super::differences::{Differences, Entry, face_of};
-use super::evaluator::{Builder, Evaluator};
+use super::evaluator::Evaluator;
 use super::grid::{ALL, Grid, INNER, Samples, Site, indices_of};
 use super::means::averaged_over_jumps;
 use super::spectral::{multiplier, waves};

@@ -1,27 +1,17 @@
 //! Works out expressions with derivatives on a grid, in stages: each fills an array from earlier ones.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use num_complex::Complex64;
 
-use super::differences::{Differences, Entry, face_of, site_below};
-use super::grid::{Grid, INNER, Row, Site};
-use super::means::{averaged_over_jumps, with_jumps_gathered};
-use super::spectral::{Modes, kept_modes, multiplier};
-use crate::pde::algebra::{Algebra, Id, Node, Orders, ZERO, holds};
-use crate::pde::model::Model;
+use super::spectral::Modes;
 use crate::pde::program::{Column, Columns, Program};
-use crate::pde::split::Split;
 use crate::stepper::packed::Team;
 
-/// The array that is the run's state.
-const STATE: usize = 0;
-const PADDED: Site = [Row::Padded; 3];
-
 /// Row, column and weight, all on floats; for each array that they multiply.
-type Matrices = BTreeMap<usize, Vec<(u32, u32, f64)>>;
+pub type Matrices = BTreeMap<usize, Vec<(u32, u32, f64)>>;
 
-enum Stage {
+pub enum Stage {
     /// The array stays as it is.
     Fixed,
     Pointwise(Program),
@@ -33,18 +23,18 @@ enum Stage {
 }
 
 /// What is added to the result.
-enum Addend {
+pub enum Addend {
     Sparse(Matrices),
     /// Each to the float with this offset among a point's.
     Columns(Vec<(usize, Column)>),
 }
 
 pub struct Evaluator {
-    stages: Vec<Stage>,
-    arrays: Vec<Vec<f64>>,
-    transforms: Vec<Modes>,
-    last: Program,
-    addends: Vec<Addend>,
+    pub stages: Vec<Stage>,
+    pub arrays: Vec<Vec<f64>>,
+    pub transforms: Vec<Modes>,
+    pub last: Program,
+    pub addends: Vec<Addend>,
 }
 
 fn add_products(matrices: &Matrices, arrays: &[&[f64]], out: &mut [f64]) {
@@ -125,305 +115,4 @@ impl Evaluator {
             }
         }
     }
-}
-
-pub struct Builder<'a> {
-    model: &'a Model,
-    grid: &'a Grid,
-    algebra: Algebra,
-    /// `None` on a spectral grid.
-    pub differences: Option<Differences<'a>>,
-    kept: Vec<[isize; 3]>,
-    stages: Vec<Stage>,
-    arrays: Vec<Vec<f64>>,
-    transforms: Vec<Modes>,
-    addends: Vec<Addend>,
-    found: HashMap<(Id, Site), Columns>,
-    /// The array of each expression's modes, and whether its values are complex.
-    modes: HashMap<Id, (usize, bool)>,
-}
-
-impl<'a> Builder<'a> {
-    pub fn new(model: &'a Model, split: &'a Split, grid: &'a Grid) -> Self {
-        Self {
-            model,
-            grid,
-            algebra: model.algebra.clone(),
-            differences: (!split.is_spectral).then(|| Differences::new(model, split, grid)),
-            kept: Vec::new(),
-            stages: Vec::new(),
-            arrays: Vec::new(),
-            transforms: Vec::new(),
-            addends: Vec::new(),
-            found: HashMap::new(),
-            modes: HashMap::new(),
-        }
-    }
-
-    /// These results at each point of a site, in the run's type of number.
-    pub fn finish(mut self, results: &[Id], site: Site) -> Evaluator {
-        let parts = self.model.parts();
-        let mut plain = results.to_vec();
-        for (k, result) in plain
-            .iter_mut()
-            .enumerate()
-            .filter(|_| self.differences.is_none())
-            .collect::<Vec<_>>()
-        {
-            let (derived, others): (Vec<_>, Vec<_>) = self
-                .algebra
-                .summands(*result)
-                .into_iter()
-                .partition(|&term| self.algebra.holds(term, holds::DERIVATIVE));
-            if !derived.is_empty() {
-                *result = self.algebra.sum(others);
-                let columns = self.dealiased(&derived).into_iter().take(parts).enumerate();
-                self.addends.push(Addend::Columns(
-                    columns
-                        .filter_map(|(part, column)| Some((k * parts + part, column?)))
-                        .collect(),
-                ));
-            }
-        }
-        let last = self.compile(&plain, site, Some(parts));
-        let Self {
-            stages,
-            arrays,
-            transforms,
-            addends,
-            ..
-        } = self;
-        Evaluator {
-            stages,
-            arrays,
-            transforms,
-            last,
-            addends,
-        }
-    }
-
-    /// Adds a linear map of the state and the walls to the result.
-    pub fn add(&mut self, entries: &[(usize, Entry, Complex64)]) {
-        let matrices = self.of_entries(entries, self.model.parts());
-        self.addends.push(Addend::Sparse(matrices));
-    }
-
-    fn push(&mut self, stage: Stage, array: Vec<f64>, parts: usize) -> Columns {
-        self.stages.push(stage);
-        self.arrays.push(array);
-        [0, 1].map(|offset| {
-            (offset < parts).then_some(Column {
-                array: self.arrays.len(),
-                offset,
-                stride: parts,
-            })
-        })
-    }
-
-    fn compile(&mut self, results: &[Id], site: Site, parts: Option<usize>) -> Program {
-        let gathered = |&id: &Id| with_jumps_gathered(&mut self.algebra, id);
-        let results: Vec<_> = results.iter().map(gathered).collect();
-        let algebra = self.algebra.clone();
-        Program::new(&algebra, &results, parts, &mut |id| {
-            let is_fixed =
-                algebra.holds(id, holds::SPACE) && !algebra.holds(id, holds::TIME | holds::UNKNOWN);
-            (is_fixed || matches!(algebra[id], Node::Unknown(_) | Node::Derivative(..)))
-                .then(|| self.values(id, site))
-        })
-    }
-
-    fn values(&mut self, id: Id, site: Site) -> Columns {
-        if let Some(&columns) = self.found.get(&(id, site)) {
-            return columns;
-        }
-        let size = self.grid.size(site);
-        let columns = match self.algebra[id] {
-            _ if !self.algebra.holds(id, holds::TIME | holds::UNKNOWN) => {
-                let samples = averaged_over_jumps(self.grid, &self.algebra, id, site);
-                self.push(Stage::Fixed, samples.floats, samples.parts)
-            }
-            Node::Unknown(k)
-                if self.grid.shape(site) == self.grid.shape(INNER)
-                    && !site.contains(&Row::Midpoints) =>
-            {
-                self.of_state(k)
-            }
-            Node::Unknown(_) => self.derivative(id, [0; 3], site),
-            Node::Derivative(inner, orders) => self.derivative(inner, orders, site),
-            _ => {
-                let program = self.compile(&[id], site, None);
-                let parts = program.width();
-                self.push(Stage::Pointwise(program), vec![0.0; size * parts], parts)
-            }
-        };
-        self.found.insert((id, site), columns);
-        columns
-    }
-
-    fn of_state(&self, k: usize) -> Columns {
-        let (parts, unknowns) = (self.model.parts(), &self.model.unknowns);
-        let column = |part| Column {
-            array: STATE,
-            offset: k * parts + part,
-            stride: unknowns.len() * parts,
-        };
-        [Some(column(0)), unknowns[k].is_complex.then(|| column(1))]
-    }
-
-    fn derivative(&mut self, inner: Id, orders: Orders, site: Site) -> Columns {
-        let Some(differences) = &mut self.differences else {
-            return self.of_modes(&[(Complex64::ONE, inner, orders)], site);
-        };
-        let (matrices, parts) = match self.algebra[inner] {
-            Node::Unknown(k) => {
-                let (map, parts) = (
-                    [differences.of_unknown(k, orders, site)],
-                    1 + usize::from(self.model.unknowns[k].is_complex),
-                );
-                let entries: Vec<_> = differences.entries(&map, site).collect();
-                (self.of_entries(&entries, parts), parts)
-            }
-            _ => {
-                let map = [differences.of_values(orders, site)];
-                let entries: Vec<_> = differences.entries(&map, site).collect();
-                let (columns, mut matrices) = (
-                    self.values(inner, site_below(site, orders)),
-                    Matrices::new(),
-                );
-                let parts = columns.iter().flatten().count();
-                entries.into_iter().for_each(|(row, point, weight)| {
-                    insert(&mut matrices, (row, parts), (columns, point), weight)
-                });
-                (matrices, parts)
-            }
-        };
-        self.push(
-            Stage::Sparse(in_order(matrices)),
-            vec![0.0; self.grid.size(site) * parts],
-            parts,
-        )
-    }
-
-    fn of_entries(&mut self, entries: &[(usize, Entry, Complex64)], parts: usize) -> Matrices {
-        let (mut matrices, species) = (Matrices::new(), self.model.unknowns.len());
-        for &(row, entry, weight) in entries {
-            let column = match entry {
-                Entry::State(index) => (self.of_state(index % species), index / species),
-                Entry::Wall(wall, _) if self.model.walls[wall].value.value == ZERO => continue,
-                Entry::Wall(wall, point) => (
-                    self.values(
-                        self.model.walls[wall].value.value,
-                        face_of(self.model, wall),
-                    ),
-                    point,
-                ),
-            };
-            insert(&mut matrices, (row, parts), column, weight);
-        }
-        in_order(matrices)
-    }
-
-    /// A sum of terms with derivatives. Products are taken on the padded grid, and those under the
-    /// same derivative share a transform.
-    fn dealiased(&mut self, terms: &[Id]) -> Columns {
-        let (mut linear, mut products) = (Vec::new(), BTreeMap::<Orders, Vec<Id>>::new());
-        for &term in terms {
-            let (number, factors) = self.algebra.factors(term);
-            match (&self.algebra[factors[0].0], &factors[..]) {
-                (&Node::Derivative(inner, orders), [(_, 1)])
-                    if matches!(self.algebra[inner], Node::Unknown(_)) =>
-                {
-                    linear.push((number, inner, orders))
-                }
-                (&Node::Derivative(inner, orders), [(_, 1)]) => products
-                    .entry(orders)
-                    .or_default()
-                    .push(self.algebra.scaled(number, inner)),
-                _ => products.entry([0; 3]).or_default().push(term),
-            }
-        }
-        linear.extend(
-            products
-                .into_iter()
-                .map(|(orders, terms)| (Complex64::ONE, self.algebra.sum(terms), orders)),
-        );
-        self.of_modes(&linear, INNER)
-    }
-
-    /// Σ number · ∂^orders expression.
-    fn of_modes(&mut self, terms: &[(Complex64, Id, Orders)], site: Site) -> Columns {
-        if self.transforms.is_empty() {
-            self.kept = kept_modes(self.grid);
-            self.transforms
-                .extend([INNER, PADDED].map(|site| Modes::new(self.grid, site, &self.kept)));
-        }
-        let (mut sum, mut parts) = (Vec::new(), 1);
-        for &(number, id, orders) in terms {
-            if !self.modes.contains_key(&id) {
-                let is_padded = !matches!(self.algebra[id], Node::Unknown(_));
-                let columns = self.values(id, if is_padded { PADDED } else { INNER });
-                self.push(
-                    Stage::ToModes(is_padded.into(), columns),
-                    vec![0.0; 2 * self.kept.len()],
-                    2,
-                );
-                self.modes
-                    .insert(id, (self.arrays.len(), columns[1].is_some()));
-            }
-            let (array, is_complex) = self.modes[&id];
-            parts = parts.max(1 + usize::from(is_complex || number.im != 0.0));
-            sum.push((
-                array,
-                self.kept
-                    .iter()
-                    .map(|&mode| number * multiplier(self.grid, mode, orders))
-                    .collect(),
-            ));
-        }
-        self.push(
-            Stage::FromModes((site == PADDED).into(), sum, parts),
-            vec![0.0; self.grid.size(site) * parts],
-            parts,
-        )
-    }
-}
-
-/// A complex weight, as up to four real ones.
-fn insert(
-    matrices: &mut Matrices,
-    (row, parts): (usize, usize),
-    (columns, point): (Columns, usize),
-    weight: Complex64,
-) {
-    for (part, weights) in [[weight.re, -weight.im], [weight.im, weight.re]]
-        .into_iter()
-        .take(parts)
-        .enumerate()
-    {
-        for (column, weight) in columns
-            .into_iter()
-            .zip(weights)
-            .filter(|pair| pair.1 != 0.0)
-        {
-            if let Some(Column {
-                array,
-                offset,
-                stride,
-            }) = column
-            {
-                matrices.entry(array).or_default().push((
-                    (row * parts + part) as u32,
-                    (point * stride + offset) as u32,
-                    weight,
-                ));
-            }
-        }
-    }
-}
-
-fn in_order(mut matrices: Matrices) -> Matrices {
-    matrices
-        .values_mut()
-        .for_each(|entries| entries.sort_by_key(|entry| entry.0));
-    matrices
 }

@@ -1,5 +1,6 @@
 //! A model on a grid: an ordinary equation for the stepper.
 
+mod builder;
 mod differences;
 pub mod discrete;
 mod evaluator;
