@@ -21,6 +21,8 @@ pub struct Growth {
     places: Vec<u8>,
     /// What L does within the points, over M's diagonal.
     local: Matrix,
+    /// Gershgorin's bounds on the real eigenvalues. They spare most steps the search.
+    range: [f64; 2],
 }
 
 impl Growth {
@@ -50,12 +52,32 @@ impl Growth {
             floats,
             places,
             local,
+            range: [0.0; 2],
         }
+    }
+
+    /// Takes a new J. The discs are the columns', in which what a species loses offsets what others gain.
+    pub fn update(&mut self, jacobian: &Matrix) {
+        let mut discs = vec![[0.0; 2]; jacobian.size];
+        for matrix in [&self.local, jacobian] {
+            matrix.triplets().for_each(|(i, j, value)| match i == j {
+                true => discs[j][0] += value.re,
+                false => discs[j][1] += value.re.abs(),
+            });
+        }
+        self.range = discs
+            .iter()
+            .fold([0.0; 2], |[low, high], [centre, radius]| {
+                [low.min(centre - radius), high.max(centre + radius)]
+            });
     }
 
     /// Whether it is faster than this `pole` at some point. A species that never `moves`, as it is
     /// absent, does not grow.
     pub fn outruns(&self, jacobian: &Matrix, pole: f64, moves: impl Fn(usize) -> bool) -> bool {
+        if !(self.range[0]..self.range[1]).contains(&pole) {
+            return false;
+        }
         let (mut rates, mut room) = (Vec::new(), Vec::new());
         let mut points = (self.floats).chunk_by(|_, &next| self.places[next as usize] > 0);
         points.any(|point| {

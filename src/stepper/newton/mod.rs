@@ -115,9 +115,14 @@ impl Newton {
         precision: Precision,
     ) -> Result<(), ErrorKind> {
         self.jacobian.update(system, states, precision)?;
-        self.shifted.update(&self.jacobian.matrix);
+        self.take_jacobian();
         self.is_fresh = true;
         Ok(())
+    }
+
+    fn take_jacobian(&mut self) {
+        self.shifted.update(&self.jacobian.matrix);
+        self.growth.update(&self.jacobian.matrix);
     }
 
     pub fn forget(&mut self) {
@@ -126,7 +131,7 @@ impl Newton {
 
     pub fn resume(&mut self, name: &str, record: &Record) -> Result<(), ErrorKind> {
         self.restore(name, record)?;
-        self.shifted.update(&self.jacobian.matrix);
+        self.take_jacobian();
         Ok(())
     }
 
