@@ -296,3 +296,27 @@ fn a_reaction_that_starts_by_growing_gets_damping_nodes() {
     assert_near(solution.state[2], 0.2, 1e-6);
     assert!(solution.report.to_string().contains("Radau"));
 }
+
+#[test]
+fn a_pattern_that_diffusion_holds_leaves_the_steps_long() {
+    // Schnakenberg's spikes, on so coarse a grid that a point by itself is unstable.
+    let l = sparse(200, |i, j| {
+        let own = -f64::from(i >= 2) - f64::from(i < 198);
+        [10.0, 400.0][i % 2] * (f64::from(i.abs_diff(j) == 2) + own * f64::from(i == j))
+    });
+    let equation = Equation::new(l).with_source(|_, u: &[f64], f| {
+        for (u, f) in u.chunks(2).zip(f.chunks_mut(2)) {
+            let made = u[0] * u[0] * u[1];
+            f.copy_from_slice(&[0.1 - u[0] + made, 0.9 - made].map(|x| 100.0 * x));
+        }
+        Ok(())
+    });
+    let start = |k: i32| [1.0 + 0.1 * (0.06 * PI * (f64::from(k) + 0.5)).cos(), 0.9];
+    let u0: Vec<_> = (0..100).flat_map(start).collect();
+    let solution = finish(equation, &u0, 1e6, Settings::rtol(1e-6));
+    // At rest the feed balances the activator's decay.
+    let activator = || solution.state.iter().step_by(2);
+    assert_near(activator().sum::<f64>(), 100.0, 1e-4);
+    assert!(activator().any(|&x| x > 2.0));
+    assert!(solution.steps < 200, "{}", solution.report);
+}

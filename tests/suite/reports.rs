@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use limgen::{Complex64, Equation, Run, SchemeKind, Settings, presets};
+use limgen::{Complex64, Equation, Run, SchemeKind, Settings, presets, solve};
 
 use crate::literature::{self, Problem};
 use crate::support::*;
@@ -111,7 +111,19 @@ fn a_step_that_was_cut_is_put_down_to_what_cut_it() {
         reached.store(run.time().to_bits(), Relaxed);
     }
     let report = run.report().to_string();
-    assert!(report.contains("not finite"), "{report}");
+    assert!(report.lines().nth(2).unwrap().contains("not finite"));
+}
+
+#[test]
+fn the_report_names_a_growth_below_the_tolerance() {
+    let equation = diagonal(&[0.0; 2]).with_source(|t, u: &[f64], f| {
+        f.copy_from_slice(&[1e9 * (t.cos() - u[0]), 1e6 * u[1] * (1.0 - 1e4 * u[1])]);
+        Ok(())
+    });
+    let solution = solve(equation, &[1.0, 1e-14], [0.0, 1e-4], 1e-2).unwrap();
+    assert_near(solution.state[1], 1e-4, 1e-6);
+    let report = solution.report.to_string();
+    assert!(report.contains("an unstable reaction"), "{report}");
 }
 
 #[test]

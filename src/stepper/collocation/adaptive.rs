@@ -81,7 +81,13 @@ impl Scheme for AdaptiveCollocation {
         let iterated = stages.iterate(system, step, work, goal)?;
         (stages.newton.iter_mut()).for_each(|newton| newton.last = [step.h, iterated.rate]);
         let mut trial = Trial::failed(Limit::Iteration, 2.0 * BEST_RATE);
-        if iterated.has_converged {
+        if let Some(newton) = stages.newton.as_mut().filter(|_| iterated.has_converged)
+            && newton.has_damped_growth(step, &work.z, goal.linear.scale)
+        {
+            // The stages solve their equations, but on the wrong branch.
+            newton.forget();
+            trial.limit = Limit::Instability;
+        } else if iterated.has_converged {
             stages.finish(system, step, work, goal.linear, Expected::NOTHING)?;
 
             // Estimate: what the polynomial misses between its nodes.

@@ -4,8 +4,8 @@
 //! then settles on an unstable balance, and no residual shows it: a chain reaction never ignites. On the
 //! way to such an h, det(I - hμ (L + J)) has changed its sign.
 //!
-//! That sign is taken for each point by itself. What diffuses away from it counts as lost, so growth
-//! that is slower than diffusion over a cell is not found.
+//! That sign is taken for each point by itself. Its neighbours could hold back a growth that is slower
+//! than their exchange with it, as in a Turing pattern, so only a faster one counts.
 
 use super::pattern::MAX_BLOCK;
 use crate::stepper::linear::{Matrix, connected_parts};
@@ -14,11 +14,15 @@ use crate::stepper::linear::{Matrix, connected_parts};
 const BLUR: f64 = 1e-6;
 /// Two modes that grow turn the sign twice. Rates that differ by this factor are told apart.
 const RESOLUTION: f64 = 3.0;
+/// The shortest wave decays this many times as fast as one point exchanges with the others.
+const SHORTEST_WAVE: f64 = 2.0;
 
 pub struct Growth {
     /// The floats, point after point; and each one's place in its point.
     floats: Vec<u32>,
     places: Vec<u8>,
+    /// For each float, the rate at which L ties it to other points.
+    exchange: Vec<f64>,
     /// What L does within the points, over M's diagonal.
     local: Matrix,
     /// Gershgorin's bounds on the real eigenvalues. They spare most steps the search.
@@ -26,11 +30,9 @@ pub struct Growth {
 }
 
 impl Growth {
-    /// A point is a set of floats that J ties together, or L by a feedback that could hold one back.
+    /// A point is a set of floats that J ties together.
     pub fn new(l: &Matrix, mass: Option<&Matrix>, jacobian: &Matrix) -> Self {
-        let feedbacks = (l.triplets()).filter(|&(i, j, value)| value.re * l.get(j, i).re < 0.0);
-        let links = jacobian.triplets().chain(feedbacks);
-        let labels = connected_parts(l.size, links.map(|(i, j, _)| (i, j)));
+        let labels = connected_parts(l.size, jacobian.triplets().map(|(i, j, _)| (i, j)));
         let mut all: Vec<_> = (0..l.size as u32).collect();
         all.sort_by_key(|&k| labels[k as usize]);
         let points = all.chunk_by(|&i, &j| labels[i as usize] == labels[j as usize]);
@@ -44,14 +46,24 @@ impl Growth {
             floats.extend(point);
             (point.iter().zip(0..)).for_each(|(&k, place)| places[k as usize] = place);
         }
-        let within = l.triplets().filter(|&(i, j, _)| labels[i] == labels[j]);
-        let within = within.map(|(i, j, value)| (i as u32, j as u32, value));
-        let mut local = Matrix::from_triplets(l.size, within.collect());
-        mass.inspect(|mass| local.divide_rows(|i| mass.get(i, i)));
+        let (mut within, mut sums) = (Vec::new(), vec![[0.0f64; 2]; l.size]);
+        for (i, j, value) in l.triplets() {
+            let rate = value / mass.map_or(1.0, |mass| mass.get(i, i).re);
+            if labels[i] == labels[j] {
+                within.push((i as u32, j as u32, rate));
+            } else {
+                sums[i][0] += rate.re.abs();
+                sums[j][1] += rate.re.abs();
+            }
+        }
         Self {
             floats,
             places,
-            local,
+            exchange: sums
+                .iter()
+                .map(|[inward, outward]| inward.max(*outward))
+                .collect(),
+            local: Matrix::from_triplets(l.size, within),
             range: [0.0; 2],
         }
     }
@@ -81,7 +93,8 @@ impl Growth {
         let (mut rates, mut room) = (Vec::new(), Vec::new());
         let mut points = (self.floats).chunk_by(|_, &next| self.places[next as usize] > 0);
         points.any(|point| {
-            let n = point.len();
+            let exchange = (point.iter()).fold(0.0, |most, &i| self.exchange[i as usize].max(most));
+            let (n, least) = (point.len(), pole.abs().max(SHORTEST_WAVE * exchange));
             rates.clear();
             rates.resize(n * n, 0.0);
             for (row, &i) in rates.chunks_mut(n).zip(point) {
@@ -89,19 +102,19 @@ impl Growth {
                     row[usize::from(self.places[j])] += value.re * pole.signum();
                 }
             }
-            has_eigenvalue_beyond(pole.abs(), &rates, n, &mut room) && {
+            has_eigenvalue_beyond(least, &rates, n, &mut room) && {
                 let rows = rates.chunks_mut(n).zip(point);
                 (rows.filter(|&(_, &i)| !moves(i as usize))).for_each(|(row, _)| row.fill(0.0));
-                has_eigenvalue_beyond(pole.abs(), &rates, n, &mut room)
+                has_eigenvalue_beyond(least, &rates, n, &mut room)
             }
         })
     }
 }
 
 /// Whether the determinant of shift - `rates`, which has n rows, shows a real one.
-fn has_eigenvalue_beyond(pole: f64, rates: &[f64], n: usize, room: &mut Vec<f64>) -> bool {
+fn has_eigenvalue_beyond(least: f64, rates: &[f64], n: usize, room: &mut Vec<f64>) -> bool {
     let fastest = (rates.iter().step_by(n + 1)).fold(0.0, |most, x| x.abs().max(most));
-    let mut shift = pole.max(BLUR * fastest);
+    let mut shift = least.max(BLUR * fastest);
     loop {
         room.clear();
         room.extend(rates.iter().map(|rate| -rate));

@@ -20,7 +20,7 @@ mod shifted;
 
 use crate::stepper::equation::{State, Step, System, Work};
 use crate::stepper::error::ErrorKind;
-use crate::stepper::linear::{Convergence, Precision, Tableau};
+use crate::stepper::linear::{Convergence, Precision, Scale, Tableau};
 use crate::stepper::packed::{Field, ROUND_OFF, Team};
 use crate::stepper::saved::{Record, Stored, stored};
 use changes::Changes;
@@ -160,9 +160,6 @@ impl Newton {
             // At rest the changes are round-off, and have no rate.
             let is_near = rounds.error() <= tolerance || change <= tolerance * tolerance.sqrt();
             if change <= ROUND_OFF || round > 1 && is_near && hidden <= tolerance {
-                if self.has_damped_growth(step, precision) {
-                    break;
-                }
                 self.follow_last_change(&mut system.team);
                 return Ok(Some(rate.min(1.0) * f64::from(change > ROUND_OFF * 100.0)));
             }
@@ -174,12 +171,12 @@ impl Newton {
         Ok(None)
     }
 
-    /// Whether the stages have settled on an unstable balance, which the solution would leave.
-    fn has_damped_growth(&self, step: Step, precision: Precision) -> bool {
-        let State { u, u_size, .. } = step.from;
-        let precision = Precision::new(0.0, precision.scale);
-        let round_off = |float: usize| precision.noise_in(float / u.parts, *u_size);
-        let moves = |float: usize| self.w[float].get(0).l1_norm() > round_off(float);
+    /// Whether this Z has settled on an unstable balance, which the solution would leave.
+    pub fn has_damped_growth(&self, step: Step, z: &Field, scale: Scale) -> bool {
+        let moves = |float: usize| {
+            let (unknown, precision) = (float / z.parts, Precision::new(0.0, scale));
+            z.at(z.width - 1, unknown).l1_norm() > precision.noise_in(unknown, step.from.u_size)
+        };
         let pole = self.modes.nearest_pole() / step.h;
         self.growth.outruns(&self.jacobian.matrix, pole, moves)
     }

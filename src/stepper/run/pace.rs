@@ -162,7 +162,7 @@ impl Pace {
                 let norm = root_mean_square(&self.track().current.u);
                 report.schemes = schemes.used();
                 report.decay = largest / norm.max(ROUND_OFF * largest);
-                report.limited = Some(schemes.controller.progress.limited);
+                report.limited = Some(schemes.controller.progress.limited.0);
             }
         }
         report

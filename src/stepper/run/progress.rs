@@ -3,7 +3,7 @@
 use super::way::Way;
 use crate::stepper::error::ErrorKind;
 use crate::stepper::packed::largest;
-use crate::stepper::saved::stored;
+use crate::stepper::saved::{Words, stored};
 use crate::stepper::scheme::{Limit, Point, Tolerance};
 
 /// The pace is judged over this many tries.
@@ -23,8 +23,8 @@ const CRAWL: f64 = 1e3;
 pub struct Progress {
     /// The user's limit on the steps, or 0.
     pub max_steps: u64,
-    /// The accepted steps that each [`Limit`] has held back.
-    pub limited: [f64; Limit::ALL.len()],
+    /// The steps, rejected ones too, that each [`Limit`] has held back.
+    pub limited: Tally,
     /// In this window: the tries, those that were stiff, and the time covered.
     tries: u64,
     stiff: u64,
@@ -48,6 +48,23 @@ stored!(Progress {
     "u_at_longest" => u_at_longest,
 });
 
+/// A count for each [`Limit`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally(pub [f64; Limit::ALL.len()]);
+
+impl Words for Tally {
+    fn words(&self) -> Vec<u64> {
+        self.0.words()
+    }
+
+    /// An earlier release knew fewer.
+    fn set(&mut self, words: &[u64]) -> Option<()> {
+        let mut words = words.to_vec();
+        words.resize(words.len().max(self.0.len()), 0);
+        self.0.set(&words)
+    }
+}
+
 impl Progress {
     pub fn new(max_steps: Option<u64>) -> Self {
         Self {
@@ -61,7 +78,7 @@ impl Progress {
         self.tries += 1;
         self.stiff += u64::from(limit == Limit::Stiffness);
         self.covered += length;
-        self.limited[limit as usize] += f64::from(length > 0.0);
+        self.limited.0[limit as usize] += 1.0;
         if length >= self.longest_step {
             (self.longest_step, self.u_at_longest) = (length, u_size);
         }

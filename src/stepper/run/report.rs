@@ -44,6 +44,7 @@ fn explained(limit: Limit) -> &'static str {
         Limit::Stiffness => "stiffness in N or the source; move its linear part into L",
         Limit::Breakdown => "tries in which N or the source was not finite, or a solve failed",
         Limit::Passage => "how far u moves in a step, so that it cannot leap over a barrier",
+        Limit::Instability => "an unstable reaction, whose growth a longer step would miss",
         Limit::Growth => "how fast a step may grow",
         Limit::Interval => "the length of the interval, or the jumps announced",
         Limit::Longest => "the longest step that you set; a longer one would save work",

@@ -30,10 +30,12 @@ pub enum Limit {
     Longest,
     /// How far it would move u, where nothing else shows what u passes.
     Passage,
+    /// A reaction that grows, and that a longer step would damp.
+    Instability,
 }
 
 impl Limit {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Accuracy,
         Self::FastModes,
         Self::Reaction,
@@ -45,6 +47,7 @@ impl Limit {
         Self::Interval,
         Self::Longest,
         Self::Passage,
+        Self::Instability,
     ];
 }
 
