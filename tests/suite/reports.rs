@@ -116,12 +116,14 @@ fn a_step_that_was_cut_is_put_down_to_what_cut_it() {
 
 #[test]
 fn the_report_names_a_growth_below_the_tolerance() {
-    let equation = diagonal(&[0.0; 2]).with_source(|t, u: &[f64], f| {
-        f.copy_from_slice(&[1e9 * (t.cos() - u[0]), 1e6 * u[1] * (1.0 - 1e4 * u[1])]);
+    // Each trace grows to 1e-3, and then ignites the next.
+    let equation = diagonal(&[0.0; 4]).with_source(|t, u: &[f64], f| {
+        f[..2].copy_from_slice(&[1e9 * (t.cos() - u[0]), 1e9 * u[1] * (1e-3 - u[1])]);
+        (2..4).for_each(|k| f[k] = 1e9 * u[k] * (u[k - 1] - u[k]) + 1e-8 * u[k - 1]);
         Ok(())
     });
-    let solution = solve(equation, &[1.0, 1e-14], [0.0, 1e-4], 1e-2).unwrap();
-    assert_near(solution.state[1], 1e-4, 1e-6);
+    let solution = solve(equation, &[1.0, 1e-14, 0.0, 0.0], [0.0, 1e-2], 1e-2).unwrap();
+    assert_near(solution.state[3], 1e-3, 1e-5);
     let report = solution.report.to_string();
     assert!(report.contains("an unstable reaction"), "{report}");
 }
