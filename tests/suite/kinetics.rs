@@ -253,6 +253,27 @@ fn a_chain_reaction_ignites_from_a_seed_below_the_tolerance() {
 }
 
 #[test]
+fn a_run_that_is_resumed_while_it_ignites_has_the_same_bits() {
+    let equation = || on_a_line(1, true, |[a, b, c]| [-a - 9e6 * a * c, -b, a + 9e6 * a * c]).0;
+    let start = || {
+        Run::new(
+            equation(),
+            &[1.0, 1.0, 0.0],
+            [0.0, 2.0],
+            &Settings::rtol(1e-4),
+        )
+    };
+    let whole = start().unwrap().finish(Outputs::new()).unwrap();
+    let mut run = start().unwrap();
+    for _ in 0..whole.steps {
+        run = Run::resume(equation(), &run.save()).unwrap();
+        run.step().unwrap();
+    }
+    assert_eq!(run.finish(Outputs::new()).unwrap().state, whole.state);
+    assert_near(whole.state[2], 1.0, 1e-4);
+}
+
+#[test]
 fn what_could_grow_but_does_not_leaves_the_steps_long() {
     let decayed = (-1.0f64).exp();
     type Case = (fn([f64; 3]) -> [f64; 3], [f64; 3], [f64; 3]);
