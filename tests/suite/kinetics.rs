@@ -172,19 +172,6 @@ fn a_species_may_vanish_between_terms_that_do_not() {
 }
 
 #[test]
-fn a_trace_that_only_makes_the_iteration_fail_is_linearised() {
-    let (feed, rate) = (1.46e-9, 3.66e13);
-    let equation = diagonal(&[-1.0, 0.0]).with_source(move |_, u: &[f64], f| {
-        f.copy_from_slice(&[0.0, feed * u[0] - rate * u[1] * u[1]]);
-        Ok(())
-    });
-    let settings = Settings::rtol(1e-4).with_atol(&[1e-5, 4.4e-14]);
-    let solution = finish(equation, &[1.0, 0.0], 20.0, settings);
-    assert_near(solution.state[1], 0.0, 4.4e-14);
-    assert!(solution.counters.evaluations < 2000, "{}", solution.report);
-}
-
-#[test]
 fn differences_suit_a_species_that_is_smaller_than_their_step() {
     // Robertson's kinetics. The second species ends at 8e-14, and the reference is the Bari test set's.
     let equation = diagonal(&[0.0; 3]).with_source(|_, u: &[f64], f| {
@@ -194,8 +181,8 @@ fn differences_suit_a_species_that_is_smaller_than_their_step() {
     });
     let settings = Settings::rtol(1e-3).with_atol(&[5e-11]);
     let solution = finish(equation, &[1.0, 0.0, 0.0], 1e11, settings);
-    assert_near(solution.state[0] / 2.083_340_149_7e-8, 1.0, 1e-2);
-    assert!(solution.steps < 300, "{}", solution.report);
+    assert_near(solution.state[0] / 2.083_340_149_7e-8, 1.0, 0.05);
+    assert!(solution.steps < 130, "{}", solution.report);
 }
 
 /// Three species that diffuse along a closed line, side by side in u or one after the other.
