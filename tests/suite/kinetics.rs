@@ -95,21 +95,27 @@ fn the_unit_of_a_species_does_not_change_the_work() {
     }
 }
 
+/// u decays from its start, and v = t² leaves rest as the difference of much larger terms.
+fn leaving_rest(stiffness: f64, pull: f64, rtol: f64) -> (Equation<f64>, Vec<f64>, Settings) {
+    let start = |k: usize| 1.0 + k as f64 / 30.0;
+    let l = sparse(60, |i, j| -f64::from(i == j && i % 2 == 0));
+    let equation = Equation::new(l).with_source(move |t, u: &[f64], f| {
+        for (k, (u, f)) in u.chunks(2).zip(f.chunks_mut(2)).enumerate() {
+            let right = start(k) * (-t).exp();
+            f[0] = pull * (right.powi(3) - u[0].powi(3));
+            f[1] = stiffness * ((u[0] - u[1]) - (right - t * t)) + 2.0 * t;
+        }
+        Ok(())
+    });
+    let u0 = (0..30).flat_map(|k| [start(k), 0.0]).collect();
+    let settings = Settings::rtol(rtol).with_atol(&[rtol / 10.0, rtol / 5.0].repeat(30));
+    (equation, u0, settings)
+}
+
 #[test]
 fn output_does_not_chase_round_off_far_below_an_atol() {
-    let start = |k: usize| 1.0 + k as f64 / 30.0;
     for rtol in [1e-8, 1e-9] {
-        // v = t² leaves rest, as the difference of much larger terms.
-        let l = sparse(60, |i, j| -f64::from(i == j && i % 2 == 0));
-        let equation = Equation::new(l).with_source(move |t, u: &[f64], f| {
-            for (k, (u, f)) in u.chunks(2).zip(f.chunks_mut(2)).enumerate() {
-                let gap = (u[0] - u[1]) - (start(k) * (-t).exp() - t * t);
-                f.copy_from_slice(&[0.0, 1e6 * gap + 2.0 * t]);
-            }
-            Ok(())
-        });
-        let u0: Vec<_> = (0..30).flat_map(|k| [start(k), 0.0]).collect();
-        let settings = Settings::rtol(rtol).with_atol(&[rtol / 10.0, rtol / 5.0].repeat(30));
+        let (equation, u0, settings) = leaving_rest(1e6, 0.0, rtol);
         let run = Run::new(equation, &u0, [0.0, 1.0], &settings).unwrap();
         let solution = run.finish(Outputs::new().with_dense()).unwrap();
         assert!(solution.counters.evaluations < 10_000);
@@ -136,20 +142,8 @@ fn a_small_species_is_iterated_to_its_own_size() {
 
 #[test]
 fn the_iteration_does_not_chase_round_off_far_below_an_atol() {
-    let start = |k: usize| 1.0 + k as f64 / 30.0;
     for (stiffness, pull, rtol) in [(1e6, 300.0, 1e-8), (1e8, 0.0, 1e-9), (1e7, 30.0, 1e-10)] {
-        // u decays from its start, and v = t² leaves rest as the difference of much larger terms.
-        let l = sparse(60, |i, j| -f64::from(i == j && i % 2 == 0));
-        let equation = Equation::new(l).with_source(move |t, u: &[f64], f| {
-            for (k, (u, f)) in u.chunks(2).zip(f.chunks_mut(2)).enumerate() {
-                let right = start(k) * (-t).exp();
-                f[0] = pull * (right.powi(3) - u[0].powi(3));
-                f[1] = stiffness * ((u[0] - u[1]) - (right - t * t)) + 2.0 * t;
-            }
-            Ok(())
-        });
-        let u0: Vec<_> = (0..30).flat_map(|k| [start(k), 0.0]).collect();
-        let settings = Settings::rtol(rtol).with_atol(&[rtol / 10.0, rtol / 5.0].repeat(30));
+        let (equation, u0, settings) = leaving_rest(stiffness, pull, rtol);
         let solution = finish(equation, &u0, 1.0, settings);
         assert_near(solution.state[1], 1.0, rtol);
         assert!(solution.steps < 100, "{}", solution.report);

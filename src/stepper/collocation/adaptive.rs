@@ -82,7 +82,7 @@ impl Scheme for AdaptiveCollocation {
         (stages.newton.iter_mut()).for_each(|newton| newton.last = [step.h, iterated.rate]);
         let mut trial = Trial::failed(Limit::Iteration, 2.0 * BEST_RATE);
         if let Some(newton) = stages.newton.as_mut().filter(|_| iterated.has_converged)
-            && newton.has_damped_growth(step, &work.z, goal.linear.scale)
+            && newton.has_damped_growth(&stages.nodes.tableau, step, &work.z, goal.linear.scale)
         {
             // The stages solve their equations, but on the wrong branch.
             newton.forget();

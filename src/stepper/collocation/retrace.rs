@@ -24,19 +24,20 @@ impl Collocation {
         goal: Goal,
         see: Sight,
     ) -> Result<(), ErrorKind> {
-        let u = self.track.last.u.clone();
-        self.retrace_from(system, (0.0, &u), fractions, goal, see)
+        self.retrace_from(system, None, fractions, goal, see)
     }
 
+    /// From the start of the step, or from the fraction and the u that another solver has `reached`.
     fn retrace_from(
         &mut self,
         system: &mut System,
-        (mut start, u): (f64, &Field),
+        reached: Option<(f64, &Field)>,
         fractions: &[f64],
         goal: Goal,
         see: Sight,
     ) -> Result<(), ErrorKind> {
         let (stages, last) = (&mut self.stages, &self.track.last);
+        let (mut start, u) = reached.unwrap_or((0.0, &last.u));
         let work = &mut stages.blank_work(system);
         let mut state = work.to.clone();
         state.time = last.time + start * last.h;
@@ -59,8 +60,8 @@ impl Collocation {
                 {
                     (stiff.track.last.time, stiff.track.last.h) = (last.time, last.h);
                     stiff.last_z.copy_from(&self.last_z);
-                    let rest = &fractions[done..];
-                    return stiff.retrace_from(system, (start, &from.u), rest, goal, see);
+                    let (reached, rest) = (Some((start, &from.u)), &fractions[done..]);
+                    return stiff.retrace_from(system, reached, rest, goal, see);
                 }
                 result = stages.halved_step(system, step, work, goal, FEW_HALVINGS..MAX_HALVINGS);
             }

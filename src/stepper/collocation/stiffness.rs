@@ -51,7 +51,7 @@ impl Stiffness {
         self.strain = self.needed;
     }
 
-    /// Whether the steps were still held back after G was linearised.
+    /// Whether the steps were still held back after a try at linearising G.
     pub fn has_persisted(&self) -> bool {
         self.needed > EVIDENCE * PATIENCE
     }

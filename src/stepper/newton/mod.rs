@@ -172,12 +172,19 @@ impl Newton {
     }
 
     /// Whether this Z has settled on an unstable balance, which the solution would leave.
-    pub fn has_damped_growth(&self, step: Step, z: &Field, scale: Scale) -> bool {
+    pub fn has_damped_growth(
+        &self,
+        tableau: &Tableau,
+        step: Step,
+        z: &Field,
+        scale: Scale,
+    ) -> bool {
         let moves = |float: usize| {
             let (unknown, precision) = (float / z.parts, Precision::new(0.0, scale));
             z.at(z.width - 1, unknown).l1_norm() > precision.noise_in(unknown, step.from.u_size)
         };
-        let pole = self.modes.nearest_pole() / step.h;
+        let distances = tableau.poles(step.h).map(|pole| pole.norm());
+        let pole = distances.fold(f64::INFINITY, f64::min).copysign(step.h);
         self.growth.outruns(&self.jacobian.matrix, pole, moves)
     }
 

@@ -62,12 +62,6 @@ impl Modes {
         self.list.len()
     }
 
-    /// The least |1 / μ|.
-    pub fn nearest_pole(&self) -> f64 {
-        let sizes = self.list.iter().map(|mode| mode.mu.norm());
-        sizes.fold(0.0, f64::max).recip()
-    }
-
     pub fn zeros(&self) -> Vec<Pair> {
         vec![Pair::default(); self.places.len() * self.count().div_ceil(2)]
     }

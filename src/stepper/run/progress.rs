@@ -57,7 +57,7 @@ impl Words for Tally {
         self.0.words()
     }
 
-    /// An earlier release knew fewer.
+    /// A saved one may lack the newer limits.
     fn set(&mut self, words: &[u64]) -> Option<()> {
         let mut words = words.to_vec();
         words.resize(words.len().max(self.0.len()), 0);
