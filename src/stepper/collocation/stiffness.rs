@@ -62,7 +62,7 @@ impl StiffnessDetector {
     pub fn note(&mut self, stages: &Stages, error_test: ErrorTest, request: StepRequest) {
         // Noise in the source hides that u is nearly steady, so the switch cannot wait for that
         // sign.
-        let is_cheap = (stages.solver.kind.is_direct() && !stages.nodes.is_gauss()
+        let is_cheap = (stages.solver.kind.has_cheap_factors() && !stages.nodes.is_gauss()
             || request.weights.has_source_noise())
             && stages.newton.is_none();
         let is_limited = match error_test.limit {

@@ -40,6 +40,8 @@ pub enum SolverKind {
     Dense,
     Tridiagonal,
     Band,
+    /// Band factors for the sweeps, and the sparse solvers for the coupled system.
+    WideBand,
     Sparse,
     Fourier,
     Custom,
@@ -52,11 +54,16 @@ impl SolverKind {
         matches!(self, Self::Dense | Self::Tridiagonal | Self::Band)
     }
 
+    /// Whether factors cost so little that Newton's iteration pays as soon as it saves steps.
+    pub fn has_cheap_factors(self) -> bool {
+        self.is_direct() || self == Self::WideBand
+    }
+
     /// The measured cost of a step without sweeps, relative to one with them.
     pub fn cost_without_sweeps(self) -> f64 {
         match self {
             Self::Band => 3.0,
-            Self::Sparse | Self::Fourier => 30.0,
+            Self::WideBand | Self::Sparse | Self::Fourier => 30.0,
             _ => 1.0,
         }
     }
@@ -115,6 +122,16 @@ pub fn choose(
     }
 }
 
+/// Whether a band's factors have so little fill that sparse ones would only be slower.
+#[cfg(feature = "sparse")]
+fn fills_its_envelope(l: &Matrix, width: usize) -> bool {
+    const WIDEST: usize = 96;
+    const MOST_FILL: usize = 4;
+
+    let envelope = || super::pencil::envelope(l.size, std::iter::once(l));
+    width <= WIDEST && envelope().iter().flatten().sum::<usize>() <= MOST_FILL * l.entries()
+}
+
 fn for_matrix<T: Scalar>(
     l: Arc<Matrix>,
     stage_structure: &StageStructure,
@@ -154,10 +171,19 @@ fn for_matrix<T: Scalar>(
     let is_narrow = width <= 1 || width * s <= NARROW;
     #[cfg(feature = "sparse")]
     if !is_narrow && stage_structure.size * s > SMALL_SYSTEM {
-        let (coupled, resolvent) =
-            sparse::solvers::<T>(l, reordering, width, stage_structure, control);
+        let is_filled = control == ErrorControl::Error && fills_its_envelope(&l, given_width);
+        let reordering = reordering.filter(|_| !is_filled);
+        let (coupled, mut resolvent) =
+            sparse::solvers::<T>(l.clone(), reordering, width, stage_structure, control);
+        if is_filled {
+            resolvent = Box::new(Banded::new(&l, None, stage_structure, coupled.layout()));
+        }
         return Ok(chosen(
-            SolverKind::Sparse,
+            if is_filled {
+                SolverKind::WideBand
+            } else {
+                SolverKind::Sparse
+            },
             Box::new(coupled),
             Some(resolvent),
         ));

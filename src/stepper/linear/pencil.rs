@@ -10,9 +10,48 @@ pub struct Pencil {
     pub mass: Option<Matrix>,
     /// The half-bandwidth: at least 1.
     pub width: usize,
+    /// How far each row of the factors reaches to the left and to the right of the diagonal. Where
+    /// dense blocks overlap, as those of spectral elements do, this envelope is half of the band.
+    envelope: Vec<[usize; 2]>,
+}
+
+/// Up to this half-bandwidth, loops have a known length.
+const FIXED: usize = 3;
+
+/// The envelope that holds the LU factors of a sum of matrices.
+pub fn envelope<'a>(size: usize, matrices: impl Iterator<Item = &'a Matrix>) -> Vec<[usize; 2]> {
+    let mut envelope = vec![[1; 2]; size];
+    for (i, j, _) in matrices.flat_map(Matrix::triplets) {
+        let side = &mut envelope[i][usize::from(j > i)];
+        *side = i.abs_diff(j).max(*side);
+    }
+    (1..size).for_each(|i| envelope[i][1] = envelope[i][1].max(envelope[i - 1][1] - 1));
+    envelope
 }
 
 impl Pencil {
+    pub fn new(l: Matrix, mass: Option<Matrix>, width: usize) -> Self {
+        let envelope = match width {
+            ..=FIXED => Vec::new(),
+            _ => envelope(l.size, std::iter::once(&l).chain(&mass)),
+        };
+        Self {
+            l,
+            mass,
+            width,
+            envelope,
+        }
+    }
+
+    #[inline(always)]
+    fn reach(&self, w: usize, row: usize) -> [usize; 2] {
+        if w <= FIXED {
+            [w; 2]
+        } else {
+            self.envelope[row]
+        }
+    }
+
     /// Factors the matrices. Each row of `factors` holds 1 / pivot, between the entries of both
     /// triangular factors over the pivot. Returns false if a pivot grew too large.
     pub fn factor<const K: usize>(&self, poles: Bundle<K>, factors: &mut Vec<Bundle<K>>) -> bool {
@@ -37,7 +76,7 @@ impl Pencil {
                 let mut last = Bundle::default();
                 for (row, i) in rows.clone() {
                     let mut sum = x[i].times(&row[w]);
-                    for back in (2..w + 1).rev() {
+                    for back in (2..self.reach(w, i)[0] + 1).rev() {
                         if back <= i {
                             sum = sum.minus(&row[w - back], &x[i - back]);
                         }
@@ -48,7 +87,7 @@ impl Pencil {
                 last = Bundle::default();
                 for (row, i) in rows.rev() {
                     let mut sum = x[i];
-                    for ahead in (2..w + 1).rev() {
+                    for ahead in (2..self.reach(w, i)[1] + 1).rev() {
                         if let Some(x) = x.get(i + ahead) {
                             sum = sum.minus(&row[w + ahead], x);
                         }
@@ -60,7 +99,6 @@ impl Pencil {
         );
     }
 
-    /// The narrowest bands get loops of a known length.
     #[inline(always)]
     fn with_width(&self, mut work: impl FnMut(usize)) {
         in_lanes(
@@ -87,7 +125,8 @@ impl Pencil {
         for i in 0..self.l.size {
             let (above, row) = factors.split_at_mut(i * length);
             let row = &mut row[..length];
-            row.fill(Bundle::default());
+            let [left, right] = self.reach(w, i);
+            row[w - left..=w + right].fill(Bundle::default());
             let mut size = 0.0;
             match &self.mass {
                 None => (row[w], size) = (poles, pole_size),
@@ -102,12 +141,13 @@ impl Pencil {
                 row[w + j - i] = row[w + j - i].plus_scaled(-1.0, &Bundle::splat(value));
                 size += value.l1_norm();
             }
-            for back in (1..w + 1).rev() {
+            for back in (1..left + 1).rev() {
                 if back <= i {
                     let (multiplier, upper) =
                         (row[w - back], &above[(i - back) * length..][..length]);
-                    for k in w + 1..length {
-                        row[k - back] = row[k - back].minus(&multiplier, &upper[k]);
+                    let upper = &upper[w + 1..=w + self.reach(w, i - back)[1]];
+                    for (entry, upper) in row[w + 1 - back..].iter_mut().zip(upper) {
+                        *entry = entry.minus(&multiplier, upper);
                     }
                 }
             }
@@ -116,7 +156,7 @@ impl Pencil {
                 is_valid &= (pivot.0[k].abs() <= most) & (pivot.1[k].abs() <= most);
             }
             let inverse = pivot.reciprocal();
-            for entry in row.iter_mut() {
+            for entry in &mut row[w - left..=w + right] {
                 *entry = inverse.times(entry);
             }
             row[w] = inverse;

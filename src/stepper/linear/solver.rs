@@ -78,7 +78,7 @@ impl Solver {
         let kind = match self.kind {
             SolverKind::Dense => "dense",
             SolverKind::Tridiagonal => "tridiagonal",
-            SolverKind::Band => "band",
+            SolverKind::Band | SolverKind::WideBand => "band",
             SolverKind::Sparse => "sparse",
             SolverKind::Fourier => "Fourier",
             SolverKind::Custom => return "your own solver".into(),

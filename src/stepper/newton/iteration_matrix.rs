@@ -137,11 +137,7 @@ impl IterationMatrix {
             products.map(|(i, j, from, weight)| Some((place(i, j)? as u32, from as u32, weight)));
         Some(Self {
             products: products.collect::<Option<_>>()?,
-            pencil: Pencil {
-                l: sum,
-                mass: mass.clone().map(ordered),
-                width,
-            },
+            pencil: Pencil::new(sum, mass.clone().map(ordered), width),
             l,
             mass,
             exact,

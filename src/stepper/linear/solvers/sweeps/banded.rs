@@ -32,11 +32,11 @@ impl Banded {
             None => matrix.clone(),
         };
         Self {
-            pencil: Pencil {
-                l: ordered(l),
-                mass: stage_structure.mass.as_deref().map(ordered),
-                width: bandwidth(l, stage_structure.couplings(), order.as_deref()).max(1),
-            },
+            pencil: Pencil::new(
+                ordered(l),
+                stage_structure.mass.as_deref().map(ordered),
+                bandwidth(l, stage_structure.couplings(), order.as_deref()).max(1),
+            ),
             quads: Quads::new(layout, order.as_deref()),
             factored: (f64::NAN, false),
             factors: Vec::new(),
