@@ -19,8 +19,12 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     let Some(problem) = args.problem.built_in()? else {
         return super::typed::run::run(args);
     };
-    if args.frames.is_some() {
-        return Err(Failure::Refused("--frames is for a typed equation".into()));
+    let typed_only = [
+        ("--frames", args.frames.is_some()),
+        ("--time-limit", args.time_limit.is_some()),
+    ];
+    if let Some((flag, _)) = typed_only.into_iter().find(|own| own.1) {
+        return Err(Failure::Refused(format!("{flag} is for a typed equation")));
     }
     if args.steps.is_none() && args.rtol.is_none() {
         return Err(Failure::Refused(format!(

@@ -42,6 +42,9 @@ pub struct Args {
     /// With --rtol: as --estimate-error, but tighten and run again until the estimate is within it
     #[arg(long, conflicts_with = "steps")]
     pub verify: bool,
+    /// For a typed equation: stop refining after this many seconds, and give the best result so far
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub time_limit: Option<std::time::Duration>,
     /// With --rtol: collocation, exponential or splitting, in place of limgen's choice
     #[arg(long, value_name = "NAME", conflicts_with = "steps")]
     pub scheme: Option<SchemeKind>,
@@ -59,4 +62,9 @@ pub struct Args {
     pub plot: Option<PathBuf>,
     #[command(flatten)]
     pub method: MethodArgs,
+}
+
+fn seconds(text: &str) -> Result<std::time::Duration, String> {
+    let seconds: f64 = text.parse().map_err(|_| "a number of seconds is needed")?;
+    std::time::Duration::try_from_secs_f64(seconds).map_err(|error| error.to_string())
 }

@@ -1,5 +1,5 @@
-//! Breakpoints: the times of the discontinuities and pulses that a text states, where a step must
-//! end.
+//! Breakpoints: the discontinuities and pulses that a text states as functions of one variable. A
+//! step must end at those in t, and an element at those in space.
 
 use super::algebra::function::Function;
 use super::algebra::{Algebra, Id, Node, flags};
@@ -7,7 +7,7 @@ use super::model::Model;
 use super::program::{Column, Program};
 use crate::stepper::packed::Team;
 
-/// Sign changes of a function of t are bracketed on this many equally spaced samples, and on the
+/// Sign changes of a function are bracketed on this many equally spaced samples, and on the
 /// zeros of its subexpressions.
 const SAMPLES: usize = 1 << 14;
 /// Beyond this many breakpoints, the step-size control is left to find them.
@@ -32,16 +32,37 @@ pub fn find(model: &Model) -> Breakpoints {
                 .map(|condition| condition.value.value),
         )
         .collect();
-    let mut algebra = model.algebra.clone();
-    let is_of_time = |algebra: &Algebra, id| {
-        algebra.contains(id, flags::TIME) && !algebra.contains(id, flags::SPACE | flags::UNKNOWN)
+    let [start, end] = model.time_span;
+    find_in(
+        &model.algebra,
+        &roots,
+        Node::Time,
+        [start.min(end), start.max(end)],
+    )
+}
+
+/// The jumps and kinks of some expressions within an axis.
+pub fn along(model: &Model, roots: &[Id], axis: usize) -> Vec<f64> {
+    let ends @ [low, high] = model.axes[axis].ends;
+    let mut breaks = find_in(&model.algebra, roots, Node::Coordinate(axis), ends).discontinuities;
+    let apart =
+        |a: f64, b: f64| b - a > f64::EPSILON * (256.0 * a.abs().max(b.abs())).max(high - low);
+    breaks.retain(|&x| apart(low, x) && apart(x, high));
+    breaks.dedup_by(|later, earlier| !apart(*earlier, *later));
+    breaks
+}
+
+fn find_in(algebra: &Algebra, roots: &[Id], variable: Node, [low, high]: [f64; 2]) -> Breakpoints {
+    let mut algebra = algebra.clone();
+    let own = match variable {
+        Node::Coordinate(axis) => flags::AXES[axis],
+        _ => flags::TIME,
     };
-    let (low, high) = (
-        model.time_span[0].min(model.time_span[1]),
-        model.time_span[0].max(model.time_span[1]),
-    );
+    let others = (flags::AXES.iter().sum::<u16>() | flags::TIME | flags::UNKNOWN) & !own;
+    let is_of_variable =
+        |algebra: &Algebra, id| algebra.contains(id, own) && !algebra.contains(id, others);
     let (mut samples, mut breakpoints): (Vec<f64>, _) = (Vec::new(), Breakpoints::default());
-    let all = algebra.subexpressions(&roots);
+    let all = algebra.subexpressions(roots);
     let centres: Vec<_> = all
         .iter()
         .flat_map(|&id| pulse_centres(&algebra, id))
@@ -59,9 +80,9 @@ pub fn find(model: &Model) -> Breakpoints {
                 let terms = [id, algebra.scaled(-2.0, even), algebra.number(-0.5)];
                 (algebra.sum(terms), true)
             }
-            _ if !is_of_time(&algebra, id) => continue,
+            _ if !is_of_variable(&algebra, id) => continue,
             _ => {
-                let derivative = algebra.differentiate(id, &Node::Time);
+                let derivative = algebra.differentiate(id, &variable);
                 let is_affine =
                     matches!(algebra[id], Node::Sum(_)) && algebra.value(derivative).is_some();
                 if !(is_affine || centres.contains(&id)) {
@@ -70,7 +91,7 @@ pub fn find(model: &Model) -> Breakpoints {
                 (id, false)
             }
         };
-        if !is_of_time(&algebra, sign)
+        if !is_of_variable(&algebra, sign)
             || breakpoints.discontinuities.len() + breakpoints.pulses.len() > MAX_BREAKPOINTS
         {
             continue;
@@ -118,7 +139,7 @@ fn pulse_centres(algebra: &Algebra, id: Id) -> Vec<Id> {
     }
 }
 
-/// The sign changes of a function of t between successive `times`, each bisected to the last bit.
+/// The sign changes of a function of one variable between successive `times`, each bisected to the last bit.
 fn changes_of_sign(algebra: &Algebra, id: Id, times: &[f64]) -> Vec<f64> {
     let column = Column {
         array: 0,
@@ -126,7 +147,7 @@ fn changes_of_sign(algebra: &Algebra, id: Id, times: &[f64]) -> Vec<f64> {
         stride: 1,
     };
     let mut program = Program::new(algebra, &[id], Some(1), &mut |id| {
-        (algebra[id] == Node::Time).then_some([Some(column), None])
+        matches!(algebra[id], Node::Time | Node::Coordinate(_)).then_some([Some(column), None])
     });
     let mut signs = |times: &[f64]| {
         let mut values = vec![0.0; times.len()];

@@ -19,17 +19,24 @@
 mod algebra;
 mod breakpoints;
 mod error;
+mod features;
+mod instability;
 mod integrate;
+mod interpolant;
 mod language;
+mod method;
 mod model;
+mod monitor;
 mod options;
 mod program;
 mod refine;
 mod regrowth;
+mod separation;
 mod solution;
 mod space;
 mod split;
 mod switches;
+mod system;
 mod well_posedness;
 
 use std::fmt;
@@ -39,13 +46,17 @@ use num_complex::Complex64;
 use crate::text::encoding::Text;
 use algebra::AlgebraError;
 use error::Span;
+use features::Features;
+use method::Method;
 use model::Model;
-use refine::Refinement;
-use space::discrete::Semidiscretisation;
-use space::grid::ALL;
+use refine::Search;
+use space::first_mesh::fewest_points;
 use split::Split;
+use system::System;
 
 pub use error::{Error, TextError};
+#[doc(hidden)]
+pub use interpolant::{Interpolant, PlainAxis};
 pub use options::{Options, Progress};
 pub use solution::{Distance, Solution};
 
@@ -66,9 +77,7 @@ const MAX_VALUES: usize = 1 << 24;
 pub struct Pde {
     text: String,
     model: Model,
-    split: Split,
-    /// The split for finite differences, used if the source proves stiff on a spectral grid.
-    fallback: Option<Split>,
+    features: Features,
     breakpoints: breakpoints::Breakpoints,
     warnings: Vec<String>,
 }
@@ -98,8 +107,8 @@ impl Pde {
         let mut model = language::read(&text, constants)?;
         let warnings =
             well_posedness::check(&mut model).map_err(|diagnostic| diagnostic.in_text(&text))?;
-        let split = Split::new(&mut model, true);
-        let fallback = split.is_spectral.then(|| Split::new(&mut model, false));
+        // A text may grow too large only when its Jacobian is written out.
+        Split::new(&mut model, None, true);
         if model.algebra.error == Some(AlgebraError::TooLarge) {
             return Err(language::too_large(model.unknowns[0].rhs.span)
                 .in_text(&text)
@@ -108,9 +117,8 @@ impl Pde {
         let breakpoints = breakpoints::find(&model);
         Ok(Self {
             text,
+            features: Features::new(&mut model, &breakpoints),
             model,
-            split,
-            fallback,
             breakpoints,
             warnings,
         })
@@ -150,6 +158,7 @@ impl Pde {
         well_posedness::check(&mut self.model)
             .map_err(|diagnostic| diagnostic.in_text(&self.text))?;
         self.breakpoints = breakpoints::find(&self.model);
+        self.features = Features::new(&mut self.model, &self.breakpoints);
         Ok(self)
     }
 
@@ -176,19 +185,6 @@ impl Pde {
         )
     }
 
-    /// The fewest points along an axis on which the stencils fit.
-    fn fewest_points(&self, axis: usize) -> usize {
-        let (own, highest) = (
-            &self.model.axes[axis],
-            self.split.highest.iter().map(|orders| orders[axis]).max(),
-        );
-        if own.is_periodic {
-            4
-        } else {
-            self.split.accuracy(own) + highest.unwrap_or(0).max(2) + 1
-        }
-    }
-
     fn check(&self, options: &mut Options) -> Result<(), String> {
         let Model { axes, unknowns, .. } = &self.model;
         if ![1, unknowns.len()].contains(&options.settings.atol.len()) {
@@ -209,10 +205,12 @@ impl Pde {
             }
             _ => {}
         }
-        if let Some(axis) = (0..axes.len()).find(|&axis| points[axis] < self.fewest_points(axis)) {
+        let method = Method::for_given_grid(&self.model);
+        let fewest = |axis| fewest_points(&self.model, &method, axis);
+        if let Some(axis) = (0..axes.len()).find(|&axis| points[axis] < fewest(axis)) {
             return Err(format!(
                 "the grid needs at least {} points along {}",
-                self.fewest_points(axis),
+                fewest(axis),
                 axes[axis].name
             ));
         }
@@ -237,48 +235,15 @@ impl Pde {
         } else {
             options::DEFAULT_RTOL
         };
-        let times = options.times.clone();
-        let (mut search, mut warnings) =
-            (Refinement::new(self, &mut options), self.warnings.clone());
+        let mut search = Search::new(self, &mut options);
         let mut found = search.solve()?;
-        warnings.extend(space::resolution::periodicity_warnings(&self.model, rtol));
-        warnings.append(&mut search.warnings);
-        let Refinement {
-            grid_error,
-            time_error,
-            split,
-            ..
-        } = search;
-        let (times, frames) = match times {
-            Some(times) => (
-                times[..found.run.states.len()].into(),
-                std::mem::take(&mut found.run.states),
-            ),
-            None => {
-                let first = Semidiscretisation {
-                    model: &self.model,
-                    split,
-                    grid: &found.grid,
-                }
-                .first_frame();
-                (
-                    vec![self.model.time_span[0], found.run.time],
-                    vec![first, found.run.state.clone()],
-                )
-            }
-        };
         found.run.report.check = found.run.report.check.or(search.check);
+        let periodicity = space::uniform::resolution::periodicity_warnings(&self.model, rtol);
         let solution = Solution {
-            grid: found.grid.coordinates(ALL),
-            exact_error: Distance::from_exact(&self.model, &found),
-            time_error,
-            differences: self.differences(split),
-            run: found.run,
-            failure: found.failure,
-            times,
-            frames,
-            grid_error,
-            warnings,
+            grid_error: (search.grid_errors).map(|errors| errors.into_iter().fold(0.0, f64::max)),
+            time_error: search.time_error,
+            warnings: [self.warnings.clone(), periodicity, search.warnings].concat(),
+            ..Solution::new(&self.model, search.system.method, found, &options)
         };
         match solution.failure.as_ref().map(|failure| &failure.kind) {
             None => Ok(solution),
@@ -291,28 +256,14 @@ impl Pde {
         }
     }
 
-    fn differences(&self, split: &Split) -> String {
-        let mut orders: Vec<_> = self
-            .model
-            .axes
-            .iter()
-            .map(|axis| split.accuracy(axis).to_string())
-            .collect();
-        orders.dedup();
-        match split.is_spectral {
-            _ if orders.is_empty() => String::new(),
-            true => "spectral".into(),
-            false => format!("differences of order {}", orders.join(", ")),
-        }
-    }
-}
+    /// The L, N and source that a method makes of each equation, and the jumps in t.
+    pub(crate) fn split_text(&self, method: &Method) -> String {
+        const MAX_JUMPS: usize = 8;
 
-impl fmt::Display for Pde {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Split {
-            linear, n, source, ..
-        } = &self.split;
-        for (k, unknown) in self.model.unknowns.iter().enumerate() {
+        let System { model, split, .. } =
+            System::new(&self.model, method, &vec![0.0; self.model.unknowns.len()]);
+        let mut lines = Vec::new();
+        for (k, unknown) in model.unknowns.iter().enumerate() {
             let (name, kind) = (
                 &unknown.name,
                 if unknown.is_complex {
@@ -321,34 +272,32 @@ impl fmt::Display for Pde {
                     "real"
                 },
             );
-            write!(
-                f,
-                "{}{name}_t = L + N {name} + source, {kind}",
-                if k > 0 { "\n" } else { "" }
-            )?;
-            for (label, terms) in [("L", linear), ("N", n), ("source", source)] {
-                write!(f, "\n  {label:<6} = {}", self.model.text(terms[k]))?;
+            lines.push(format!("{name}_t = L + N {name} + source, {kind}"));
+            for (label, terms) in [
+                ("L", &split.linear),
+                ("N", &split.n),
+                ("source", &split.source),
+            ] {
+                lines.push(format!("  {label:<6} = {}", model.text(terms[k])));
             }
         }
-        if !self.breakpoints.discontinuities.is_empty() {
-            let times: Vec<_> = self
-                .breakpoints
-                .discontinuities
-                .iter()
-                .take(8)
-                .map(|&time| algebra::print::short(time))
-                .collect();
-            write!(
-                f,
-                "\njumps at t = {}{}",
-                times.join(", "),
-                if self.breakpoints.discontinuities.len() > 8 {
-                    ", ..."
-                } else {
-                    ""
-                }
-            )?;
-        }
-        Ok(())
+        let jumps = &self.breakpoints.discontinuities;
+        let mut times: Vec<_> = jumps
+            .iter()
+            .take(MAX_JUMPS)
+            .map(|&time| algebra::print::short(time))
+            .collect();
+        times.extend((jumps.len() > MAX_JUMPS).then(|| "...".into()));
+        lines.extend((!times.is_empty()).then(|| format!("jumps at t = {}", times.join(", "))));
+        lines.join("\n")
+    }
+}
+
+/// The split of the method that a search tries first.
+impl fmt::Display for Pde {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.split_text(
+            &Method::candidates(&self.model, &self.features, &Options::default().settings)[0],
+        ))
     }
 }

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::algebra::print::Printer;
-use super::algebra::{Algebra, Id};
+use super::algebra::{Algebra, Id, Orders, ZERO};
 use super::error::Span;
 
 #[derive(Clone, Debug)]
@@ -19,7 +19,7 @@ pub struct Model {
     pub is_degenerate: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Axis {
     pub name: char,
     pub ends: [f64; 2],
@@ -30,6 +30,18 @@ pub struct Axis {
 impl Axis {
     pub fn length(&self) -> f64 {
         self.ends[1] - self.ends[0]
+    }
+
+    /// The point of the range that x stands for. `None` if it is beyond a boundary by more than
+    /// round-off.
+    pub fn within(&self, x: f64) -> Option<f64> {
+        let [low, high] = self.ends;
+        let slack = 4.0 * f64::EPSILON * low.abs().max(high.abs());
+        match (low - slack..=high + slack).contains(&x) {
+            true => Some(x.clamp(low, high)),
+            false => (self.is_periodic && x.is_finite())
+                .then(|| low + (x - low).rem_euclid(self.length())),
+        }
     }
 }
 
@@ -73,6 +85,26 @@ impl Model {
 
     pub fn is_complex(&self) -> bool {
         self.unknowns.iter().any(|unknown| unknown.is_complex)
+    }
+
+    /// For each unknown and axis, the highest derivative in any equation.
+    pub fn highest_orders(&self) -> Vec<Orders> {
+        let mut highest = vec![[0; 3]; self.unknowns.len()];
+        for (k, orders) in self
+            .unknowns
+            .iter()
+            .flat_map(|own| self.algebra.jets(own.rhs.value))
+        {
+            highest[k] = [0, 1, 2].map(|axis| highest[k][axis].max(orders[axis]));
+        }
+        highest
+    }
+
+    /// The model with all boundary data zero.
+    pub fn homogeneous(&self) -> Self {
+        let mut model = self.clone();
+        (model.boundary_conditions.iter_mut()).for_each(|own| own.value.value = ZERO);
+        model
     }
 
     /// The floats in one entry of the state: 1 if real, 2 if complex.

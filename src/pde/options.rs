@@ -1,6 +1,7 @@
 //! The options for solving a typed equation.
 
 use std::ops::ControlFlow;
+use std::time::Duration;
 
 use num_complex::Complex64;
 
@@ -31,6 +32,9 @@ pub struct Options<'a> {
     pub(super) settings: Settings,
     pub(super) grid: Option<Vec<usize>>,
     pub(super) times: Option<Vec<f64>>,
+    pub(super) time_limit: Option<Duration>,
+    /// Whether the search is to try only the grids that a caller can give.
+    pub(crate) keeps_uniform: bool,
     pub(super) is_dense: bool,
     pub(super) estimates_error: bool,
     pub(super) verifies: bool,
@@ -54,6 +58,8 @@ impl<'a> Options<'a> {
             settings,
             grid: None,
             times: None,
+            time_limit: None,
+            keeps_uniform: false,
             is_dense: false,
             estimates_error: false,
             verifies: false,
@@ -63,10 +69,23 @@ impl<'a> Options<'a> {
         }
     }
 
-    /// Fixes the number of points along each axis, or along all, boundary points included. No error
+    /// Whether results are to stay on the points of the run.
+    pub(super) fn has_own_points(&self) -> bool {
+        self.grid.is_some() || self.keeps_uniform
+    }
+
+    /// Fixes the number of equally spaced points along each axis, or along all, boundary points included. No error
     /// is then estimated.
     pub fn with_grid(mut self, points: &[usize]) -> Self {
         self.grid = Some(points.into());
+        self
+    }
+
+    /// Stops the refinement after this time. The solution is then the best so far, with its
+    /// estimate and a warning. The first two runs are always finished, and so is a last one for dense
+    /// output, a callback or an error estimate.
+    pub fn with_time_limit(mut self, limit: Duration) -> Self {
+        self.time_limit = Some(limit);
         self
     }
 

@@ -1,7 +1,9 @@
 //! Finds an unknown that was unstable while it was too small for the error control to see, as a
 //! prey species is when it recovers from a crash.
 
-use super::space::discrete::{OutputMap, Semidiscretisation};
+use super::algebra::ZERO;
+use super::space::discretization::{Discretization, OutputMap};
+use super::split::Split;
 use crate::{Run, Scalar};
 
 /// The most e-foldings that an unknown may grow by while it is below the error control.
@@ -16,13 +18,38 @@ pub struct Regrowth {
     time: f64,
 }
 
+/// The growth rate of each unknown at each point, taken as 0 for one that has a source. `None` if
+/// there is only one unknown, or all rates are 0.
+fn rates(discrete: &Discretization) -> Option<OutputMap> {
+    let (
+        Split {
+            linear, n, source, ..
+        },
+        mut model,
+    ) = (&discrete.system.split, discrete.system.model.clone());
+    let rate = |k: usize| {
+        let algebra = &mut model.algebra;
+        let is_alone = source[k] == ZERO && algebra.jets(linear[k]).iter().all(|jet| jet.0 == k);
+        let own = algebra.partial(linear[k], (k, [0; 3]));
+        if is_alone && n[k] != ZERO {
+            algebra.sum([own, n[k]])
+        } else {
+            ZERO
+        }
+    };
+    let rates: Vec<_> = (0..n.len()).map(rate).collect();
+    (n.len() > 1 && rates.iter().any(|&rate| rate != ZERO))
+        .then(|| discrete.values_of(&model, &rates))
+}
+
 impl Regrowth {
-    pub fn new(discrete: &Semidiscretisation) -> Self {
+    pub fn new(discrete: &Discretization) -> Self {
+        let model = &discrete.system.model;
         Self {
-            growth: vec![0.0; discrete.model.unknowns.len()],
-            rates: discrete.rates(),
-            start: discrete.model.time_span[0],
-            time: discrete.model.time_span[0],
+            growth: vec![0.0; model.unknowns.len()],
+            rates: rates(discrete),
+            start: model.time_span[0],
+            time: model.time_span[0],
         }
     }
 

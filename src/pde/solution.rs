@@ -3,7 +3,11 @@
 use num_complex::Complex64;
 
 use super::integrate::RunResult;
+use super::interpolant::Interpolant;
+use super::method::Method;
 use super::model::{Axis, Model};
+use super::options::Options;
+use super::space::discretization::initial_values;
 use super::space::grid::{ALL, Grid, indices_of};
 use crate::stepper::linear::MIN_SCALE_RATIO;
 
@@ -11,7 +15,8 @@ use crate::stepper::linear::MIN_SCALE_RATIO;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Solution {
-    /// The coordinates along each axis, boundary points included.
+    /// The equally spaced coordinates along each axis, boundary points included. The run may have
+    /// had other nodes; [`Solution::at`] gives any points.
     pub grid: Vec<Vec<f64>>,
     /// The times of the frames.
     pub times: Vec<f64>,
@@ -20,10 +25,10 @@ pub struct Solution {
     /// The run on the final grid. Its states are laid out as frames, and its `states` have moved to
     /// `frames`.
     pub run: crate::Solution<Complex64>,
-    /// An estimate of the grid's relative L² error at the end, if limgen chose the grid. With no
-    /// axis it is 0.
+    /// An estimate of the grid's relative L² error, in the frame and unknown where it is largest,
+    /// if limgen chose the grid. With no axis it is 0.
     pub grid_error: Option<f64>,
-    /// An estimate of the relative L² error of the time stepping, at the end.
+    /// An estimate of the relative L² error of the time stepping, likewise.
     pub time_error: Option<f64>,
     /// The error at the end, if the text gives an exact solution.
     pub exact_error: Option<Distance>,
@@ -33,6 +38,71 @@ pub struct Solution {
     pub failure: Option<crate::Error>,
     /// How derivatives were taken, to be printed.
     pub differences: String,
+    pub(crate) method: Method,
+    /// For the Python package; no promise of compatibility covers it.
+    #[doc(hidden)]
+    pub interpolant: Interpolant,
+}
+
+impl Solution {
+    /// A run's result on equally spaced points. Unless times were given, its frames are the two ends.
+    pub(super) fn new(model: &Model, method: Method, found: RunResult, options: &Options) -> Self {
+        let RunResult {
+            mesh,
+            mut run,
+            mut times,
+            failure,
+            sizes,
+            ..
+        } = found;
+        let (output, start) = (
+            mesh.for_output(options.has_own_points()),
+            model.time_span[0],
+        );
+        if options.times.is_none() {
+            times = vec![start, run.time];
+            run.states = vec![found.initial, run.state.clone()];
+        }
+        let nodal =
+            (output != mesh).then(|| [&run.states[..], std::slice::from_ref(&run.state)].concat());
+        if nodal.is_some() {
+            let resampling = mesh.resampling(&output);
+            run = run.mapped(&times, &|_, values| resampling.of(values.into()));
+            for (frame, _) in run
+                .states
+                .iter_mut()
+                .zip(&times)
+                .filter(|own| *own.1 == start)
+            {
+                *frame = initial_values(model, &output, || frame.clone());
+            }
+        }
+        let grid = Grid::new(&model.axes, &output.points());
+        Self {
+            grid: grid.coordinates(ALL),
+            frames: std::mem::take(&mut run.states),
+            exact_error: Distance::from_exact(model, &grid, &run, &sizes),
+            differences: mesh.describe(),
+            interpolant: Interpolant { mesh, nodal },
+            grid_error: None,
+            time_error: None,
+            warnings: Vec::new(),
+            times,
+            run,
+            failure,
+            method,
+        }
+    }
+
+    /// The unknowns in each frame at any point, to the accuracy of the run. A periodic axis wraps
+    /// around. Beyond a boundary, or without one coordinate for each axis, they are NaN.
+    pub fn at(&self, point: &[f64]) -> Vec<Vec<Complex64>> {
+        let Interpolant { mesh, nodal } = &self.interpolant;
+        let frames = nodal.as_ref().unwrap_or(&self.frames);
+        (frames.iter().take(self.times.len()))
+            .map(|frame| mesh.at(frame, point))
+            .collect()
+    }
 }
 
 /// How far a solution is from another.
@@ -85,8 +155,13 @@ impl Distance {
     }
 
     /// The distance from the exact solution, over the points where that is finite.
-    pub(super) fn from_exact(model: &Model, found: &RunResult) -> Option<Self> {
-        let (grid, time, frame) = (&found.grid, found.run.time, &found.run.state);
+    fn from_exact(
+        model: &Model,
+        grid: &Grid,
+        run: &crate::Solution<Complex64>,
+        sizes: &[f64],
+    ) -> Option<Self> {
+        let (time, frame) = (run.time, &run.state);
         let mut least: f64 = 0.0;
         let (species, mut pairs) = (model.unknowns.len(), Vec::new());
         for (k, exact) in model
@@ -95,7 +170,7 @@ impl Distance {
             .enumerate()
             .filter_map(|(k, unknown)| Some((k, unknown.exact?)))
         {
-            least = least.max(MIN_SCALE_RATIO * found.sizes[k]);
+            least = least.max(MIN_SCALE_RATIO * sizes.get(k).unwrap_or(&0.0));
             let values = grid.sample(&model.algebra, exact.value, ALL, time);
             let finite = values
                 .values()

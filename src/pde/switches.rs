@@ -15,7 +15,7 @@ use super::algebra::function::{Binary, Function};
 use super::algebra::{Algebra, Id, Node, ONE, flags};
 use super::model::Model;
 use super::program::{Column, Program};
-use super::space::discrete::{OutputMap, Semidiscretisation};
+use super::space::discretization::{Discretization, OutputMap};
 use crate::Scalar;
 use crate::stepper::packed::Team;
 
@@ -148,8 +148,8 @@ fn denoised(values: [Complex64; 5], error: f64) -> [Complex64; 5] {
 
 impl Switches {
     /// `None` if no right-hand side switches on an unknown.
-    pub fn new(discrete: &Semidiscretisation, rtol: f64) -> Option<Self> {
-        let mut model = discrete.model.clone();
+    pub fn new(discrete: &Discretization, rtol: f64) -> Option<Self> {
+        let mut model = discrete.system.model.clone();
         let (functions, owners): (Vec<_>, Vec<_>) =
             switching_functions(&mut model).into_iter().unzip();
         if functions.is_empty() {
@@ -203,11 +203,7 @@ impl Switches {
             Some([Some(column(0)), is_complex(id).then(|| column(1))])
         });
         (!arguments.is_empty()).then(|| Self {
-            arguments: Semidiscretisation {
-                model: &model,
-                ..*discrete
-            }
-            .interior_values(&arguments),
+            arguments: discrete.values_of(&model, &arguments),
             argument_count: arguments.len(),
             program,
             are_related: links.iter().map(related).collect(),

@@ -45,9 +45,9 @@ pub fn run(args: &Args, picture: Option<Destination>) -> Result<(), Failure> {
     let mut warnings = Vec::new();
     let points: Vec<_> = match &args.problem.grid[..] {
         [] if !source.pde.axes().is_empty() => {
-            let found = source
-                .solve(Options::new(plain(DEFAULT_RTOL)))
-                .map_err(failed)?;
+            let mut options = Options::new(plain(DEFAULT_RTOL));
+            options.keeps_uniform = true;
+            let found = source.solve(options).map_err(failed)?;
             warnings = found.warnings;
             found.grid.iter().map(Vec::len).collect()
         }

@@ -37,6 +37,10 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     if !args.problem.grid.is_empty() {
         options = options.with_grid(&args.problem.grid);
     }
+    options = args
+        .time_limit
+        .into_iter()
+        .fold(options, Options::with_time_limit);
     if args.estimate_error {
         options = options.with_error_estimate();
     }
@@ -93,7 +97,8 @@ fn to_json(
     let mut object = json!({
         "problem": source.name,
         "names": pde.unknowns(),
-        "split": pde.to_string(),
+        "split": pde.split_text(&solution.method),
+        "derivatives": solution.differences,
         "complex": (0..pde.unknowns().len()).any(|k| pde.is_complex(k)),
         "grid": solution.grid.iter().map(Vec::len).collect::<Vec<_>>(),
         "unknowns": run.state.len(),
@@ -140,10 +145,15 @@ fn report(source: &Source, solution: &Solution, seconds: f64) -> String {
             source.name,
             short(solution.run.time)
         ),
-        source.pde.to_string(),
+        source.pde.split_text(&solution.method),
     ];
     let mut line = |label: &str, text: String| lines.push(format!("{label:16}{text}"));
-    let estimate = |error: f64| format!("about {error:.1e} (relative L², at T)");
+    let when = if solution.times.len() > 2 {
+        "in the worst frame"
+    } else {
+        "at T"
+    };
+    let estimate = |error: f64| format!("about {error:.1e} (relative L², {when})");
     if points.is_empty() {
         let values = source
             .pde

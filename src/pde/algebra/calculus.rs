@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::function::{Binary, Function};
-use super::{Algebra, AlgebraError, Id, Node, ONE, Orders, ZERO, flags};
+use super::{Algebra, AlgebraError, Id, Node, ONE, Orders, ZERO, along, flags};
 
 /// A jet coordinate: the index of an unknown, and the orders of one of its space derivatives.
 pub type Jet = (usize, Orders);
@@ -81,6 +81,41 @@ impl Algebra {
             jets.insert(id, own);
         }
         jets.remove(&root).unwrap_or_default()
+    }
+
+    /// The highest total order of a derivative of an unknown.
+    pub fn order(&self, root: Id) -> usize {
+        (self.jets(root).iter().map(|jet| jet.1.iter().sum())).fold(0, usize::max)
+    }
+
+    /// Expands the space derivatives until only unknowns are differentiated. It holds away from
+    /// jumps.
+    pub fn with_chain_rule(&mut self, root: Id) -> Id {
+        let mut expanded = HashMap::new();
+        for id in self.subexpressions(&[root]) {
+            if let Node::Derivative(inner, orders) = self[id] {
+                let inner = self.substituted(inner, |id, _| expanded.get(&id).copied());
+                let steps = (0..3).flat_map(|axis| std::iter::repeat_n(axis, orders[axis]));
+                expanded.insert(
+                    id,
+                    steps.fold(inner, |id, axis| self.total_derivative(id, axis)),
+                );
+            }
+        }
+        self.substituted(root, |id, _| expanded.get(&id).copied())
+    }
+
+    fn total_derivative(&mut self, root: Id, axis: usize) -> Id {
+        let mut derivatives = HashMap::new();
+        for id in self.subexpressions(&[root]) {
+            let derivative = match self[id] {
+                Node::Coordinate(own) if own == axis => ONE,
+                Node::Unknown(_) | Node::Derivative(..) => self.derivative(id, along(axis, 1)),
+                _ => self.chain_rule(id, |part| derivatives[&part]),
+            };
+            derivatives.insert(id, derivative);
+        }
+        derivatives[&root]
     }
 
     /// The partial derivative of `root` with respect to a jet coordinate, for a real perturbation.

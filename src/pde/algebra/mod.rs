@@ -3,6 +3,7 @@
 
 mod calculus;
 mod complex;
+pub mod enclosure;
 pub mod function;
 pub mod print;
 mod terms;
@@ -27,6 +28,11 @@ pub const ONE: Id = Id(1);
 
 /// The order of a derivative along each axis.
 pub type Orders = [usize; 3];
+
+/// A derivative of this order along one axis.
+pub fn along(axis: usize, order: usize) -> Orders {
+    [0, 1, 2].map(|other| order * usize::from(other == axis))
+}
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Node {
@@ -55,6 +61,15 @@ impl Node {
         )
     }
 
+    /// Whether it may have a jump or a kink.
+    pub fn is_sharp(&self) -> bool {
+        self.is_jump()
+            || matches!(
+                self,
+                Self::Binary(Binary::Min | Binary::Max, ..) | Self::Call(Function::Abs, _)
+            )
+    }
+
     pub fn operands(&self) -> Vec<Id> {
         match self {
             Self::Sum(terms) => terms.clone(),
@@ -68,16 +83,18 @@ impl Node {
 
 /// Bit flags for what occurs anywhere in an expression.
 pub mod flags {
-    pub const TIME: u8 = 1;
-    pub const SPACE: u8 = 2;
-    pub const UNKNOWN: u8 = 4;
-    pub const TIME_DERIVATIVE: u8 = 8;
-    pub const DERIVATIVE: u8 = 16;
+    pub const TIME: u16 = 1;
+    pub const SPACE: u16 = 2;
+    pub const UNKNOWN: u16 = 4;
+    pub const TIME_DERIVATIVE: u16 = 8;
+    pub const DERIVATIVE: u16 = 16;
     /// A comparison, sign or floor of something that varies in space and has no unknown.
-    pub const SPATIAL_JUMP: u8 = 32;
+    pub const SPATIAL_JUMP: u16 = 32;
     /// A function of an unknown that has no complex derivative.
-    pub const NON_HOLOMORPHIC: u8 = 64;
-    pub const INFINITY: u8 = 128;
+    pub const NON_HOLOMORPHIC: u16 = 64;
+    pub const INFINITY: u16 = 128;
+    /// The coordinate of each axis.
+    pub const AXES: [u16; 3] = [256, 512, 1024];
 }
 
 /// Why an expression could not be built. The result is then 0, so a caller must check
@@ -92,7 +109,7 @@ pub enum AlgebraError {
 #[derive(Clone, Debug)]
 pub struct Algebra {
     /// Each node with its flags and its depth.
-    nodes: Vec<(Node, u8, usize)>,
+    nodes: Vec<(Node, u16, usize)>,
     ids: HashMap<Node, Id>,
     parts: usize,
     pub error: Option<AlgebraError>,
@@ -119,8 +136,18 @@ impl Algebra {
     }
 
     /// Whether an expression has any of these flags.
-    pub fn contains(&self, id: Id, bits: u8) -> bool {
+    pub fn contains(&self, id: Id, bits: u16) -> bool {
         self.nodes[id.0 as usize].1 & bits != 0
+    }
+
+    /// Whether as many parts again could be built.
+    pub fn has_room(&self) -> bool {
+        self.error != Some(AlgebraError::TooLarge) && 2 * self.parts < MAX_PARTS
+    }
+
+    /// Which coordinates occur in an expression.
+    pub fn coordinates(&self, id: Id) -> [bool; 3] {
+        flags::AXES.map(|bit| self.contains(id, bit))
     }
 
     pub fn value(&self, id: Id) -> Option<Complex64> {
@@ -181,7 +208,7 @@ impl Algebra {
                 flags::INFINITY
             }
             Node::Time => flags::TIME,
-            Node::Coordinate(_) => flags::SPACE,
+            Node::Coordinate(axis) => flags::SPACE | flags::AXES[axis],
             Node::Unknown(_) => flags::UNKNOWN,
             Node::TimeDerivative(_) => flags::UNKNOWN | flags::TIME_DERIVATIVE,
             Node::Derivative(..) => flags::DERIVATIVE,

@@ -13,6 +13,18 @@ impl Algebra {
         self.summands(sum)
     }
 
+    /// Whether a term is linear in the unknowns, and constant in time.
+    pub fn is_linear(&self, term: Id) -> bool {
+        let (_, mut factors) = self.factors(term);
+        factors.retain(|factor| self.contains(factor.0, flags::UNKNOWN));
+        let is_linear = |id| match self[id] {
+            Node::Unknown(_) => true,
+            Node::Derivative(inner, _) => self.is_linear(inner),
+            _ => false,
+        };
+        !self.contains(term, flags::TIME) && matches!(factors[..], [(only, 1)] if is_linear(only))
+    }
+
     fn expanded(&mut self, id: Id, is_flux: bool, known: &mut HashMap<(Id, bool), Id>) -> Id {
         if let Some(&found) = known.get(&(id, is_flux)) {
             return found;

@@ -1,88 +1,108 @@
-//! Finds a grid and a time-stepping tolerance at which the errors in space and in time are within
-//! `rtol`.
+//! Finds a mesh and a time-stepping tolerance at which the errors in space and in time are within
+//! `rtol`, in every frame. The search does not know which basis it refines.
 //!
-//! The spatial error is estimated from the distances between the final states on successively finer
-//! grids. The time-stepping error is verified by the stepper's second run, on the last grid but
-//! one, where that is cheap.
+//! The spatial error is estimated from the distances between runs on successively finer meshes. The
+//! time-stepping error is verified by the stepper's second run, on the last mesh but one, where
+//! that is cheap.
 
-mod grids;
+mod estimate;
+mod meshes;
 mod runs;
+mod warnings;
 
+use std::time::Instant;
+
+use super::Pde;
 use super::error::Error;
 use super::integrate::{Abort, Purpose, RunResult};
+use super::method::Method;
 use super::options::{DEFAULT_RTOL, Options};
-use super::space::grid::Grid;
-use super::space::resolution::has_moving_jumps;
-use super::{Pde, Split};
+use super::space::first_mesh::{first_mesh, mesh_of};
+use super::space::mesh::Mesh;
+use super::system::System;
 use crate::stepper::run::Check;
 use crate::{ErrorKind, Settings};
-use grids::grid_error;
 
-/// By the dimension, the most [work](RunResult::work) of all runs together: some tens of seconds.
-/// The limit is `WORK_EXTENSION` times higher while the grids are few, or converge at second order
-/// or faster.
-const MAX_WORK: [f64; 4] = [f64::INFINITY, 3e8, 1e9, 2e9];
-const WORK_EXTENSION: f64 = 8.0;
-const FEW_GRIDS: usize = 4;
-/// An ODE that fails is run again with a tolerance that is smaller by this factor, down to
-/// `LEAST_RTOL`.
-const TIGHTER: f64 = 30.0;
-const LEAST_RTOL: f64 = 1e-13;
-/// A failure is blamed on the equation once three runs agree on its time to this fraction, or after
-/// `MAX_TRIES` runs.
-const SAME_TIME: f64 = 0.02;
-const MAX_TRIES: usize = 16;
+/// By the dimension, the most values of all unknowns on a mesh that limgen chooses.
+const MAX_VALUES: [usize; 4] = [usize::MAX, 140_000, 1_100_000, 2_200_000];
+/// Dense output is checked at this many equally spaced times.
+const DENSE_CHECKS: usize = 16;
 
-pub struct Refinement<'a, 'o> {
-    pub pde: &'a Pde,
-    pub split: &'a Split,
+/// What has stopped a refinement.
+#[derive(Clone, Copy, PartialEq)]
+enum Limit {
+    Size,
+    Work,
+    Time,
+    RoundOff,
+}
+
+pub struct Search<'a, 'o> {
+    pde: &'a Pde,
+    pub system: System,
     options: &'a mut Options<'o>,
-    /// The settings of the next run. Their `rtol` may have become tighter than `target_rtol`.
+    /// The times of the next run's frames.
+    times: Vec<f64>,
+    /// The settings of the next run, before its `looseness`. Their `rtol` may have become tighter
+    /// than `target_rtol`.
     settings: Settings,
+    looseness: f64,
     target_rtol: f64,
-    /// For each unknown that may grow back, the norm down to which its decay is followed; else 0.
+    /// For each unknown, the norm below which it is not followed; 0 for the stepper's own choice.
     depths: Vec<f64>,
-    /// The work done so far, and its limit.
+    /// The work done so far, and the limits of the next run.
     work: f64,
     max_work: f64,
-    /// Whether an under-resolved run may be abandoned for a finer grid.
+    deadline: Option<Instant>,
+    /// The caller's limit. It holds once there is a result with an estimate.
+    time_limit: Option<Instant>,
+    /// Whether no run of this method has ended yet; and so whether an under-resolved run may be
+    /// abandoned for a finer mesh.
+    is_first_mesh: bool,
     may_abandon: bool,
-    pub grid_error: Option<f64>,
+    /// For each unknown.
+    pub grid_errors: Option<Vec<f64>>,
     pub time_error: Option<f64>,
     pub check: Option<Check>,
     pub warnings: Vec<String>,
 }
 
 pub fn sized(points: &[usize]) -> String {
-    points
-        .iter()
-        .map(usize::to_string)
-        .collect::<Vec<_>>()
-        .join(" × ")
+    let each: Vec<_> = points.iter().map(usize::to_string).collect();
+    each.join(" × ")
 }
 
-impl<'a, 'o> Refinement<'a, 'o> {
+impl<'a, 'o> Search<'a, 'o> {
     pub fn new(pde: &'a Pde, options: &'a mut Options<'o>) -> Self {
-        let settings = options.settings.clone();
-        let target_rtol = if settings.steps.is_some() {
-            DEFAULT_RTOL
-        } else {
-            settings.rtol
-        };
+        let (settings, zeros) = (
+            options.settings.clone(),
+            vec![0.0; pde.model.unknowns.len()],
+        );
         Self {
-            split: &pde.split,
-            depths: vec![0.0; pde.model.unknowns.len()],
-            check: None,
+            system: System::new(&pde.model, &Method::for_given_grid(&pde.model), &zeros),
+            times: options.times.clone().unwrap_or_default(),
+            looseness: 1.0,
+            target_rtol: if settings.steps.is_some() {
+                DEFAULT_RTOL
+            } else {
+                settings.rtol
+            },
+            depths: zeros,
             work: 0.0,
             max_work: f64::INFINITY,
+            deadline: None,
+            time_limit: options
+                .time_limit
+                .and_then(|limit| Instant::now().checked_add(limit)),
+            is_first_mesh: false,
             may_abandon: false,
-            grid_error: None,
+            grid_errors: None,
             time_error: None,
+            check: None,
             warnings: Vec::new(),
             pde,
             options,
             settings,
-            target_rtol,
         }
     }
 
@@ -91,12 +111,21 @@ impl<'a, 'o> Refinement<'a, 'o> {
         for &k in &found.uncontrolled {
             let name = &self.pde.model.unknowns[k].name;
             self.warnings.push(format!(
-                "{name} has been unstable while it was too small to follow, so its \
-                 growing back may be wholly wrong; write an equation for \
-                 log({name})"
+                "{name} has been unstable while it was too small to follow, so its growing back \
+                 may be wholly wrong; write an equation for log({name})"
             ));
         }
         Ok(found)
+    }
+
+    fn mesh_of(&self, points: &[usize]) -> Mesh {
+        mesh_of(
+            &self.pde.model,
+            &self.pde.features,
+            &self.system.method,
+            points,
+            self.target_rtol,
+        )
     }
 
     fn search(&mut self) -> Result<RunResult, Error> {
@@ -107,31 +136,40 @@ impl<'a, 'o> Refinement<'a, 'o> {
             ref grid,
             ..
         } = *self.options;
-        let (has_steps, axes) = (self.settings.steps.is_some(), &self.pde.model.axes);
+        let (has_steps, model) = (self.settings.steps.is_some(), &self.pde.model);
         let needs_last_run = has_steps || is_dense || estimates_error || callback.is_some();
-        let grid = match grid {
-            _ if axes.is_empty() && (has_steps || callback.is_some()) => Grid::new(axes, &[]),
-            Some(points) => Grid::new(axes, points),
-            _ if !needs_last_run => return self.refine(Purpose::Candidate),
+        let mesh = match grid {
+            _ if model.axes.is_empty() && (has_steps || callback.is_some()) => self.mesh_of(&[]),
+            Some(points) => self.mesh_of(points),
+            _ if !needs_last_run => return self.refine(),
             _ => {
                 if has_steps {
                     self.settings = Settings::rtol(DEFAULT_RTOL)
                         .with_threads(self.settings.threads)
                         .with_jumps(&self.settings.jumps);
                 }
-                let found = self.refine(Purpose::Check)?;
+                let ([start, end], times) = (model.time_span, self.times.clone());
+                let within = |k: usize| start + (end - start) * k as f64 / DENSE_CHECKS as f64;
+                if is_dense && times.is_sorted_by(|a, b| (b - a) * (end - start) >= 0.0) {
+                    self.times.extend((1..DENSE_CHECKS).map(within));
+                    self.times
+                        .sort_by(|a, b| (a * (end - start)).total_cmp(&(b * (end - start))));
+                }
+                let mut found = self.refine()?;
+                self.times = times;
                 if has_steps {
                     self.settings = self.options.settings.clone();
                     (self.time_error, self.check) = (None, None);
                 }
                 if found.abort.is_some() {
+                    found.keep_frames_at(&self.times);
                     return Ok(found);
                 }
-                found.grid
+                found.mesh
             }
         };
-        (self.max_work, self.may_abandon) = (f64::INFINITY, false);
-        let mut found = self.attempt(&grid, Purpose::Final)?;
+        (self.max_work, self.deadline, self.looseness) = (f64::INFINITY, None, 1.0);
+        let mut found = self.attempt(&mesh, Purpose::Final)?;
         if estimates_error {
             self.take_check(&found);
         }
@@ -143,239 +181,152 @@ impl<'a, 'o> Refinement<'a, 'o> {
         Ok(found)
     }
 
-    fn distance(&self, fine: &RunResult, coarse: &RunResult) -> f64 {
-        fine.distance(coarse, self.split.is_spectral)
-    }
-
-    fn tighten(&mut self, factor: f64) {
-        self.settings.rtol *= factor;
-        self.settings
-            .atol
-            .iter_mut()
-            .for_each(|atol| *atol *= factor);
-    }
-
-    /// Takes the stepper's check of a run with the present settings.
-    fn take_check(&mut self, run: &RunResult) {
-        self.check = run.run.report.check;
-        // The ratio forgives round-off, but what the two runs differ by is still stated.
-        let distance = run.run.error_estimate.unwrap_or(0.0);
-        self.time_error = self.check.map(|check| match self.settings.rtol {
-            0.0 => check.error,
-            rtol => (check.ratio * rtol).max(check.error.min(distance)),
-        });
-    }
-
-    /// Verifies that the time-stepping error on the grid of `attempt` is within `goal`. Returns
-    /// whether that took a tighter tolerance, whose run then replaces `attempt`.
-    fn verify(
-        &mut self,
-        attempt: &mut RunResult,
-        goal: f64,
-        purpose: Purpose,
-    ) -> Result<bool, Error> {
-        let earlier = Some((&*attempt, goal / self.settings.rtol));
-        let mut verified = self.run(&attempt.grid, purpose, earlier)?;
-        self.take_check(&verified);
-        if self.check.is_none() {
-            self.warnings.append(&mut verified.run.warnings);
-        }
-        let tightened = self.check.map_or(1.0, |check| check.tightened);
-        self.tighten(tightened);
-        if tightened < 1.0
-            || verified.abort == Some(Abort::ByObserver)
-            || verified.failure.is_some()
-        {
-            *attempt = verified;
-        }
-        Ok(tightened < 1.0)
-    }
-
-    fn refine(&mut self, purpose: Purpose) -> Result<RunResult, Error> {
+    fn refine(&mut self) -> Result<RunResult, Error> {
         if self.target_rtol <= 0.0 {
             return Err(Error::Option(
                 "rtol must be positive, unless a grid is given".into(),
             ));
         }
         let found = match self.pde.model.axes.is_empty() {
-            false => match (self.refine_grid(purpose)?, &self.pde.fallback) {
-                (found, Some(differences))
-                    if matches!(
-                        found.failure,
-                        Some(crate::Error {
-                            kind: ErrorKind::Stiff { .. },
-                            ..
-                        })
-                    ) =>
-                {
-                    (self.split, self.max_work) = (differences, f64::INFINITY);
-                    self.refine_grid(purpose)?
-                }
-                (found, _) => found,
-            },
+            false => self.try_methods()?,
             true => {
-                let mut found = self.first_successful_run(self.grid_of(&[]), purpose)?;
+                let mut found = self.first_successful_run(self.mesh_of(&[]))?;
+                if self.take_offsets(&found) {
+                    found = self.first_successful_run(found.mesh)?;
+                }
                 if found.has_succeeded() {
-                    self.verify(&mut found, self.target_rtol, purpose)?;
-                    self.grid_error = Some(0.0);
+                    self.deadline = self.time_limit;
+                    self.verify(&mut found, self.target_rtol)?;
+                    self.grid_errors = Some(vec![0.0]);
+                    let unchecked = self.passed_limit().filter(|_| self.time_error.is_none());
+                    self.warnings.extend(unchecked.map(|_| {
+                        "the error of the time stepping is not checked: the time limit came first".into()
+                    }));
                 }
                 found
             }
         };
-        if let Some(error) = self.time_error.filter(|&error| {
+        let is_missed = |&error: &f64| {
             error > self.target_rtol && found.has_succeeded() && self.warnings.is_empty()
-        }) {
+        };
+        if let Some((error, check)) = self.time_error.filter(is_missed).zip(self.check) {
             let tightened = self.settings.rtol / self.target_rtol;
-            let check = self.check.map(|check| Check {
-                error,
-                tightened,
-                ..check
-            });
-            self.warnings.extend(check.map(|check| check.warning(true)));
+            self.warnings.push(
+                Check {
+                    error,
+                    tightened,
+                    ..check
+                }
+                .warning(true),
+            );
         }
         Ok(found)
     }
 
-    /// The first run, on this grid or a finer one, that reaches the final time; or else the failure
-    /// that persists. An ODE has no grid to refine, so its tolerance is tightened instead.
-    fn first_successful_run(
-        &mut self,
-        mut grid: Grid,
-        purpose: Purpose,
-    ) -> Result<RunResult, Error> {
-        let mut failures = Vec::new();
-        let mut tries = 0;
-        loop {
-            tries += 1;
-            let (finer, is_first) = (self.finer(&grid), self.max_work.is_infinite());
-            let has_grid = !grid.axes.is_empty();
-            let may_go_on = self.fits(&finer)
-                && tries < MAX_TRIES
-                && (has_grid || self.settings.rtol > 2.0 * LEAST_RTOL);
-            self.may_abandon = may_go_on && is_first && has_grid;
-            let run = self.attempt(&grid, purpose)?;
-            self.may_abandon = false;
-            failures.extend(
-                run.failure
-                    .as_ref()
-                    .map(|_| run.run.time - self.pde.model.time_span[0]),
-            );
-            let may_be_cured = match &run.failure {
-                Some(failure) => {
-                    !is_final(&failure.kind, &failures) && run.work < MAX_WORK[grid.axes.len()]
-                }
-                None => run.abort == Some(Abort::UnderResolved),
-            };
-            if !(may_go_on && may_be_cured) {
-                return Ok(run);
-            }
-            if !has_grid {
-                self.tighten(TIGHTER.recip().max(LEAST_RTOL / self.settings.rtol));
-            }
-            grid = finer;
+    fn fits(&self, mesh: &Mesh) -> bool {
+        let values = mesh.size() * self.pde.model.unknowns.len();
+        values <= MAX_VALUES[mesh.axes.len()] && self.system.method.can_hold(mesh)
+    }
+
+    fn passed_limit(&self) -> Option<Limit> {
+        match self
+            .deadline
+            .is_some_and(|deadline| Instant::now() > deadline)
+        {
+            true => Some(Limit::Time),
+            false => (self.work > self.max_work).then_some(Limit::Work),
         }
     }
 
-    fn refine_grid(&mut self, purpose: Purpose) -> Result<RunResult, Error> {
-        let mut coarse = self.first_successful_run(self.first_grid(), purpose)?;
-        let (mut distances, mut grids): (Vec<[f64; 2]>, _) = (Vec::new(), 1);
-        let (mut growth, mut is_quick) = (1.0, true);
-        let limit = loop {
-            if !coarse.has_succeeded() {
-                self.grid_error = None;
-                return Ok(coarse);
-            }
-            let grid = self.finer(&coarse.grid);
-            self.max_work = MAX_WORK[grid.axes.len()]
-                * if is_quick || grids < FEW_GRIDS {
-                    WORK_EXTENSION
-                } else {
-                    1.0
-                };
-            if !self.fits(&grid) {
-                break "size";
-            } else if self.work + growth * coarse.work > self.max_work {
-                break "work";
-            }
-            let fine = self.first_successful_run(grid.clone(), purpose)?;
-            if fine.abort == Some(Abort::WorkLimit) {
-                break "work";
-            } else if !fine.has_succeeded() || fine.grid.points != grid.points {
-                (coarse, distances, self.grid_error) = (fine, Vec::new(), None);
-                continue;
-            }
-
-            let (distance, before) = (self.distance(&fine, &coarse), distances.last().copied());
-            if before.is_some_and(|[before, _]| before < distance)
-                && distance < self.round_off(&grid)
-            {
-                let error = self.grid_error.unwrap_or(distance);
-                self.warnings.push(format!(
-                    "the grid's error is about {error:.1e}, above rtol: beyond {} \
-                     points, the round-off of the differences outweighs it",
-                    sized(&coarse.grid.points)
-                ));
-                return Ok(coarse);
-            }
-            distances.push([distance, grid.cells(0) as f64 / coarse.grid.cells(0) as f64]);
-            let error = grid_error(&distances, self.highest_order());
-            if before.is_none() && has_moving_jumps(&self.pde.model) {
-                (grids, coarse) = (grids + 1, fine);
-                continue;
-            }
-            // If refinement stalls on a smooth solution, the time-stepping error may be the cause.
-            let has_stalled = before
-                .is_some_and(|[before, ratio]| distance * ratio.sqrt() > before)
-                && distance > fine.roughness();
-            let goal = if error <= self.target_rtol {
-                self.target_rtol
-            } else {
-                distance / 4.0
-            };
-            if (error <= self.target_rtol || has_stalled)
-                && self.verify(&mut coarse, goal, purpose)?
-            {
-                distances.clear();
-                continue;
-            }
-            self.grid_error = Some(error);
-            if error <= self.target_rtol {
-                return Ok(fine);
-            } else if has_stalled && self.time_error > Some(goal) {
-                // A finer grid cannot mend what the tightest steps get wrong.
-                self.time_error = self.time_error.map(|own| own.max(distance));
-                return Ok(fine);
-            }
-            is_quick = before.is_some_and(|[before, ratio]| distance * ratio.powf(1.8) < before);
-            (growth, grids, coarse) = (fine.work / coarse.work.max(1.0), grids + 1, fine);
+    /// Refines by the first method that suits. If the rest proves stiff, the next takes over; and
+    /// where elements fail or meet a limit, equally spaced points get their turn.
+    fn try_methods(&mut self) -> Result<RunResult, Error> {
+        let (
+            Pde {
+                model, features, ..
+            },
+            settings,
+        ) = (self.pde, self.settings.clone());
+        let mut methods = match self.options.keeps_uniform {
+            true => Method::uniform(model, true),
+            false => Method::candidates(model, features, &settings),
         };
-        let reached = self.grid_error.map_or("not known".into(), |error| {
-            format!("about {error:.1e}, above rtol")
-        });
-        self.warnings.push(format!(
-            "the grid's error is {reached}: the limit on the {limit} stopped the refinement at {} \
-             points. Rough data or a shock converge slowly, if at all. You may give a finer grid",
-            sized(&coarse.grid.points)
-        ));
-        Ok(coarse)
+        let (zeros, mut best) = (vec![0.0; model.unknowns.len()], None::<Outcome>);
+        while !methods.is_empty() {
+            let method = methods.remove(0);
+            (self.system, self.settings) = (System::new(model, &method, &zeros), settings.clone());
+            (self.work, self.max_work) = (0.0, f64::INFINITY);
+            (self.grid_errors, self.time_error, self.check) = (None, None, None);
+            self.depths.fill(0.0);
+            self.deadline = None;
+            let can_go_on = |mesh: &Mesh| self.fits(&mesh.finer(&[], 0.0, false));
+            let Some(mesh) = first_mesh(model, features, &method, self.target_rtol, &can_go_on)
+            else {
+                continue;
+            };
+            let (run, limit) = match self.refine_mesh(mesh) {
+                Err(Error::Text(_)) if method.has_elements() || best.is_some() => continue,
+                found => found?,
+            };
+            let kind = run.failure.as_ref().map(|failure| &failure.kind);
+            let is_stiff = matches!(kind, Some(ErrorKind::Stiff { .. }));
+            let may_do_better = kind.is_some_and(|kind| !runs::is_the_callers(kind))
+                || limit.is_some_and(|own| own != Limit::Time);
+            methods.retain(|other| {
+                is_stiff
+                    || may_do_better
+                        && (method.is_trial || method.has_elements() && !other.has_elements())
+            });
+            let outcome = self.outcome(run, limit);
+            best = best
+                .filter(|best| {
+                    best.error() < outcome.error() && outcome.run.abort != Some(Abort::ByObserver)
+                })
+                .or(Some(outcome));
+        }
+        let Some(best) = best else {
+            return Err(Error::Option("no grid can hold the equation".into()));
+        };
+        (self.system, self.settings, self.depths) = best.state;
+        (self.grid_errors, self.time_error, self.check) = best.errors;
+        self.warnings
+            .extend(best.limit.map(|limit| self.limit_warning(&best.run, limit)));
+        self.warnings.extend(self.unseen_features(&best.run));
+        Ok(best.run)
+    }
+
+    fn outcome(&self, run: RunResult, limit: Option<Limit>) -> Outcome {
+        Outcome {
+            run,
+            limit,
+            state: (
+                self.system.clone(),
+                self.settings.clone(),
+                self.depths.clone(),
+            ),
+            errors: (self.grid_errors.clone(), self.time_error, self.check),
+        }
     }
 }
 
-/// Whether a finer grid would fail too. `times` are those of the failures so far, from the start.
-fn is_final(kind: &ErrorKind, times: &[f64]) -> bool {
-    use ErrorKind::*;
+/// What one method has reached.
+struct Outcome {
+    run: RunResult,
+    limit: Option<Limit>,
+    state: (System, Settings, Vec<f64>),
+    errors: (Option<Vec<f64>>, Option<f64>, Option<Check>),
+}
 
-    matches!(
-        kind,
-        Function { .. }
-            | Unfit { .. }
-            | OutputTime { .. }
-            | ToleranceTooSmall { .. }
-            | TooManySteps { .. }
-            | Stiff { .. }
-    ) || times.last_chunk::<3>().is_some_and(|times| {
-        times
-            .iter()
-            .all(|time| (time - times[2]).abs() <= SAME_TIME * times[2].abs())
-    })
+impl Outcome {
+    fn error(&self) -> f64 {
+        let unknown = if self.run.has_succeeded() {
+            f64::MAX
+        } else {
+            f64::INFINITY
+        };
+        self.errors
+            .0
+            .as_ref()
+            .map_or(unknown, |errors| errors.iter().copied().fold(0.0, f64::max))
+    }
 }

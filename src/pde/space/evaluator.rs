@@ -2,10 +2,13 @@
 //! ones.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::spectral::FourierTransform;
+use super::axis_map::AxisMap;
+use super::uniform::spectral::FourierTransform;
+use crate::pde::model::Model;
 use crate::pde::program::{Column, Columns, Program};
 use crate::stepper::packed::Team;
 
@@ -22,6 +25,31 @@ pub enum Stage {
     /// An inverse transform of a sum of coefficient arrays, each times its multipliers; and the
     /// floats to keep of each value, 1 or 2.
     FromModes(usize, Vec<(usize, Vec<Complex64>)>, usize),
+    /// A column at these points.
+    Gather(Column, Arc<[u32]>, Vec<Patch>),
+    /// A map along an axis of the array `from`, whose later axes hold `inner` floats.
+    Along {
+        map: Arc<AxisMap>,
+        from: usize,
+        inner: usize,
+        patches: Vec<Patch>,
+    },
+}
+
+/// Adds `weight` times some values at these points; or with no weight, puts the values there.
+pub struct Patch {
+    pub points: Arc<[u32]>,
+    /// `None` for zeros.
+    pub values: Option<Column>,
+    pub weight: Option<f64>,
+}
+
+/// The weighted mean, at each node, of the results at its points.
+#[derive(Clone)]
+pub struct Projection {
+    pub nodes: Arc<[u32]>,
+    /// For each point and unknown. Where it is 0, the result need not be finite.
+    pub shares: Arc<[f64]>,
 }
 
 /// What is added to the result.
@@ -37,6 +65,53 @@ pub struct Evaluator {
     pub transforms: Vec<FourierTransform>,
     pub last: Program,
     pub addends: Vec<Addend>,
+    /// With the results at the points.
+    projection: Option<(Projection, Vec<f64>)>,
+}
+
+impl Patch {
+    fn apply(&self, arrays: &[&[f64]], out: &mut [f64]) {
+        let values = self.values.iter().flat_map(|own| own.floats(arrays));
+        for (&point, value) in self.points.iter().zip(values.chain(std::iter::repeat(0.0))) {
+            let out = &mut out[point as usize];
+            *out = self.weight.map_or(value, |weight| *out + weight * value);
+        }
+    }
+}
+
+impl Projection {
+    fn apply(&self, values: &[f64], out: &mut [f64]) {
+        let (width, species) = (
+            values.len() / self.nodes.len(),
+            self.shares.len() / self.nodes.len(),
+        );
+        // Without breaks, each node has one point.
+        if values.len() == out.len() && width <= 2 * species {
+            let shift = width / species - 1;
+            for (k, (out, value)) in out.iter_mut().zip(values).enumerate() {
+                *out = if self.shares[k >> shift] == 0.0 {
+                    0.0
+                } else {
+                    *value
+                };
+            }
+            return;
+        }
+        out.fill(0.0);
+        for float in 0..width {
+            let shares = self.shares[float * species / width..]
+                .iter()
+                .step_by(species);
+            let points = self
+                .nodes
+                .iter()
+                .zip(shares)
+                .zip(values.chunks_exact(width));
+            for ((&node, &share), values) in points.filter(|point| *point.0.1 != 0.0) {
+                out[node as usize * width + float] += share * values[float];
+            }
+        }
+    }
 }
 
 fn add_products(matrices: &Matrices, arrays: &[&[f64]], out: &mut [f64]) {
@@ -51,6 +126,27 @@ fn add_products(matrices: &Matrices, arrays: &[&[f64]], out: &mut [f64]) {
 }
 
 impl Column {
+    /// The columns of an array whose numbers have `parts` floats. Array 0 is the state.
+    pub fn of_array(array: usize, parts: usize) -> Columns {
+        [0, 1].map(|offset| {
+            (offset < parts).then_some(Self {
+                array,
+                offset,
+                stride: parts,
+            })
+        })
+    }
+
+    pub fn of_state(model: &Model, k: usize) -> Columns {
+        let (parts, unknowns) = (model.parts(), &model.unknowns);
+        let column = |part| Self {
+            array: 0,
+            offset: k * parts + part,
+            stride: unknowns.len() * parts,
+        };
+        [Some(column(0)), unknowns[k].is_complex.then(|| column(1))]
+    }
+
     fn floats<'a>(self, arrays: &[&'a [f64]]) -> impl Iterator<Item = f64> + use<'a> {
         arrays[self.array]
             .chunks_exact(self.stride)
@@ -59,6 +155,23 @@ impl Column {
 }
 
 impl Evaluator {
+    pub fn new(stages: Vec<Stage>, arrays: Vec<Vec<f64>>, last: Program) -> Self {
+        Self {
+            stages,
+            arrays,
+            transforms: Vec::new(),
+            last,
+            addends: Vec::new(),
+            projection: None,
+        }
+    }
+
+    pub fn projected(mut self, projection: Projection) -> Self {
+        let values = vec![0.0; projection.nodes.len() * self.last.width()];
+        self.projection = Some((projection, values));
+        self
+    }
+
     pub fn run(&mut self, team: &mut Team, time: f64, state: &[f64], out: &mut [f64]) {
         let mut arrays = Vec::with_capacity(1 + self.stages.len());
         arrays.push(state);
@@ -69,6 +182,21 @@ impl Evaluator {
                 Stage::Sparse(matrices) => {
                     own.fill(0.0);
                     add_products(matrices, &arrays, own);
+                }
+                Stage::Gather(from, points, patches) => {
+                    let values = &arrays[from.array][from.offset..];
+                    (own.iter_mut().zip(points.iter()))
+                        .for_each(|(own, &point)| *own = values[point as usize * from.stride]);
+                    patches.iter().for_each(|patch| patch.apply(&arrays, own));
+                }
+                Stage::Along {
+                    map,
+                    from,
+                    inner,
+                    patches,
+                } => {
+                    map.apply(arrays[*from], *inner, own);
+                    patches.iter().for_each(|patch| patch.apply(&arrays, own));
                 }
                 Stage::ToModes(transform, columns) => {
                     let transform = &mut self.transforms[*transform];
@@ -102,6 +230,10 @@ impl Evaluator {
                 }
             }
             arrays.push(own);
+        }
+        if let Some((projection, values)) = &mut self.projection {
+            self.last.run(team, time, &arrays, values);
+            return projection.apply(values, out);
         }
         self.last.run(team, time, &arrays, out);
         for addend in &self.addends {

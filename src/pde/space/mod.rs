@@ -1,11 +1,13 @@
-//! Discretisation in space: from a model and a grid to an ODE for the stepper.
+//! Discretisation in space: from a system and a mesh to an ODE for the stepper.
 
-mod averaging;
-mod builder;
-mod differences;
-pub mod discrete;
+mod axis_map;
+pub mod basis;
+pub mod discretization;
 mod evaluator;
+pub mod first_mesh;
+pub mod galerkin;
 pub mod grid;
-pub mod resolution;
-pub mod spectral;
-mod stencil;
+pub mod mesh;
+pub mod spectra;
+mod symbol;
+pub mod uniform;

@@ -259,9 +259,8 @@ fn signs_of_eigenvalues(matrix: &[f64], n: usize) -> [usize; 2] {
     })
 }
 
-/// Whether the weights of some boundary conditions are linearly independent, by Gaussian
-/// elimination.
-fn are_independent(mut rows: Vec<Vec<Complex64>>) -> bool {
+/// Whether some rows without trailing zeros are linearly independent, by Gaussian elimination.
+pub fn are_independent(mut rows: Vec<Vec<Complex64>>) -> bool {
     while let Some(pivot) = (0..rows.len())
         .max_by_key(|&k| rows[k].len())
         .map(|k| rows.swap_remove(k))

@@ -11,6 +11,7 @@ use super::algebra::{Algebra, AlgebraError, Id, Node, Orders, ZERO, flags};
 use super::error::Diagnostic;
 use super::model::Model;
 use super::space::grid::{ALL, Grid, Location};
+pub use boundary::are_independent;
 
 /// By the dimension, the points along each axis at which coefficients are sampled.
 const POINTS: [usize; 4] = [1, 257, 33, 13];

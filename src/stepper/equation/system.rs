@@ -70,7 +70,7 @@ impl System {
         };
         Unknowns {
             species: own.into(),
-            components: species,
+            components: self.species.is_none().then_some(species),
             quadrature: &self.quadrature,
             has_source: self.terms.source.is_some(),
             ranks,

@@ -32,6 +32,8 @@ pub struct Terms {
     pub n: Nonlinearity,
     pub source: Option<Source>,
     pub jacobian: Option<GivenJacobian>,
+    /// How far from the diagonal the Jacobian of Nu + f reaches, cyclically, if that is known.
+    pub bandwidth: Option<usize>,
     pub domain: Domain,
     pub n_calls: u64,
     pub source_calls: u64,
@@ -43,6 +45,7 @@ impl Terms {
             n: Nonlinearity::Zero,
             source: None,
             jacobian: None,
+            bandwidth: None,
             domain: Domain::EVERYWHERE,
             n_calls: 0,
             source_calls: 0,

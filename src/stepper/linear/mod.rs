@@ -10,6 +10,8 @@ mod choose;
 mod convergence;
 #[cfg(feature = "presets")]
 mod damping;
+#[cfg(feature = "fourier")]
+pub mod eigenvectors;
 pub mod elimination;
 mod enclosure;
 mod mass;

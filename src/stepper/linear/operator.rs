@@ -181,6 +181,12 @@ impl<T: Scalar> Operator<T> {
         self
     }
 
+    #[cfg(feature = "pde")]
+    pub(crate) fn of_symbol(symbol: Symbol) -> Self {
+        let (size, kind) = (symbol.values.len(), Kind::Fourier(symbol));
+        Self { size, kind }
+    }
+
     fn from_matrix(matrix: Matrix) -> Self {
         let (size, kind) = (matrix.size, Kind::Matrix(matrix));
         Self { size, kind }

@@ -119,9 +119,10 @@ impl Species {
 
     /// Splits each species by the unknowns' `atol`, one for each. Where that varies along a grid,
     /// values within a factor of 2 stay together. A lone unknown with no `atol` stands alone.
-    pub fn split_by(&self, atol: &[f64], components: &Self) -> Self {
+    pub fn split_by(&self, atol: &[f64], components: Option<&Self>) -> Self {
         let are_few = numbered(atol.iter().map(|x| x.to_bits())).1.len() <= MAX_SYSTEM;
-        let is_lone = |k| components.counts.get(components.of_unknown(k)) == Some(&1);
+        let is_lone =
+            |k| components.is_some_and(|own| own.counts.get(own.of_unknown(k)) == Some(&1));
         let key = |k: usize| match atol[k] {
             0.0 if is_lone(k) => Err(k),
             atol if are_few || is_lone(k) => Ok(atol.to_bits()),

@@ -1,10 +1,12 @@
-//! An operator that multiplies each Fourier mode by a number.
+//! An operator that multiplies each mode by a number. The modes are Fourier's, or eigenvectors.
 
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 use num_complex::Complex64;
 
 use super::Species;
+use super::eigenvectors::{Approximation, CoupledModes, Eigenvectors};
 use crate::stepper::error::{ErrorKind, check_argument};
 
 /// How far, relative to their size, the multipliers of k and -k may be from conjugate.
@@ -35,6 +37,15 @@ pub struct Symbol {
     pub axes: Vec<Axis>,
     /// The eigenvalues of L, in the order in which the transform leaves the modes.
     pub values: Vec<Complex64>,
+    /// `None` if the Fourier transform alone makes L diagonal.
+    pub eigenbasis: Option<Arc<Eigenbasis>>,
+}
+
+/// The changes of basis before and after the Fourier transform.
+pub struct Eigenbasis {
+    pub vectors: Option<Box<dyn Eigenvectors>>,
+    pub pairs: Vec<CoupledModes>,
+    pub approximation: Approximation,
 }
 
 impl Symbol {
@@ -62,6 +73,7 @@ impl Symbol {
         let mut symbol = Self {
             axes: axes.collect(),
             values,
+            eigenbasis: None,
         };
         if is_real {
             symbol.make_real()?;
@@ -124,12 +136,24 @@ impl Symbol {
         sizes.fold(0.0, f64::max)
     }
 
+    /// The Fourier axes and then those of the eigenvectors, each kind with its fastest axis first.
+    pub fn all_axes(&self) -> Vec<Axis> {
+        let vectors = self.eigenbasis.iter().flat_map(|own| &own.vectors);
+        let mut kinds = [
+            self.axes.clone(),
+            vectors.flat_map(|own| own.axes()).collect(),
+        ];
+        (kinds.iter_mut()).for_each(|axes| axes.sort_by_key(|axis| axis.stride));
+        kinds.concat()
+    }
+
     /// One species for each index along the axes that are not transformed.
     pub fn species(&self) -> Species {
-        if self.axes.iter().map(|axis| axis.points).product::<usize>() == self.values.len() {
+        let axes = self.all_axes();
+        if axes.iter().map(|axis| axis.points).product::<usize>() == self.values.len() {
             return Species::default();
         }
-        Species::by_key(self.values.len(), |unknown| first_of(&self.axes, unknown))
+        Species::by_key(self.values.len(), |unknown| first_of(&axes, unknown))
     }
 }
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::Species;
 use crate::stepper::error::ErrorKind;
-use crate::stepper::packed::{Field, ROUND_OFF, Ranks, SMALLEST, larger, root_mean_square};
+use crate::stepper::packed::{Field, LANES, ROUND_OFF, Ranks, SMALLEST, larger, root_mean_square};
 use crate::stepper::saved::{Record, Stored, check_valid, stored};
 
 /// The scale follows a decaying species by this factor a step, so that it rides over a zero...
@@ -72,8 +72,8 @@ stored!(ErrorWeights {
 /// What the weights need to know of an equation.
 pub struct Unknowns<'a> {
     pub species: Arc<Species>,
-    /// The connected components of L.
-    pub components: &'a Species,
+    /// The connected components of L, unless the species are given.
+    pub components: Option<&'a Species>,
     /// The volume that each unknown stands for. Empty on an even grid.
     pub quadrature: &'a [f64],
     pub has_source: bool,
@@ -168,7 +168,13 @@ impl ErrorWeights {
             (None, true) => self.species.norms(x),
             (Some(roots), _) => {
                 let mut weighted = x.clone();
-                weighted.fill(&|_, k| x.at(0, k) * roots[k]);
+                for (packs, first) in weighted.pieces_mut(1).zip(x.layout.first_positions(0)) {
+                    let mut own = [0.0; LANES];
+                    x.layout.each_lane(first, |lane, k| own[lane] = roots[k]);
+                    for pack in packs {
+                        pack.0 = std::array::from_fn(|lane| pack.0[lane] * own[lane]);
+                    }
+                }
                 self.species.norms(&weighted)
             }
         }
@@ -376,7 +382,7 @@ mod tests {
         let norms = |quadrature| {
             let unknowns = Unknowns {
                 species: Species::by_key(400, |k| k % 2).into(),
-                components: &Species::default(),
+                components: None,
                 quadrature,
                 has_source: false,
                 ranks: &Ranks::default(),

@@ -63,6 +63,12 @@ impl SparsityPattern {
             None if size <= MAX_BLOCK => return Ok(Some(Self::blocks(size))),
             None => {}
         }
+        if let Some(bandwidth) = system.terms.bandwidth {
+            let reach = (bandwidth + 1) * parts - 1;
+            let count = size.min(2 * reach + 1);
+            let offsets = (0..count).map(|k| (size + k - count / 2) % size).collect();
+            return Ok(Some(Self { block: 0, offsets }));
+        }
         // Probe near u and not at it, where a species that is still zero would hide what it
         // multiplies.
         let mut differences = FiniteDifferences::new(system, state, criterion);

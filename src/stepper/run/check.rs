@@ -110,29 +110,49 @@ impl<T: Scalar> Run<T> {
             &solution.step_times,
         );
         self.is_estimating = true;
+        let times = &outputs.times[..solution.states.len()].to_vec();
+        let mut passed = times.partition_point(|&time| time == checkpoint.time);
+        let mut checks = Vec::new();
         while self.time_domain.is_before(self.time(), solution.time) {
             self.step()?;
+            let due = times.partition_point(|&time| !self.time_domain.is_before(self.time(), time));
+            for (k, better) in (passed..).zip(self.states_at(&times[passed..due], None)?) {
+                let elapsed = times[k] - checkpoint.time;
+                checks.push(
+                    self.compare([&solution.states[k], &better], elapsed, factor)
+                        .0,
+                );
+            }
+            passed = due;
             if outputs.is_stopped_at(self) {
                 return Ok(None);
             }
         }
-        let better = self.state_at(solution.time)?;
-        let [mut error, better] = [&solution.state, &better].map(|values| self.field_of(values));
+        let (better, elapsed) = (
+            self.state_at(solution.time)?,
+            solution.time - checkpoint.time,
+        );
+        let (at_end, overall) = self.compare([&solution.state, &better], elapsed, factor);
+        solution.error_estimate = Some(overall);
+        let worse = |worst: Check, own: Check| if own.ratio > worst.ratio { own } else { worst };
+        let worst = checks.into_iter().fold(at_end, worse);
+        Ok(Some(Check { tightened, ..worst }))
+    }
+
+    /// Checks a state against that of this run, whose tolerance is tighter by `factor`. Also
+    /// returns their relative distance over all species.
+    fn compare(&self, states: [&[T]; 2], elapsed: f64, factor: f64) -> (Check, f64) {
+        let [mut error, better] = states.map(|values| self.field_of(values));
         error.add_multiple(-1.0, &better);
         let overall = root_mean_square(&error) / root_mean_square(&better).max(f64::MIN_POSITIVE);
-        solution.error_estimate = Some(overall);
-
-        let Some(mut weights) = self.final_weights(solution.time - checkpoint.time) else {
-            return Ok(Some(Check::of_equal_steps(overall)));
-        };
-        weights.scale_tolerance(factor.recip());
-        let norm = WeightedNorm::new(&weights, &better, 1.0);
-        let ratio = norm.ratio(norm.of(&error), 1.0);
-        Ok(Some(Check {
-            ratio,
-            error: norm.of(&error) * weights.relative(),
-            tightened,
-        }))
+        let mut check = Check::of_equal_steps(overall);
+        if let Some(mut weights) = self.final_weights(elapsed) {
+            weights.scale_tolerance(factor.recip());
+            let norm = WeightedNorm::new(&weights, &better, 1.0);
+            check.ratio = norm.ratio(norm.of(&error), 1.0);
+            check.error = norm.of(&error) * weights.relative();
+        }
+        (check, overall)
     }
 
     /// The error weights, with the round-off of a whole run of this `length` as their floor.

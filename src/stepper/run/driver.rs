@@ -59,7 +59,8 @@ impl<T: Scalar> Run<T> {
         mut outputs: Outputs<T>,
     ) -> Result<Solution<T>, Failure<T>> {
         (outputs.goal, self.may_stop) = (Some(goal), outputs.may_stop());
-        let result = self.check(&self.checkpoint(), &mut outputs, &mut earlier);
+        let result = (self.validate(&mut outputs).map_err(|kind| self.error(kind)))
+            .and_then(|()| self.check(&self.checkpoint(), &mut outputs, &mut earlier));
         earlier.unless(result.err())
     }
 
@@ -82,15 +83,23 @@ impl<T: Scalar> Run<T> {
         solution.steps = self.steps();
         solution.rejected = self.rejected();
         solution.counters = self.counters().since(earlier.unwrap_or_default());
+        let scales = std::mem::take(&mut solution.report.scales);
         solution.report = self.report();
         solution.report.counters = solution.counters;
-        if let Some(weights) = self.final_weights(solution.time - solution.step_times[0]) {
-            let allowed = WeightedNorm::new(&weights, &self.field_of(&solution.state), 1.0).units;
-            let pairs = weights.peaks().iter().zip(allowed);
-            solution.report.species = pairs.map(|(&peak, allowed)| [peak, allowed]).collect();
+        if let Some(weights) = self.step_mode.weights().filter(|_| outputs.keeps_scales) {
+            let at_end = self.scales(&solution.state, solution.time - solution.step_times[0]);
+            solution.report.scales = scales.into_iter().chain(at_end).collect();
+            solution.report.peaks = weights.peaks().into();
         }
         solution.scheme = solution.report.scheme();
         (solution, result.map(|ended| ended.1))
+    }
+
+    /// The error that each species of a `state` may have over `rtol`, after this `elapsed` time.
+    pub(crate) fn scales(&self, state: &[T], elapsed: f64) -> Option<Vec<f64>> {
+        let weights = self.final_weights(elapsed)?;
+        let units = WeightedNorm::new(&weights, &self.field_of(state), 1.0).units;
+        Some(units.iter().map(|unit| unit / weights.rtol).collect())
     }
 
     /// The main loop. Returns why the run ended, and whether that is a regular end.
@@ -118,21 +127,20 @@ impl<T: Scalar> Run<T> {
             let due: Vec<_> = due
                 .take_while(|&t| !self.time_domain.is_before(reached, t))
                 .collect();
-            let are_many =
-                due.len() > 1 && self.step_mode.is_collocation() && due.len() >= self.degree();
             if outputs.is_dense || !due.is_empty() {
                 // The dense output of a step is built beside the copy that is kept.
                 let room = self.check_room(due.len(), 2.0 * f64::from(outputs.is_dense));
                 room.map_err(|kind| self.error(kind))?;
             }
-            if step.is_none() && (outputs.is_dense || are_many) {
+            if step.is_none() && outputs.is_dense {
                 step = Some(self.last_step()?);
             }
-            for time in due {
-                solution.states.push(match &step {
-                    Some(step) => step.at(time)?,
-                    None => self.state_at(time)?,
-                });
+            solution.states.extend(self.states_at(&due, step.as_ref())?);
+            if outputs.keeps_scales {
+                let elapsed = reached - solution.step_times[0];
+                let new = solution.states[solution.report.scales.len()..].iter();
+                let scales = new.filter_map(|state| self.scales(state, elapsed));
+                solution.report.scales.extend(scales);
             }
             if let (Some(dense), Some(step)) = (&mut solution.dense, step) {
                 dense.append(step);
@@ -152,6 +160,22 @@ impl<T: Scalar> Run<T> {
             }
         }
         Ok((Ending::Reached, true))
+    }
+
+    /// u at some times within the last step, from its dense output if that is given or cheaper.
+    pub(super) fn states_at(
+        &mut self,
+        times: &[f64],
+        step: Option<&Dense<T>>,
+    ) -> Result<Vec<Vec<T>>, Error> {
+        let are_many = times.len() >= self.degree() && self.step_mode.is_collocation();
+        let own = (step.is_none() && are_many).then(|| self.last_step());
+        let own = own.transpose()?;
+        let state = |&time: &f64| match step.or(own.as_ref()) {
+            Some(step) => step.at(time),
+            None => self.state_at(time),
+        };
+        times.iter().map(state).collect()
     }
 
     /// Validates the outputs, and clamps output times that miss the interval by round-off.

@@ -18,6 +18,8 @@ pub struct Outputs<'a, T> {
     pub(super) estimates_error: bool,
     /// To verify: the error to reach, in tolerances.
     pub(super) goal: Option<f64>,
+    /// Whether the report is to have the scales of the errors at each output time.
+    pub(crate) keeps_scales: bool,
     pub(super) callback: Option<Condition<'a, T>>,
     pub(super) observer: Option<Observer<'a, T>>,
 }
@@ -30,6 +32,7 @@ impl<T> Default for Outputs<'_, T> {
             events: Vec::new(),
             estimates_error: false,
             goal: None,
+            keeps_scales: false,
             callback: None,
             observer: None,
         }
@@ -62,7 +65,8 @@ impl<'a, T> Outputs<'a, T> {
     }
 
     /// An estimate of the global error at the end, from a second run with steps at most half as
-    /// long. If it is above the tolerance, the solution has a [warning](crate::Solution::warnings).
+    /// long. If the error is above the tolerance there or at an output time, the solution has a
+    /// [warning](crate::Solution::warnings).
     pub fn with_error_estimate(mut self) -> Self {
         self.estimates_error = true;
         self

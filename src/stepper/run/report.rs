@@ -20,15 +20,18 @@ pub struct Report {
     /// The number of attempts that each [`StepLimit`] limited. `None` for fixed steps.
     pub(super) limited: Option<[f64; StepLimit::ALL.len()]>,
     pub(crate) check: Option<Check>,
-    /// For each species: its largest norm, and the error that the run allows it at the end. Empty
-    /// for equal steps.
-    pub(crate) species: Vec<[f64; 2]>,
+    /// For each species, its largest norm. Empty for equal steps.
+    pub(crate) peaks: Vec<f64>,
+    /// At each output time and then at the end, the norm to which each species' error is relative.
+    /// Empty for equal steps, or if it was not asked for.
+    pub(crate) scales: Vec<Vec<f64>>,
 }
 
 /// What a second run has shown.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Check {
-    /// The relative error at the end, in the species that misses its tolerance most.
+    /// The relative error, at the output time or end and in the species where it misses its
+    /// tolerance most.
     pub error: f64,
     /// That error over the tolerance that was asked for. 0 for equal steps, which have none.
     pub ratio: f64,

@@ -15,7 +15,7 @@ pub struct Settings {
     pub(crate) rtol: f64,
     /// One for all unknowns, or one for each.
     pub(crate) atol: Vec<f64>,
-    pub(super) scheme: Option<SchemeKind>,
+    pub(crate) scheme: Option<SchemeKind>,
     pub(super) table: Option<Table>,
     pub(super) corrections: Option<usize>,
     pub(super) first_step: Option<f64>,

@@ -122,3 +122,50 @@ impl<T> std::error::Error for Failure<T> {
         self.error.source()
     }
 }
+
+#[cfg(feature = "pde")]
+impl<T: crate::Scalar> Solution<T> {
+    /// Maps each state, given its time. `times` are those of the `states`.
+    pub(crate) fn mapped<U: crate::Scalar>(
+        self,
+        times: &[f64],
+        map: &dyn Fn(f64, &[T]) -> Vec<U>,
+    ) -> Solution<U> {
+        let dense = self.dense.and_then(|dense| {
+            let (ends, states) = (dense.times(), dense.states());
+            let degree = ((states.len() - 1) / (ends.len() - 1).max(1)).max(1);
+            let time = |k: usize| match (k / degree, k % degree) {
+                (step, 0) => ends[step],
+                (step, k) => ends[step] + (ends[step + 1] - ends[step]) * k as f64 / degree as f64,
+            };
+            let states = states
+                .iter()
+                .enumerate()
+                .map(|(k, state)| map(time(k), state));
+            Dense::new(ends.into(), states.collect()).ok()
+        });
+        let crossing = |Crossing { event, time, state }| Crossing {
+            event,
+            time,
+            state: map(time, &state),
+        };
+        Solution {
+            ending: self.ending,
+            time: self.time,
+            state: map(self.time, &self.state),
+            states: (self.states.into_iter().zip(times))
+                .map(|(state, &time)| map(time, &state))
+                .collect(),
+            dense,
+            crossings: self.crossings.into_iter().map(crossing).collect(),
+            step_times: self.step_times,
+            steps: self.steps,
+            rejected: self.rejected,
+            counters: self.counters,
+            scheme: self.scheme,
+            report: self.report,
+            error_estimate: self.error_estimate,
+            warnings: self.warnings,
+        }
+    }
+}

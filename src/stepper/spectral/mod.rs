@@ -1,4 +1,4 @@
-//! The schemes that take L exactly, where it is diagonal in Fourier space.
+//! The schemes that take L exactly, where it is diagonal in Fourier space or in an eigenbasis.
 
 mod cfl;
 mod classes;
@@ -29,7 +29,7 @@ pub fn check(scheme: SchemeKind, system: &System) -> Result<&Spectrum, ErrorKind
         _ => return Err(ErrorKind::Unfit { scheme, cause }),
     };
     if scheme == SchemeKind::Splitting {
-        splitting::check_form(system, &spectrum.values)?;
+        splitting::check_form(system, spectrum)?;
     }
     Ok(spectrum)
 }

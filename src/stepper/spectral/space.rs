@@ -2,11 +2,13 @@
 //!
 //! The modes of each species lie together, in whole blocks of rows. A real state stores only half
 //! of them. They are scaled so that the sum of a species' squared modes is its mean square.
+//!
+//! An eigenbasis adds a change of basis before the Fourier transform, and one after it.
 
 use std::collections::BTreeSet;
 use std::f64::consts::TAU;
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex64;
 
@@ -14,8 +16,9 @@ use super::classes::DistinctEigenvalues;
 use super::workspaces::{RealTransform, SpeciesWorkspace};
 use crate::stepper::equation::{Expected, State, System};
 use crate::stepper::error::ErrorKind;
+use crate::stepper::linear::eigenvectors::CoupledModes;
 use crate::stepper::linear::solvers::fourier::transform::Transform;
-use crate::stepper::linear::symbol::{Axis, Symbol, first_of};
+use crate::stepper::linear::symbol::{Axis, Eigenbasis, Symbol, first_of};
 use crate::stepper::linear::{NOISE, WeightedNorm};
 use crate::stepper::packed::{
     BLOCK, Field, LANES, Layout, Pack, Team, largest, to_packs, vectorized,
@@ -30,8 +33,18 @@ pub struct FourierSpace {
     /// threads change no bit of them.
     pub block: usize,
     pub blocks: usize,
-    /// Each unknown's species and point. Empty if there is one species.
+    /// The points of a Fourier transform.
+    fourier_points: usize,
+    eigenbasis: Option<Arc<Eigenbasis>>,
+    /// The values in the order of the unknowns, unless the one workspace can hold them.
+    nodal: Vec<f64>,
+    /// The coupled modes that are stored, by their places; and for each species, the one in whose
+    /// unit its modes are.
+    pairs: Vec<CoupledModes>,
+    units: Vec<usize>,
+    /// Each unknown's species and point. And the unknown at each point of each species. Both are empty if `nodal` is.
     places: Vec<[u32; 2]>,
+    unknowns: Vec<u32>,
     /// The pairs of a species here and one of the error weights that share an unknown.
     overlaps: OnceLock<BTreeSet<[usize; 2]>>,
     transform: Transform,
@@ -53,10 +66,28 @@ fn axes_of(lengths: &[usize]) -> Vec<Axis> {
     (0..lengths.len()).map(axis).collect()
 }
 
+/// Copies these unknowns to a species' values if `direction` is 0, and back if it is 1.
+fn exchange<const PARTS: usize>(
+    direction: usize,
+    nodal: &mut [f64],
+    unknowns: &[u32],
+    values: &mut [f64],
+) {
+    let nodal = nodal.as_chunks_mut::<PARTS>().0;
+    let pairs = values.as_chunks_mut::<PARTS>().0.iter_mut().zip(unknowns);
+    match direction {
+        0 => pairs.for_each(|(value, &k)| *value = nodal[k as usize]),
+        _ => pairs.for_each(|(value, &k)| nodal[k as usize] = *value),
+    }
+}
+
 impl FourierSpace {
     /// The symbol must have at least one axis.
-    pub fn new(Symbol { mut axes, values }: Symbol, parts: usize) -> Self {
-        axes.sort_by_key(|axis| axis.stride);
+    pub fn new(symbol: Symbol, parts: usize) -> Self {
+        let (axes, fourier_axes) = (symbol.all_axes(), symbol.axes.len());
+        let (values, eigenbasis) = (symbol.values, symbol.eigenbasis);
+        let is_in_order = axes.is_sorted_by_key(|axis| axis.stride);
+        let is_halved = parts == 1 && fourier_axes > 0;
         let mut lengths: Vec<_> = axes.iter().map(|axis| axis.points).collect();
         let (line, points) = (lengths[0], lengths.iter().product::<usize>());
         let is_first = |unknown: &usize| first_of(&axes, *unknown) == *unknown;
@@ -73,22 +104,32 @@ impl FourierSpace {
                 .map(|(own, axis)| own.index(place) * axis.stride);
             steps.sum()
         };
-        let mut places = vec![[0; 2]; if firsts.len() > 1 { values.len() } else { 0 }];
+        let is_in_order = is_in_order && firsts.len() == 1;
+        let has_vectors = eigenbasis.as_ref().is_some_and(|own| own.vectors.is_some());
+        let count = if is_in_order && !has_vectors {
+            0
+        } else {
+            values.len()
+        };
+        let (mut places, mut unknowns) = (vec![[0; 2]; count], Vec::with_capacity(count));
         let full = axes_of(&lengths);
         for k in 0..places.len() {
             let (species, point) = (k / points, k % points);
-            places[firsts[species] + offset(&full, point)] = [species as u32, point as u32];
+            let unknown = firsts[species] + offset(&full, point);
+            places[unknown] = [species as u32, point as u32];
+            unknowns.push(unknown as u32);
         }
 
-        lengths[0] = if parts == 1 { line / 2 + 1 } else { line };
+        let fourier_points = lengths[..fourier_axes].iter().product();
+        lengths[0] = if is_halved { line / 2 + 1 } else { line };
         let (kept, modes) = (axes_of(&lengths), lengths.iter().product::<usize>());
-        let transform = Transform::new(&kept[usize::from(parts == 1)..], modes);
+        let transform = Transform::new(&kept[usize::from(is_halved)..fourier_axes], modes);
         let order = transform.arranged((0..modes as u32).collect());
         let blocks = modes.div_ceil(BLOCK * LANES);
         let block = modes.div_ceil(blocks * LANES);
 
         // The lanes past the last mode hold zeros, which the first eigenvalue does not change.
-        let is_plain = parts == 2 && firsts.len() == 1;
+        let is_plain = parts == 2 && is_in_order;
         let value = |first: usize, place: usize| match order.get(place) {
             Some(&mode) if is_plain => values[mode as usize],
             Some(&mode) => values[first + offset(&kept, mode as usize)],
@@ -101,8 +142,26 @@ impl FourierSpace {
             let wavenumber = |k: f64| f64::from(2.0 * k != n) * (k - n * (k / n).round());
             (0..kept.points).map(|k| wavenumber(k as f64)).collect()
         };
-        let mut wavenumbers: Vec<_> = full.iter().zip(&kept).map(along).collect();
-        wavenumbers.rotate_left(1);
+        let mut wavenumbers: Vec<Vec<_>> = full.iter().zip(&kept).map(along).collect();
+        (wavenumbers[fourier_axes..].iter_mut()).for_each(|axis| axis.fill(0.0));
+        wavenumbers.rotate_left(usize::from(fourier_axes > 1));
+
+        let (mut pairs, mut units) = (Vec::new(), (0..firsts.len()).collect::<Vec<_>>());
+        if let Some(own) = eigenbasis.as_ref().filter(|own| !own.pairs.is_empty()) {
+            let (mut stored, length) = (vec![None; values.len()], blocks * block * LANES);
+            for (species, first) in firsts.iter().enumerate() {
+                for (place, &mode) in order.iter().enumerate() {
+                    stored[first + offset(&kept, mode as usize)] = Some(species * length + place);
+                }
+            }
+            for &(mut pair) in &own.pairs {
+                if let [Some(u), Some(v)] = pair.modes.map(|mode| stored[mode]) {
+                    pair.modes = [u, v];
+                    pairs.push(pair);
+                    units[v / length] = units[u / length];
+                }
+            }
+        }
 
         let workspace = |_| {
             let mut workspaces = SpeciesWorkspace::default();
@@ -114,7 +173,14 @@ impl FourierSpace {
         };
         Self {
             workspaces: firsts.iter().map(workspace).collect(),
-            real_transform: (parts == 1).then(|| RealTransform::new(line, &kept, &order)),
+            real_transform: is_halved
+                .then(|| RealTransform::new(line, &kept[..fourier_axes], &order)),
+            nodal: vec![0.0; count * parts],
+            unknowns,
+            fourier_points,
+            eigenbasis,
+            pairs,
+            units,
             symbol: DistinctEigenvalues::new(firsts.iter().flat_map(of_species)),
             wavenumbers,
             lengths: full.iter().map(|axis| axis.points).collect(),
@@ -133,6 +199,15 @@ impl FourierSpace {
         self.workspaces.len()
     }
 
+    /// Whether the modes are plane waves of single species.
+    pub fn is_fourier(&self) -> bool {
+        self.eigenbasis.is_none()
+    }
+
+    pub fn couples_species(&self) -> bool {
+        !self.pairs.is_empty()
+    }
+
     /// An unknown's species and point.
     pub fn place_of(&self, unknown: usize) -> [usize; 2] {
         (self.places.get(unknown)).map_or([0, unknown], |place| place.map(|k| k as usize))
@@ -149,7 +224,8 @@ impl FourierSpace {
         pairs
             .iter()
             .for_each(|&[own, s]| units[own] = units[own].min(norm.units[s]));
-        (units.iter().map(|unit| unit.max(f64::MIN_POSITIVE).recip())).collect()
+        let weight = |&species: &usize| units[species].max(f64::MIN_POSITIVE).recip();
+        self.units.iter().map(weight).collect()
     }
 
     /// The points along each axis, in the order of the wavenumbers.
@@ -189,7 +265,7 @@ impl FourierSpace {
 
     /// Whether L keeps the norm of this species.
     pub fn is_skew(&self, species: usize) -> bool {
-        self.places_of(species).all(|k| self.symbol.at(k).re == 0.0)
+        !self.couples_species() && self.places_of(species).all(|k| self.symbol.at(k).re == 0.0)
     }
 
     /// The frequency ‖u_tt‖ / ‖u_t‖ under the oscillatory part of L, in the species where it is
@@ -229,34 +305,24 @@ impl FourierSpace {
 
     /// Copies u into the workspaces.
     pub fn enter(&mut self, team: &mut Team, u: &Field) {
-        let parts = self.parts;
-        if self.places.is_empty() {
-            u.unpack_floats(team, self.workspaces[0].values_mut(parts));
-        }
-        for (unknown, &[species, point]) in self.places.iter().enumerate() {
-            let out =
-                &mut self.workspaces[species as usize].values_mut(parts)[point as usize * parts..];
-            (0..parts).for_each(|part| {
-                out[part] = u.packs[unknown / LANES * parts + part].0[unknown % LANES]
-            });
+        match self.nodal.is_empty() {
+            true => u.unpack_floats(team, self.workspaces[0].values_mut(self.parts)),
+            false => u.unpack_floats(team, &mut self.nodal),
         }
     }
 
     /// Packs the values in the workspaces, for the rows from `first` on.
     fn read(&self, first: usize, out: &mut [Pack]) {
-        let parts = self.parts;
-        if self.places.is_empty() {
-            let floats = &self.workspaces[0].values(parts)[first * LANES * parts..];
-            return to_packs(floats, 1.0, [parts; 2], out);
-        }
-        let places = self.places[first * LANES..].chunks(LANES);
-        for (out, places) in out.chunks_exact_mut(parts).zip(places) {
-            for (lane, &[species, point]) in places.iter().enumerate() {
-                let values =
-                    &self.workspaces[species as usize].values(parts)[point as usize * parts..];
-                (0..parts).for_each(|part| out[part].0[lane] = values[part]);
-            }
-        }
+        let floats = match self.nodal.is_empty() {
+            true => self.workspaces[0].values(self.parts),
+            false => &self.nodal,
+        };
+        to_packs(
+            &floats[first * LANES * self.parts..],
+            1.0,
+            [self.parts; 2],
+            out,
+        );
     }
 
     /// Makes the values in the workspaces a state at this time, and evaluates its N and f.
@@ -282,15 +348,40 @@ impl FourierSpace {
         });
     }
 
+    /// Moves the nodal values to the species' workspaces, as coefficients of any eigenvectors, if
+    /// `direction` is 0; and back, if it is 1.
+    fn change_basis(&mut self, direction: usize) {
+        let (parts, nodal) = (self.parts, &mut self.nodal[..]);
+        let vectors = (self.eigenbasis.as_ref()).and_then(|own| own.vectors.as_deref());
+        if let Some(vectors) = vectors.filter(|_| direction == 0) {
+            vectors.forward(nodal, parts);
+        }
+        for (own, unknowns) in self
+            .workspaces
+            .iter_mut()
+            .zip(self.unknowns.chunks(self.points))
+        {
+            match parts {
+                1 => exchange::<1>(direction, nodal, unknowns, own.values_mut(1)),
+                _ => exchange::<2>(direction, nodal, unknowns, own.values_mut(2)),
+            }
+        }
+        if let Some(vectors) = vectors.filter(|_| direction == 1) {
+            vectors.backward(nodal, parts);
+        }
+    }
+
     /// out = the modes of u.
     pub fn forward_transform(&mut self, team: &mut Team, u: &Field, out: &mut Field) {
         self.enter(team, u);
-        let scale = (self.points as f64).recip();
+        self.change_basis(0);
+        let scale = (self.fourier_points as f64).recip();
         for (workspaces, out) in
             (self.workspaces.iter_mut()).zip(out.pieces_mut(self.blocks * self.block))
         {
-            if let Some(real_transform) = &mut self.real_transform {
-                real_transform.forward(team, workspaces);
+            match &mut self.real_transform {
+                Some(real_transform) => real_transform.forward(team, workspaces),
+                None => workspaces.widen(),
             }
             self.transform.forward(&mut workspaces.modes, team);
             team.pack(bytemuck::cast_slice(workspaces.modes.read()), scale, 2, out);
@@ -307,6 +398,15 @@ impl FourierSpace {
                 out[to_im].0[other % LANES] = -out[im].0[own % LANES] * f64::from(own != other);
             }
         }
+        for pair in &self.pairs {
+            let rows = pair.modes.map(|k| (k / LANES * 2, k % LANES));
+            let at = |(row, lane): (usize, usize)| {
+                Complex64::new(out.packs[row].0[lane], out.packs[row + 1].0[lane])
+            };
+            for ((row, lane), w) in rows.into_iter().zip(pair.mapped(0, rows.map(at))) {
+                (out.packs[row].0[lane], out.packs[row + 1].0[lane]) = (w.re, w.im);
+            }
+        }
     }
 
     /// Transforms the modes back, and leaves the values in the workspaces.
@@ -321,25 +421,42 @@ impl FourierSpace {
                 2,
                 bytemuck::cast_slice_mut(workspaces.modes.values()),
             );
-            self.transform.backward(&mut workspaces.modes, team);
-            if let Some(real_transform) = &mut self.real_transform {
-                real_transform.backward(team, workspaces);
+        }
+        if self.couples_species() {
+            let length = self.blocks * self.block * LANES;
+            let mut all: Vec<_> = (self.workspaces.iter_mut())
+                .map(|own| own.modes.values())
+                .collect();
+            for pair in &self.pairs {
+                let [u, v] = pair.modes.map(|k| k / length);
+                let k = pair.modes[0] - u * length;
+                [all[u][k], all[v][k]] = pair.mapped(1, [all[u][k], all[v][k]]);
             }
         }
+        for workspaces in &mut self.workspaces {
+            self.transform.backward(&mut workspaces.modes, team);
+            match &mut self.real_transform {
+                Some(real_transform) => real_transform.backward(team, workspaces),
+                None => workspaces.narrow(),
+            }
+        }
+        self.change_basis(1);
     }
 
-    /// The complex values in the workspace, if they are in the order of the unknowns.
-    pub fn in_order(&mut self) -> Option<&mut [Complex64]> {
-        self.places
-            .is_empty()
-            .then(|| self.workspaces[0].modes.values())
+    /// The complex values, in the order of the unknowns.
+    pub fn in_order(&mut self) -> &mut [Complex64] {
+        match self.nodal.is_empty() {
+            true => self.workspaces[0].modes.values(),
+            false => bytemuck::cast_slice_mut(&mut self.nodal),
+        }
     }
 
     /// Multiplies each mode of the complex values in the workspaces by the factor for its
     /// eigenvalue.
     pub fn multiply(&mut self, team: &mut Team, factors: &[Complex64]) {
+        self.change_basis(0);
         let classes = self.symbol.rows.chunks(self.blocks * self.block);
-        let scale = (self.points as f64).recip();
+        let scale = (self.fourier_points as f64).recip();
         for (workspaces, classes) in self.workspaces.iter_mut().zip(classes) {
             self.transform.filter(&mut workspaces.modes, team, &|first, modes| {
                 let classes = &classes[first / LANES..];
@@ -358,6 +475,7 @@ impl FourierSpace {
                 })
             });
         }
+        self.change_basis(1);
     }
 }
 

@@ -13,6 +13,7 @@ use super::space::FourierSpace;
 use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::solvers::cache::FactorisationCache;
+use crate::stepper::linear::solvers::fourier::Spectrum;
 use crate::stepper::linear::symbol::Symbol;
 use crate::stepper::linear::{ErrorWeights, LinearTolerance, Shape};
 use crate::stepper::packed::{Field, ROUND_OFF, Team, largest};
@@ -231,9 +232,8 @@ impl Splitting {
                 // A substep's last flow of N is merged with the first of the next substep.
                 let shared = later.filter(|_| k == 5).unwrap_or(&0.0);
                 let length = (h + shared) * of_n[(k + 1).min(5 - k)];
-                if let Some(u) = space.in_order().filter(|_| !is_last)
-                    && let Some(n) = system.terms.on_rows(time, &next.u.layout)
-                {
+                if !is_last && let Some(n) = system.terms.on_rows(time, &next.u.layout) {
+                    let u = space.in_order();
                     check_n(rotate::in_place(&mut system.team, u, &n, length))?;
                     continue;
                 }
@@ -263,14 +263,15 @@ fn require(holds: bool, cause: &'static str) -> Result<(), ErrorKind> {
 }
 
 /// Fails if the form of the equation rules out splitting.
-pub fn check_form(system: &System, symbol: &[Complex64]) -> Result<(), ErrorKind> {
+pub fn check_form(system: &System, spectrum: &Spectrum) -> Result<(), ErrorKind> {
     require(system.terms.source.is_none(), "there is a source")?;
     require(system.linear.parts == 2, "u is real")?;
     require(
         system.shape == Shape::DIAGONAL,
         "N couples species in blocks",
     )?;
-    let is_skew = symbol.iter().all(|value| value.re == 0.0);
+    require(!spectrum.couples_species(), "L couples species")?;
+    let is_skew = spectrum.values.iter().all(|value| value.re == 0.0);
     require(is_skew, "L damps or grows, and some substeps go backward")
 }
 

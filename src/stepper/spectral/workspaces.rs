@@ -37,6 +37,15 @@ impl SpeciesWorkspace {
         }
     }
 
+    /// Copies real values to the modes, where no axis has a Fourier transform.
+    pub fn widen(&mut self) {
+        (self.modes.values().iter_mut().zip(&self.reals)).for_each(|(mode, x)| *mode = x.into());
+    }
+
+    pub fn narrow(&mut self) {
+        (self.reals.iter_mut().zip(self.modes.values())).for_each(|(x, mode)| *x = mode.re);
+    }
+
     pub fn values_mut(&mut self, parts: usize) -> &mut [f64] {
         if parts == 1 {
             &mut self.reals

@@ -2,9 +2,12 @@
 
 mod bad_text;
 mod command;
+mod elements;
 mod examples;
+mod frames;
 mod functions;
 mod language;
+mod manufactured;
 mod solutions;
 mod switches;
 

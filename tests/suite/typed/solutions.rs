@@ -181,7 +181,7 @@ fn options_that_do_not_suit_are_refused() {
         ),
         (
             Options::new(Settings::rtol(1e-4).with_scheme(SchemeKind::Splitting)),
-            "Fourier",
+            "u is real",
         ),
     ] {
         let error = read(HEAT).solve(options).unwrap_err();
@@ -226,7 +226,8 @@ fn a_failure_is_not_blamed_on_the_equation_too_soon() {
 
 #[test]
 fn refinement_stops_where_round_off_grows() {
-    let text = "u_t = -u_xxxx; x in [0, 1]; t in [0, 0.01]; u = u_xx = 0 at x = 0, 1
+    // The pole keeps it on differences.
+    let text = "u_t = -u_xxxx + 1e-30 u/x; x in [0, 1]; t in [0, 0.01]; u = u_xx = 0 at x = 0, 1
         u = sin(pi x) at t = 0; exact u = exp(-pi^4 t) sin(pi x)";
     let found = solved(text, to(1e-10));
     assert!(

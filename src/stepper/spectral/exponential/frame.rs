@@ -60,7 +60,8 @@ impl MovingFrame {
         last_v: &mut Field,
     ) -> bool {
         let (differences, h) = (&mut history.differences, history.spacing);
-        if self.age % FIT_INTERVAL != 1 || self.lead != 0.0 {
+        // The two coordinates of a coupled mode may nearly cancel, so they must be stepped alike.
+        if self.age % FIT_INTERVAL != 1 || self.lead != 0.0 || space.couples_species() {
             return false;
         }
         let mut changes = PhaseVelocity::none(space);

@@ -117,6 +117,10 @@ impl Shift {
     pub fn measure(&mut self, mut probe: WaveProbe) -> Result<bool, ErrorKind> {
         self.next_check = FIRST_CHECK.max(2 * self.steps);
         let (space, is_complex) = (probe.space, probe.at.u.parts == 2);
+        if !space.is_fourier() {
+            self.next_check = usize::MAX;
+            return Ok(false);
+        }
         // The wavenumbers differ between the axes, so that a diagonal current cannot cancel.
         let periods: Vec<_> = (space.lengths().zip(4..))
             .map(|(n, part)| (n / part) as f64)

@@ -76,7 +76,7 @@ fn invert<T: Scalar>(
     let (transform, team) = (&spectrum.transform, &mut Team::new(1));
     for (x, workspace) in x.chunks(size).zip(workspaces.iter_mut()) {
         widen(x, transform.fit(workspace));
-        transform.forward(workspace, team);
+        spectrum.forward(workspace, team);
     }
     let mut stages: Vec<_> = workspaces.iter_mut().map(FftWorkspace::values).collect();
     let mut old = [Complex64::ZERO; MAX_COUNT];
@@ -87,7 +87,7 @@ fn invert<T: Scalar>(
         }
     }
     for (x, workspace) in x.chunks_mut(size).zip(workspaces) {
-        transform.backward(workspace, team);
+        spectrum.backward(workspace, team);
         narrow(workspace, x);
     }
 }

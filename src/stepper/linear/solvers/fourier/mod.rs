@@ -10,7 +10,8 @@ use pulp::Simd;
 
 use super::adapter::SliceAdapter;
 use super::sweeps::{Resolvent, ShiftedSystems};
-use crate::stepper::linear::symbol::{Axis, Symbol, first_of};
+use crate::stepper::linear::eigenvectors::Eigenvectors;
+use crate::stepper::linear::symbol::{Axis, Eigenbasis, Symbol, first_of};
 use crate::stepper::linear::{Counters, Matrix, SpectralBounds, StageStructure};
 use crate::stepper::packed::{Field, LANES, Layout, ROUND_OFF, Scalar, Team, planes, vectorized};
 pub use inverses::ModeInverses;
@@ -20,6 +21,9 @@ use transform::{FftWorkspace, Transform};
 pub struct Spectrum {
     axes: Vec<Axis>,
     transform: Transform,
+    eigenbasis: Option<Arc<Eigenbasis>>,
+    /// Where the transform leaves each pair of coupled modes.
+    pairs: Vec<[usize; 2]>,
     pub values: Vec<Complex64>,
     pub norm: f64,
 }
@@ -27,17 +31,59 @@ pub struct Spectrum {
 impl Spectrum {
     pub fn new(symbol: Symbol) -> Arc<Self> {
         let transform = Transform::new(&symbol.axes, symbol.values.len());
+        let mut pairs = Vec::new();
+        if let Some(own) = (symbol.eigenbasis.as_ref()).filter(|own| !own.pairs.is_empty()) {
+            let mut places = vec![0; symbol.values.len()];
+            let modes = transform.arranged((0..places.len()).collect());
+            (modes.into_iter().enumerate()).for_each(|(place, mode)| places[mode] = place);
+            pairs.extend(own.pairs.iter().map(|pair| pair.modes.map(|k| places[k])));
+        }
         Arc::new(Self {
             norm: symbol.norm(),
             values: transform.arranged(symbol.values),
             axes: symbol.axes,
+            eigenbasis: symbol.eigenbasis,
+            pairs,
             transform,
         })
     }
 
     #[cfg(feature = "presets")]
     pub fn has_axes(&self) -> bool {
-        !self.axes.is_empty()
+        !self.axes.is_empty() || self.eigenbasis.is_some()
+    }
+
+    #[cfg(feature = "presets")]
+    pub fn couples_species(&self) -> bool {
+        !self.pairs.is_empty()
+    }
+
+    fn vectors(&self) -> Option<&dyn Eigenvectors> {
+        self.eigenbasis.as_ref()?.vectors.as_deref()
+    }
+
+    fn map_pairs(&self, direction: usize, modes: &mut [Complex64]) {
+        let pairs = self.eigenbasis.iter().flat_map(|own| &own.pairs);
+        for (pair, &[u, v]) in pairs.zip(&self.pairs) {
+            [modes[u], modes[v]] = pair.mapped(direction, [modes[u], modes[v]]);
+        }
+    }
+
+    /// Replaces the workspace's values by the coordinates in which L is diagonal.
+    fn forward(&self, workspace: &mut FftWorkspace, team: &mut Team) {
+        if let Some(vectors) = self.vectors() {
+            vectors.forward(bytemuck::cast_slice_mut(workspace.values()), 2);
+        }
+        self.transform.forward(workspace, team);
+        self.map_pairs(0, workspace.values());
+    }
+
+    fn backward(&self, workspace: &mut FftWorkspace, team: &mut Team) {
+        self.map_pairs(1, workspace.values());
+        self.transform.backward(workspace, team);
+        if let Some(vectors) = self.vectors() {
+            vectors.backward(bytemuck::cast_slice_mut(workspace.values()), 2);
+        }
     }
 
     /// The symbol, with its values in the natural order.
@@ -49,6 +95,7 @@ impl Spectrum {
         Symbol {
             axes: self.axes.clone(),
             values,
+            eigenbasis: self.eigenbasis.clone(),
         }
     }
 
@@ -57,7 +104,10 @@ impl Spectrum {
     pub fn as_differences(&self) -> Matrix {
         const TAPER: [f64; 3] = [1.0, 2.0 / 3.0, 1.0 / 6.0];
 
-        let Symbol { axes, values } = self.symbol();
+        if let Some(own) = &self.eigenbasis {
+            return (own.approximation)();
+        }
+        let Symbol { axes, values, .. } = self.symbol();
         let first = |unknown| first_of(&axes, unknown);
         let mut workspace = FftWorkspace::default();
         let impulses = self
@@ -112,7 +162,7 @@ impl Spectrum {
     /// Replaces the workspace's values g by Lg; or given a `shift` σ, by σ (1 - σL)^-1 g.
     fn filter(&self, workspace: &mut FftWorkspace, team: &mut Team, shift: Option<Complex64>) {
         let scale = (self.transform.points as f64).recip();
-        self.transform.filter(workspace, team, &|first, modes| {
+        let change = |first: usize, modes: &mut [Complex64]| {
             let lambdas = &self.values[first..][..modes.len()];
             vectorized!([] |simd, modes: &'a mut [Complex64], lambdas: &'a [Complex64], shift: Option<Complex64>, scale: f64| -> () {
                 let (modes, last_modes) = S::as_mut_simd_c64s(modes);
@@ -124,7 +174,13 @@ impl Spectrum {
                     *mode = filtered(pulp::Scalar::new(), *mode, lambda, shift, scale);
                 }
             })
-        });
+        };
+        if self.eigenbasis.is_none() {
+            return self.transform.filter(workspace, team, &change);
+        }
+        self.forward(workspace, team);
+        change(0, workspace.values());
+        self.backward(workspace, team);
     }
 
     fn apply(&self, workspace: &mut FftWorkspace, team: &mut Team) {

@@ -1,11 +1,11 @@
-//! Fourier differentiation on a periodic box, and trigonometric interpolation between its grids.
+//! Fourier differentiation on a periodic box.
 
 use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::grid::{Grid, Location, indices_of, point_at};
 use crate::pde::algebra::Orders;
+use crate::pde::space::grid::{ALL, Grid, Location, indices_of, point_at};
 use crate::stepper::linear::solvers::fourier::transform::{FftWorkspace, Transform};
 use crate::stepper::linear::symbol::Axis;
 use crate::stepper::packed::Team;
@@ -30,7 +30,7 @@ pub fn multiplier(grid: &Grid, wavenumber: [isize; 3], orders: Orders) -> Comple
 
 /// The modes that a grid keeps: all but the Nyquist mode, whose wavenumber has no sign.
 pub fn kept_modes(grid: &Grid) -> Vec<[isize; 3]> {
-    let shape = grid.shape(super::grid::ALL).map(|count| (count - 1) | 1);
+    let shape = grid.shape(ALL).map(|count| (count - 1) | 1);
     let mode = |point| {
         let indices = indices_of(point, shape);
         [0, 1, 2].map(|axis| wavenumber(indices[axis], shape[axis]))
@@ -109,22 +109,4 @@ impl FourierTransform {
         }
         self.transform.backward(&mut self.workspace, team);
     }
-}
-
-/// Trigonometric interpolation from a coarse grid to a finer one, by zero padding.
-pub fn interpolated(
-    values: impl Iterator<Item = Complex64>,
-    [coarse, fine]: [&Grid; 2],
-) -> Vec<Complex64> {
-    let (kept, team) = (kept_modes(coarse), &mut Team::new(1));
-    let [mut from, mut to] =
-        [coarse, fine].map(|grid| FourierTransform::new(grid, super::grid::ALL, &kept));
-    from.values()
-        .iter_mut()
-        .zip(values)
-        .for_each(|(own, value)| *own = value);
-    let [mut modes, ones] = [(); 2].map(|()| vec![Complex64::ONE; kept.len()]);
-    from.forward(team, &mut modes);
-    to.backward(team, [[&modes[..], &ones]].into_iter());
-    to.values().into()
 }

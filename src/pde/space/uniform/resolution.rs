@@ -1,16 +1,14 @@
-//! What the text alone says about the grid: the coarsest that resolves all of its data, and whether
-//! an initial condition is periodic.
-//!
-//! Two grids that both miss a narrow feature would agree, and both be wrong.
+//! The coarsest equally spaced grid that resolves a problem's data, and whether an initial condition
+//! is periodic.
 
 use num_complex::Complex64;
 
-use super::grid::{ALL, Grid, face, indices_of, point_at};
 use crate::pde::algebra::function::Function;
 use crate::pde::algebra::print::short;
-use crate::pde::algebra::{Id, Node, flags};
-use crate::pde::breakpoints::Breakpoints;
+use crate::pde::algebra::{Id, Node};
+use crate::pde::features::Features;
 use crate::pde::model::Model;
+use crate::pde::space::grid::{ALL, Grid, face, indices_of, point_at};
 
 /// By the dimension: the cells along an axis of the coarsest grid, and of the grid that probes for
 /// features.
@@ -19,70 +17,9 @@ const PROBED_CELLS: [usize; 4] = [1, 1 << 13, 1 << 9, 1 << 6];
 /// Once a grid resolves a feature, halving the spacing multiplies the interpolation error by at
 /// most this. For a jump the factor is 2^-½.
 const RESOLVED_RATIO: f64 = 0.8;
-const MAX_PROBE_TIMES: usize = 16;
-
-/// The problem's data that vary in space: initial conditions, boundary data, coefficients and
-/// sources.
-fn data(model: &Model) -> Vec<Id> {
-    let algebra = &model.algebra;
-    let right_hand_sides = model.right_hand_sides();
-    let holders = algebra
-        .subexpressions(&right_hand_sides)
-        .into_iter()
-        .filter(|&id| algebra.contains(id, flags::UNKNOWN));
-    let mut data: Vec<_> = holders
-        .flat_map(|id| algebra[id].operands())
-        .chain(right_hand_sides.iter().copied())
-        .collect();
-    data.extend(model.unknowns.iter().map(|unknown| unknown.initial.value));
-    data.extend(
-        model
-            .boundary_conditions
-            .iter()
-            .map(|condition| condition.value.value),
-    );
-    data.retain(|&id| {
-        algebra.contains(id, flags::SPACE)
-            && !algebra.contains(id, flags::UNKNOWN)
-            && !matches!(algebra[id], Node::Coordinate(_))
-    });
-    data.sort();
-    data.dedup();
-    data
-}
-
-/// Whether some data jump in space, which limits convergence to second order.
-pub fn has_spatial_jumps(model: &Model) -> bool {
-    (data(model).into_iter()).any(|id| model.algebra.contains(id, flags::SPATIAL_JUMP))
-}
-
-/// Whether a jump in space moves with t or with an unknown. Such a jump is not averaged, and snaps
-/// to a grid point.
-pub fn has_moving_jumps(model: &Model) -> bool {
-    let right_hand_sides = model.right_hand_sides();
-    let contains = |id, bits| model.algebra.contains(id, bits);
-    let moves = |id| {
-        contains(id, flags::UNKNOWN) || contains(id, flags::SPACE) && contains(id, flags::TIME)
-    };
-    (model.algebra.subexpressions(&right_hand_sides).into_iter())
-        .any(|id| model.algebra[id].is_jump() && moves(id))
-}
-
-/// The times at which to probe for features: both ends, one between each two breakpoints, and the
-/// centres of pulses.
-fn probe_times(model: &Model, jumps: &Breakpoints) -> Vec<f64> {
-    let [start, end] = model.time_span;
-    let within = |ends: &[f64]| ends[0] + 0.382 * (ends[1] - ends[0]);
-    let mut stops = [&[start, end], &jumps.discontinuities[..]].concat();
-    stops.sort_by(f64::total_cmp);
-    let mut probe_times = vec![start, end];
-    probe_times.extend(stops.windows(2).map(within).take(MAX_PROBE_TIMES));
-    probe_times.extend(jumps.pulses.iter().take(MAX_PROBE_TIMES));
-    probe_times
-}
 
 /// The cells along each axis of the coarsest grid that resolves the data, each a power of 2.
-pub fn first_cells(model: &Model, jumps: &Breakpoints, rtol: f64) -> Vec<usize> {
+pub fn first_cells(model: &Model, features: &Features, rtol: f64) -> Vec<usize> {
     let dimensions = model.axes.len();
     let (mut cells, probed) = (
         vec![FEWEST_CELLS[dimensions]; dimensions],
@@ -94,7 +31,7 @@ pub fn first_cells(model: &Model, jumps: &Breakpoints, rtol: f64) -> Vec<usize> 
         .map(|axis| probed + usize::from(!axis.is_periodic))
         .collect();
     let grid = Grid::new(&model.axes, &points);
-    for id in data(model) {
+    for &id in &features.data {
         let is_kink = |part: &Id| {
             matches!(
                 model.algebra[*part],
@@ -102,12 +39,7 @@ pub fn first_cells(model: &Model, jumps: &Breakpoints, rtol: f64) -> Vec<usize> 
             )
         };
         let has_kink = model.algebra.subexpressions(&[id]).iter().any(is_kink);
-        let count = if model.algebra.contains(id, flags::TIME) {
-            usize::MAX
-        } else {
-            1
-        };
-        for time in probe_times(model, jumps).into_iter().take(count) {
+        for &time in features.times_for(&model.algebra, id) {
             let samples = grid.sample(&model.algebra, id, ALL, time);
             let values: Vec<_> = samples
                 .values()
@@ -119,14 +51,18 @@ pub fn first_cells(model: &Model, jumps: &Breakpoints, rtol: f64) -> Vec<usize> 
                     }
                 })
                 .collect();
-            let norm =
-                (values.iter().map(Complex64::norm_sqr).sum::<f64>() / values.len() as f64).sqrt();
+            // The norm of the variation, but not of mere round-off.
+            let mean = values.iter().sum::<Complex64>() / values.len() as f64;
+            let squares = values.iter().map(|value| (value - mean).norm_sqr());
+            let norm = (squares.sum::<f64>() / values.len() as f64)
+                .sqrt()
+                .max(1e-13 * mean.norm() / rtol);
             for (axis, cells) in cells.iter_mut().enumerate() {
                 let levels = (cells.ilog2() - 1..probed.ilog2()).map(|level| {
                     (
                         1 << level,
                         interpolation_error(
-                            &values,
+                            |point| values[point],
                             grid.shape(ALL),
                             (axis, !model.axes[axis].is_periodic),
                             probed >> level,
@@ -148,13 +84,29 @@ pub fn first_cells(model: &Model, jumps: &Breakpoints, rtol: f64) -> Vec<usize> 
             }
         }
     }
+    for (axis, cells) in cells.iter_mut().enumerate() {
+        let needed = unprobed_feature(model, features, axis)
+            .map_or(0.0, |(_, width)| model.axes[axis].length() / width);
+        *cells = (needed.min(1e9) as usize).next_power_of_two().max(*cells);
+    }
     cells
+}
+
+/// The place and width of the thinnest feature along an axis, if it may lie between the probes.
+pub fn unprobed_feature(model: &Model, features: &Features, axis: usize) -> Option<(f64, f64)> {
+    /// A peak is about this many times as wide as the cells that its flanks need.
+    const CELLS_PER_PEAK: f64 = 4.0;
+
+    let [low, high] = features.axes[axis].thinnest?;
+    let width = CELLS_PER_PEAK * (high - low);
+    (width * (PROBED_CELLS[model.axes.len()] as f64) < model.axes[axis].length())
+        .then_some((low, width))
 }
 
 /// The norm of the error of cubic interpolation from every `stride`-th value along an axis, at the
 /// midpoints. Boundary values are not interpolated from, as the state has none.
 pub fn interpolation_error(
-    values: &[Complex64],
+    value: impl Fn(usize) -> Complex64,
     shape: [usize; 3],
     (axis, is_bounded): (usize, bool),
     stride: usize,
@@ -170,7 +122,7 @@ pub fn interpolation_error(
     let face = [0, 1, 2].map(|other| if other == axis { 1 } else { shape[other] });
     let mut sum = 0.0;
     for first in (0..face.iter().product()).map(|line| point_at(indices_of(line, face), shape)) {
-        let at = |index: usize| values[first + index * step];
+        let at = |index: usize| value(first + index * step);
         let mut add = |target: usize, weights: [f64; 4], known: [usize; 4]| {
             let cubic: Complex64 = (0..4).map(|k| weights[k] * at(known[k])).sum();
             sum += (at(target) - cubic / 16.0).norm_sqr();
@@ -189,7 +141,7 @@ pub fn interpolation_error(
             add(last - target, weights, known.map(|index| last - index));
         }
     }
-    (sum * stride as f64 / values.len() as f64).sqrt()
+    (sum * stride as f64 / shape.iter().product::<usize>() as f64).sqrt()
 }
 
 /// A warning for each initial condition whose value or derivative differs between the ends of a

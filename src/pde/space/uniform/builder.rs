@@ -6,16 +6,13 @@ use num_complex::Complex64;
 
 use super::averaging::{averaged_over_jumps, with_jumps_gathered};
 use super::differences::{Differences, Entry, face_of, operand_location};
-use super::evaluator::{Addend, Evaluator, Matrices, Stage};
-use super::grid::{Grid, INTERIOR, Location, PointSet};
 use super::spectral::{FourierTransform, kept_modes, multiplier};
 use crate::pde::algebra::{Algebra, Id, Node, Orders, ZERO, flags};
 use crate::pde::model::Model;
 use crate::pde::program::{Column, Columns, Program};
-use crate::pde::split::Split;
+use crate::pde::space::evaluator::{Addend, Evaluator, Matrices, Stage};
+use crate::pde::space::grid::{Grid, INTERIOR, Location, PointSet};
 
-/// The index of the array that holds the run's state.
-const STATE: usize = 0;
 const PADDED: Location = [PointSet::Padded; 3];
 
 pub struct Builder<'a> {
@@ -36,12 +33,13 @@ pub struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(model: &'a Model, split: &'a Split, grid: &'a Grid) -> Self {
+    /// With no `accuracies`, derivatives are spectral.
+    pub fn new(model: &'a Model, accuracies: Option<&[usize]>, grid: &'a Grid) -> Self {
         Self {
             model,
             grid,
             algebra: model.algebra.clone(),
-            differences: (!split.is_spectral).then(|| Differences::new(model, split, grid)),
+            differences: accuracies.map(|own| Differences::new(model, own, grid)),
             kept: Vec::new(),
             stages: Vec::new(),
             arrays: Vec::new(),
@@ -78,20 +76,9 @@ impl<'a> Builder<'a> {
             }
         }
         let last = self.compile(&plain, location, Some(parts));
-        let Self {
-            stages,
-            arrays,
-            transforms,
-            addends,
-            ..
-        } = self;
-        Evaluator {
-            stages,
-            arrays,
-            transforms,
-            last,
-            addends,
-        }
+        let mut evaluator = Evaluator::new(self.stages, self.arrays, last);
+        (evaluator.transforms, evaluator.addends) = (self.transforms, self.addends);
+        evaluator
     }
 
     /// Adds a linear map of the state and the boundary data to the result.
@@ -103,13 +90,7 @@ impl<'a> Builder<'a> {
     fn push(&mut self, stage: Stage, array: Vec<f64>, parts: usize) -> Columns {
         self.stages.push(stage);
         self.arrays.push(array);
-        [0, 1].map(|offset| {
-            (offset < parts).then_some(Column {
-                array: self.arrays.len(),
-                offset,
-                stride: parts,
-            })
-        })
+        Column::of_array(self.arrays.len(), parts)
     }
 
     fn compile(&mut self, results: &[Id], location: Location, parts: Option<usize>) -> Program {
@@ -138,7 +119,7 @@ impl<'a> Builder<'a> {
                 if self.grid.shape(location) == self.grid.shape(INTERIOR)
                     && !location.contains(&PointSet::Midpoints) =>
             {
-                self.of_state(k)
+                Column::of_state(self.model, k)
             }
             Node::Unknown(_) => self.derivative(id, [0; 3], location),
             Node::Derivative(inner, orders) => self.derivative(inner, orders, location),
@@ -150,16 +131,6 @@ impl<'a> Builder<'a> {
         };
         self.found.insert((id, location), columns);
         columns
-    }
-
-    fn of_state(&self, k: usize) -> Columns {
-        let (parts, unknowns) = (self.model.parts(), &self.model.unknowns);
-        let column = |part| Column {
-            array: STATE,
-            offset: k * parts + part,
-            stride: unknowns.len() * parts,
-        };
-        [Some(column(0)), unknowns[k].is_complex.then(|| column(1))]
     }
 
     fn derivative(&mut self, inner: Id, orders: Orders, location: Location) -> Columns {
@@ -200,7 +171,10 @@ impl<'a> Builder<'a> {
         let (mut matrices, species) = (Matrices::new(), self.model.unknowns.len());
         for &(row, entry, weight) in entries {
             let column = match entry {
-                Entry::State(index) => (self.of_state(index % species), index / species),
+                Entry::State(index) => (
+                    Column::of_state(self.model, index % species),
+                    index / species,
+                ),
                 Entry::Boundary(condition, _)
                     if self.model.boundary_conditions[condition].value.value == ZERO =>
                 {

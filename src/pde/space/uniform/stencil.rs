@@ -6,8 +6,8 @@
 
 use num_complex::Complex64;
 
-use super::grid::{Grid, PointSet};
 use crate::pde::model::BoundaryCondition;
+use crate::pde::space::grid::{Grid, PointSet};
 
 /// What a weight multiplies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,7 +37,7 @@ pub fn merged<I: Ord + Copy>(mut weights: Weights<I>) -> Weights<I> {
 
 /// Finite-difference weights for a derivative at 0: the derivatives of the Lagrange basis on
 /// `points`.
-fn lagrange_weights(points: &[f64], order: usize) -> Vec<f64> {
+pub fn lagrange_weights(points: &[f64], order: usize) -> Vec<f64> {
     let weight = |&own: &f64| {
         // The derivatives at 0 of the product so far.
         let (mut top, mut bottom) = (vec![0.0; order + 1], 1.0);

@@ -9,11 +9,10 @@ use std::rc::Rc;
 use num_complex::Complex64;
 
 use super::averaging::averaged_over_jumps;
-use super::grid::{Grid, INTERIOR, Location, PointSet, Samples, indices_of, point_at};
 use super::stencil::{Input, Stencil, Weights, merged};
 use crate::pde::algebra::{Id, Node, Orders, flags};
 use crate::pde::model::Model;
-use crate::pde::split::Split;
+use crate::pde::space::grid::{Grid, INTERIOR, Location, PointSet, Samples, indices_of, point_at};
 
 /// A column of a difference matrix: an entry of the state, or the data of a boundary condition at a
 /// point of its [face](face_of).
@@ -51,7 +50,9 @@ type StencilKey = (Option<usize>, usize, [PointSet; 2], usize);
 
 pub struct Differences<'a> {
     pub model: &'a Model,
-    split: &'a Split,
+    /// The order of accuracy along each axis, and each unknown's highest derivatives.
+    accuracies: Vec<usize>,
+    highest: Vec<Orders>,
     pub grid: &'a Grid,
     stencils: HashMap<StencilKey, Rc<Vec<Weights>>>,
 }
@@ -61,10 +62,11 @@ pub struct Differences<'a> {
 pub type Rows<E> = Box<dyn Fn([usize; 3], Complex64, &mut Weights<E>)>;
 
 impl<'a> Differences<'a> {
-    pub fn new(model: &'a Model, split: &'a Split, grid: &'a Grid) -> Self {
+    pub fn new(model: &'a Model, accuracies: &[usize], grid: &'a Grid) -> Self {
         Self {
             model,
-            split,
+            accuracies: accuracies.into(),
+            highest: model.highest_orders(),
             grid,
             stencils: HashMap::new(),
         }
@@ -78,8 +80,8 @@ impl<'a> Differences<'a> {
                 let stencil = Stencil {
                     grid,
                     axis,
-                    accuracy: self.split.accuracy(&grid.axes[axis]),
-                    highest: unknown.map_or(order, |k| self.split.highest[k][axis]),
+                    accuracy: self.accuracies[axis],
+                    highest: unknown.map_or(order, |k| self.highest[k][axis]),
                     from,
                     conditions: [0, 1].map(|end| {
                         unknown.map_or(Vec::new(), |k| self.model.conditions_at(k, axis, end))

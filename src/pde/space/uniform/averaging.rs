@@ -9,8 +9,10 @@ use std::collections::HashMap;
 
 use num_complex::Complex64;
 
-use super::grid::{Grid, Location, PointSet, Samples, indices_of, sample, sample_points};
 use crate::pde::algebra::{Algebra, Id, Node, flags};
+use crate::pde::space::grid::{
+    Grid, Location, PointSet, Samples, indices_of, sample, sample_points,
+};
 
 /// The quadrature points of all averages together, and the fewest and the most for one.
 const SAMPLES: usize = 1 << 20;

@@ -1,0 +1,170 @@
+//! What the form of the equations says about the methods that suit them.
+
+use std::collections::BTreeSet;
+
+use num_complex::Complex64;
+
+use crate::pde::algebra::function::{Binary, Function};
+use crate::pde::algebra::{Id, Node, flags};
+use crate::pde::features::Features;
+use crate::pde::model::{Model, Unknown};
+use crate::pde::space::galerkin::capacity;
+use crate::pde::well_posedness::are_independent;
+
+/// By the dimension, the most jumps and kinks along an axis of elements.
+const MAX_BREAKS: [usize; 4] = [0, 1000, 32, 8];
+
+/// Whether L may oscillate, so that taking it exactly saves more than a band matrix would.
+pub fn has_waves(model: &Model) -> bool {
+    let highest = |k: usize| {
+        model
+            .algebra
+            .jets(model.unknowns[k].rhs.value)
+            .into_iter()
+            .max_by_key(|jet| jet.1)
+    };
+    let is_coupled = |k: usize| highest(k).is_some_and(|jet| jet.0 != k && jet.1[0] > 1);
+    model.is_complex() || (0..model.unknowns.len()).any(is_coupled)
+}
+
+/// Whether a system has a nonlinear reaction, and no sum of its unknowns whose integral only fluxes
+/// change. Such a sum needs the weak form to be conserved.
+pub fn reacts_without_conserving(model: &Model) -> bool {
+    let mut algebra = model.algebra.clone();
+    let is_closed = |k: usize| {
+        let mut conditions = model.boundary_conditions.iter();
+        conditions.all(|own| own.unknown != k || own.weights.len() > 1)
+    };
+    // For each unknown, the coefficient of each pointwise term.
+    let (mut rows, mut is_nonlinear) = (Vec::new(), false);
+    for (k, rhs) in model.right_hand_sides().into_iter().enumerate() {
+        let mut terms = algebra.terms(rhs);
+        terms.retain(|&term| !algebra.contains(term, flags::DERIVATIVE));
+        is_nonlinear |= terms
+            .iter()
+            .any(|&term| algebra.contains(term, flags::UNKNOWN) && !algebra.is_linear(term));
+        if is_closed(k) && algebra.order(rhs) > 0 {
+            rows.push(
+                terms
+                    .iter()
+                    .map(|&term| algebra.factors(term))
+                    .collect::<Vec<_>>(),
+            );
+        }
+    }
+    let columns: BTreeSet<_> = rows.iter().flatten().map(|term| &term.1).collect();
+    let weights = |row: &Vec<(Complex64, Vec<(Id, i32)>)>| {
+        let of = |&column: &&Vec<_>| {
+            row.iter()
+                .filter(|term| term.1 == *column)
+                .map(|term| term.0)
+                .sum()
+        };
+        let mut weights: Vec<Complex64> = columns.iter().map(of).collect();
+        while weights
+            .pop_if(|weight| *weight == Complex64::ZERO)
+            .is_some()
+        {}
+        weights
+    };
+    is_nonlinear && are_independent(rows.iter().map(weights).collect())
+}
+
+/// Whether each equation's highest derivatives are in L, if they are of second order or more.
+pub fn is_semilinear(model: &Model) -> bool {
+    let mut algebra = model.algebra.clone();
+    model.right_hand_sides().into_iter().all(|rhs| {
+        let highest = algebra.order(rhs).max(2);
+        (algebra.terms(rhs).into_iter())
+            .all(|term| algebra.is_linear(term) || algebra.order(term) < highest)
+    })
+}
+
+/// Whether a method of high order would overshoot where a root of an unknown must stay real, or be
+/// unstable at the boundary of a hyperbolic system.
+pub fn needs_low_order(model: &Model) -> bool {
+    let (algebra, right_hand_sides, highest) = (
+        &model.algebra,
+        model.right_hand_sides(),
+        model.highest_orders(),
+    );
+    let is_first_order = |k: usize| highest[k].iter().max() == Some(&1);
+    let couples_waves = |(own, &rhs): (usize, &Id)| {
+        (algebra.jets(rhs).iter())
+            .any(|&(k, orders)| k != own && orders != [0; 3] && is_first_order(k))
+    };
+    let is_root = |id: &Id| match algebra[*id] {
+        Node::Call(Function::Sqrt, base) | Node::Binary(Binary::Power, base, _) => {
+            matches!(algebra[base], Node::Unknown(_))
+        }
+        _ => false,
+    };
+    let is_bounded = model.axes.iter().any(|axis| !axis.is_periodic);
+    is_bounded && right_hand_sides.iter().enumerate().any(couples_waves)
+        || !model.is_complex()
+            && algebra
+                .subexpressions(&right_hand_sides)
+                .iter()
+                .any(is_root)
+}
+
+/// Whether the weak form holds the equations along an axis, with all of their jumps at breaks.
+pub fn suits_elements(model: &Model, features: &Features, axis: usize) -> bool {
+    let (mut algebra, right_hand_sides) = (model.algebra.clone(), model.right_hand_sides());
+    // Derivatives of orders j and n - 1 - j are conjugate, and just one of them can be given.
+    let is_posed = |(k, highest): (usize, &[usize; 3])| {
+        let is_natural = |end| {
+            let conditions = model.conditions_at(k, axis, end).into_iter();
+            let orders: Vec<_> = conditions.map(|own| own.1.weights.len() - 1).collect();
+            !matches!(orders[..], [j, l] if j == l || j + l + 1 == highest[axis])
+        };
+        matches!(highest[axis], 0..=2 | 4) && (0..2).all(is_natural)
+    };
+    let is_weak = |&id: &Id| match model.algebra[id] {
+        Node::Derivative(inner, orders) if model.algebra.contains(inner, flags::SPATIAL_JUMP) => {
+            orders.iter().sum::<usize>() == 1 && model.algebra.order(inner) == 1
+        }
+        _ => true,
+    };
+    let has_fixed_capacity = |&rhs: &Id| {
+        let capacity = capacity(&mut algebra, rhs);
+        !algebra.contains(capacity, flags::TIME | flags::UNKNOWN)
+    };
+    // Such an equation would carry a jump or a kink away from its break.
+    let is_hyperbolic = |(k, &rhs): (usize, &Id)| {
+        let jets = model.algebra.jets(rhs);
+        let order = |is_own: bool| {
+            jets.iter()
+                .filter(|jet| (jet.0 == k) == is_own)
+                .map(|jet| jet.1[axis])
+                .max()
+        };
+        order(true) == Some(1) || order(true) < Some(2) && order(false) == Some(2)
+    };
+    let is_rough = |own: &Unknown| {
+        let parts = model.algebra.subexpressions(&[own.initial.value]);
+        parts.iter().any(|&id| model.algebra[id].is_sharp())
+    };
+    let carries_roughness = model.unknowns.iter().any(is_rough)
+        && right_hand_sides.iter().enumerate().any(is_hyperbolic);
+    // A derivative of higher order smooths where diffusion vanishes.
+    let highest = model.highest_orders();
+    let degenerates = model.is_degenerate && highest.iter().any(|own| own[axis] <= 2);
+    let is_ruled_out =
+        carries_roughness || degenerates || features.has_moving_jumps || needs_low_order(model);
+    let (mut algebra, parts) = (
+        model.algebra.clone(),
+        model.algebra.subexpressions(&right_hand_sides),
+    );
+    // The fluxes at a boundary are written out, which a huge text may have no room for.
+    right_hand_sides
+        .iter()
+        .for_each(|&rhs| _ = algebra.with_chain_rule(rhs));
+    !is_ruled_out
+        && algebra.has_room()
+        && features.is_aligned
+        && features.axes[axis].breaks.len() <= MAX_BREAKS[model.axes.len()]
+        && highest.iter().enumerate().all(is_posed)
+        && parts.iter().all(is_weak)
+        && right_hand_sides.iter().all(has_fixed_capacity)
+}

@@ -1,0 +1,284 @@
+//! Real linear maps along one axis of an array: derivatives, interpolation and changes of basis.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use rustfft::{Fft, FftPlanner};
+
+use crate::stepper::packed::in_lanes;
+
+/// The lines that are transformed together: a cache line of each row.
+const BATCH: usize = 8;
+
+/// A map from lines of `columns` values to lines of `rows` values.
+pub struct AxisMap {
+    pub rows: usize,
+    pub columns: usize,
+    kind: Kind,
+}
+
+enum Kind {
+    /// A sum of dense blocks.
+    Blocks(Vec<Block>),
+    /// A transform, a multiplier for each mode that is kept, and a transform back.
+    Spectral([Arc<dyn Fft<f64>>; 2], Vec<([usize; 2], Complex64)>),
+}
+
+struct Block {
+    rows: Range<usize>,
+    columns: Range<usize>,
+    /// The entries row by row, and column by column.
+    entries: [Vec<f64>; 2],
+}
+
+impl AxisMap {
+    pub fn zero(rows: usize, columns: usize) -> Self {
+        let kind = Kind::Blocks(Vec::new());
+        Self {
+            rows,
+            columns,
+            kind,
+        }
+    }
+
+    /// Adds a dense block. `entry` takes indices within the block.
+    pub fn add(
+        &mut self,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        entry: impl Fn(usize, usize) -> f64,
+    ) {
+        let (m, n) = (rows.len(), columns.len());
+        let entries = [
+            (0..m * n).map(|k| entry(k / n, k % n)).collect(),
+            (0..m * n).map(|k| entry(k % m, k / m)).collect(),
+        ];
+        if let Kind::Blocks(blocks) = &mut self.kind {
+            blocks.push(Block {
+                rows,
+                columns,
+                entries,
+            });
+        }
+    }
+
+    /// From equally spaced points on a circle to as many or more, with a real operator's multiplier
+    /// for each signed wavenumber. The Nyquist mode is shared equally between k and -k.
+    pub fn spectral(rows: usize, columns: usize, multiplier: impl Fn(isize) -> Complex64) -> Self {
+        let (mut planner, half) = (FftPlanner::new(), columns as isize / 2);
+        let mode = |k: isize| {
+            let share = if 2 * k.unsigned_abs() == columns {
+                0.5
+            } else {
+                1.0
+            };
+            let places = [columns, rows].map(|count| k.rem_euclid(count as isize) as usize);
+            (places, multiplier(k) * share / columns as f64)
+        };
+        let plans = [
+            planner.plan_fft_forward(columns),
+            planner.plan_fft_inverse(rows),
+        ];
+        let kind = Kind::Spectral(plans, (-half..=half).map(mode).collect());
+        Self {
+            rows,
+            columns,
+            kind,
+        }
+    }
+
+    /// The map of an array whose later axes hold `inner` floats together.
+    pub fn of(&self, values: &[f64], inner: usize) -> Vec<f64> {
+        let mut out = vec![0.0; values.len() / self.columns * self.rows];
+        self.apply(values, inner, &mut out);
+        out
+    }
+
+    pub fn apply(&self, values: &[f64], inner: usize, out: &mut [f64]) {
+        match &self.kind {
+            Kind::Blocks(blocks) => self.apply_blocks(blocks, values, inner, out),
+            Kind::Spectral([forward, backward], modes) => {
+                let room = forward
+                    .get_inplace_scratch_len()
+                    .max(backward.get_inplace_scratch_len());
+                let [mut scratch, mut mapped] = [room, 0].map(|count| vec![Complex64::ZERO; count]);
+                for_paired_lines(values, self.columns, inner, |batch, lines| {
+                    forward.process_with_scratch(lines, &mut scratch);
+                    mapped.clear();
+                    mapped.resize(lines.len() / self.columns * self.rows, Complex64::ZERO);
+                    for (line, mapped) in
+                        lines.chunks(self.columns).zip(mapped.chunks_mut(self.rows))
+                    {
+                        for &([from, to], multiplier) in modes {
+                            mapped[to] += multiplier * line[from];
+                        }
+                    }
+                    backward.process_with_scratch(&mut mapped, &mut scratch);
+                    let floats: &[f64] = bytemuck::cast_slice(&mapped);
+                    pair_up(batch, self.rows, inner, |value, float| {
+                        out[value] = floats[float]
+                    });
+                });
+            }
+        }
+    }
+
+    fn apply_blocks(&self, blocks: &[Block], values: &[f64], inner: usize, out: &mut [f64]) {
+        out.fill(0.0);
+        in_lanes(
+            #[inline(always)]
+            || {
+                // Along the last axis, all lines together are one matrix.
+                let count = if inner == 1 {
+                    1
+                } else {
+                    values.len() / (self.columns * inner)
+                };
+                for line in 0..count {
+                    for Block {
+                        rows,
+                        columns,
+                        entries,
+                    } in blocks
+                    {
+                        let (m, k) = (rows.len(), columns.len());
+                        let x = &values[(line * self.columns + columns.start) * inner..];
+                        let y = &mut out[(line * self.rows + rows.start) * inner..];
+                        let (sizes, a, b, stride) = match inner {
+                            1 => {
+                                let sizes = [values.len() / self.columns, m, k];
+                                (sizes, (x, self.columns), (&entries[1][..], m), self.rows)
+                            }
+                            _ => ([m, inner, k], (&entries[0][..], k), (x, inner), inner),
+                        };
+                        add_product(sizes, a, b, (y, stride));
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// Calls `visit` with the index of each value of some real lines of an array, and with its index
+/// among the floats of complex lines that hold two of them each.
+#[inline(always)]
+fn pair_up(lines: Range<usize>, length: usize, inner: usize, mut visit: impl FnMut(usize, usize)) {
+    let mut firsts = [[0; 2]; BATCH];
+    for (k, line) in lines.clone().enumerate() {
+        firsts[k] = [
+            line / inner * length * inner + line % inner,
+            k / 2 * 2 * length + k % 2,
+        ];
+    }
+    for j in 0..length {
+        for [value, float] in &firsts[..lines.len()] {
+            visit(value + j * inner, float + 2 * j);
+        }
+    }
+}
+
+/// Gives `work` the real lines of an array in batches, two to a complex line so that they share a
+/// transform.
+pub fn for_paired_lines(
+    values: &[f64],
+    length: usize,
+    inner: usize,
+    mut work: impl FnMut(Range<usize>, &mut [Complex64]),
+) {
+    let (count, mut lines) = (values.len() / length, Vec::new());
+    for batch in (0..count)
+        .step_by(BATCH)
+        .map(|first| first..count.min(first + BATCH))
+    {
+        lines.resize(batch.len().div_ceil(2) * length, Complex64::ZERO);
+        if batch.len() % 2 == 1 {
+            lines.fill(Complex64::ZERO);
+        }
+        let floats: &mut [f64] = bytemuck::cast_slice_mut(&mut lines);
+        pair_up(batch.clone(), length, inner, |value, float| {
+            floats[float] = values[value]
+        });
+        work(batch, &mut lines);
+    }
+}
+
+/// A matrix row by row, with the distance between its rows.
+type Rows<'a> = (&'a [f64], usize);
+
+/// C += AB, where C is m × n and A is m × k.
+#[inline(always)]
+fn add_product([m, n, k]: [usize; 3], a: Rows, b: Rows, c: (&mut [f64], usize)) {
+    let mut i = 0;
+    while i < m {
+        let (a, c) = ((&a.0[i * a.1..], a.1), (&mut c.0[i * c.1..], c.1));
+        i += match m - i {
+            4.. => add_rows::<4>([n, k], a, b, c),
+            2.. => add_rows::<2>([n, k], a, b, c),
+            _ => add_rows::<1>([n, k], a, b, c),
+        };
+    }
+}
+
+#[inline(always)]
+fn add_rows<const M: usize>([n, k]: [usize; 2], a: Rows, b: Rows, c: (&mut [f64], usize)) -> usize {
+    let rows: [&[f64]; M] = std::array::from_fn(|i| &a.0[i * a.1..][..k]);
+    let mut j = 0;
+    while j < n {
+        let (b, c) = ((&b.0[j..], b.1), (&mut c.0[j..], c.1));
+        j += match n - j {
+            8.. => add_tile::<M, 8>(rows, b, c),
+            4.. => add_tile::<M, 4>(rows, b, c),
+            _ => add_tile::<M, 1>(rows, b, c),
+        };
+    }
+    M
+}
+
+/// A tile of the product, which stays in registers.
+#[inline(always)]
+fn add_tile<const M: usize, const N: usize>(
+    a: [&[f64]; M],
+    b: Rows,
+    c: (&mut [f64], usize),
+) -> usize {
+    let mut sums = [[0.0; N]; M];
+    for l in 0..a[0].len() {
+        let b = &b.0[l * b.1..][..N];
+        for i in 0..M {
+            for j in 0..N {
+                sums[i][j] += a[i][l] * b[j];
+            }
+        }
+    }
+    for i in 0..M {
+        let c = &mut c.0[i * c.1..][..N];
+        for j in 0..N {
+            c[j] += sums[i][j];
+        }
+    }
+    N
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blocks_multiply_as_plain_sums_do() {
+        let entry = |i: usize, j: usize| (3 * i + j * j) as f64;
+        let mut map = AxisMap::zero(16, 7);
+        map.add(1..16, 2..7, entry);
+        for (outer, inner) in [(1, 1), (7, 1), (1, 13), (3, 2)] {
+            let values: Vec<_> = (0..outer * 7 * inner).map(|k| (k % 11) as f64).collect();
+            for (k, found) in map.of(&values, inner).into_iter().enumerate() {
+                let (line, row) = (k / (16 * inner), k / inner % 16);
+                let at = |j: usize| values[(line * 7 + j + 2) * inner + k % inner];
+                let terms = (0..5)
+                    .filter(|_| row > 0)
+                    .map(|j| entry(row - 1, j) * at(j));
+                assert_eq!(found, terms.sum::<f64>());
+            }
+        }
+    }
+}

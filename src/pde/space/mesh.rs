@@ -1,0 +1,174 @@
+//! A product of bases, one for each axis. Values on it have the last axis fastest, and any number
+//! of complex numbers side by side at each point.
+
+use num_complex::Complex64;
+
+use super::axis_map::AxisMap;
+use super::basis::Basis;
+use super::grid::{Grid, indices_of};
+use crate::pde::model::Axis;
+
+/// By the dimension, the most cells along an axis that results get for a thin element's sake.
+const OUTPUT_CELLS: [usize; 4] = [0, 2048, 128, 64];
+/// An axis is not refined with the others while its tail is below this fraction of the target.
+const NEGLIGIBLE: f64 = 1e-3;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mesh {
+    pub axes: Vec<Axis>,
+    pub bases: Vec<Basis>,
+}
+
+/// For each axis, the [spectrum](Basis::analyser) of a solution relative to its size.
+pub type Spectra = Vec<Vec<f64>>;
+
+/// Interpolation from one mesh to another.
+pub struct Resampling {
+    maps: Vec<Option<AxisMap>>,
+    shape: Vec<usize>,
+}
+
+impl Resampling {
+    pub fn of(&self, mut values: Vec<Complex64>) -> Vec<Complex64> {
+        let mut inner = 2 * values.len() / self.shape.iter().product::<usize>();
+        for (map, count) in self.maps.iter().zip(&self.shape).rev() {
+            if let Some(map) = map {
+                let mut mapped = vec![Complex64::ZERO; values.len() / count * map.rows];
+                map.apply(
+                    bytemuck::cast_slice(&values),
+                    inner,
+                    bytemuck::cast_slice_mut(&mut mapped),
+                );
+                values = mapped;
+            }
+            inner *= map.as_ref().map_or(*count, |map| map.rows);
+        }
+        values
+    }
+}
+
+/// The products of one factor from each list, the last list running fastest.
+pub fn outer_product(factors: &[Vec<f64>]) -> Vec<f64> {
+    factors.iter().fold(vec![1.0], |slower, own| {
+        (slower.iter().flat_map(|x| own.iter().map(move |y| x * y))).collect()
+    })
+}
+
+impl Mesh {
+    fn each<V>(&self, of: impl Fn(usize, &Basis, &Axis) -> V) -> Vec<V> {
+        (0..self.axes.len())
+            .map(|k| of(k, &self.bases[k], &self.axes[k]))
+            .collect()
+    }
+
+    fn with(&self, of: impl Fn(usize, &Basis, &Axis) -> Basis) -> Self {
+        let (axes, bases) = (self.axes.clone(), self.each(of));
+        Self { axes, bases }
+    }
+
+    /// The number of points along each axis.
+    pub fn points(&self) -> Vec<usize> {
+        self.bases.iter().map(Basis::len).collect()
+    }
+
+    /// As `points`, with 1 for an axis that the problem lacks.
+    pub fn shape(&self) -> [usize; 3] {
+        [0, 1, 2].map(|axis| self.bases.get(axis).map_or(1, Basis::len))
+    }
+
+    pub fn size(&self) -> usize {
+        self.bases.iter().map(Basis::len).product()
+    }
+
+    pub fn coordinates(&self) -> Vec<Vec<f64>> {
+        self.each(|_, basis, axis| basis.coordinates(axis))
+    }
+
+    /// The quadrature weights along each axis.
+    pub fn weights(&self) -> Vec<Vec<f64>> {
+        self.each(|_, basis, axis| basis.weights(axis))
+    }
+
+    /// The mesh as a grid, if its points are equally spaced.
+    pub fn uniform(&self) -> Option<Grid> {
+        let is_uniform = self.bases.iter().all(|basis| basis.elements().is_none());
+        is_uniform.then(|| Grid::new(&self.axes, &self.points()))
+    }
+
+    /// The equally spaced points on which results are given: its own, if it `is_given`.
+    pub fn for_output(&self, is_given: bool) -> Self {
+        self.with(|_, basis, axis| match is_given {
+            true => basis.clone(),
+            false => basis.for_output(axis, OUTPUT_CELLS[self.axes.len()]),
+        })
+    }
+
+    /// The mesh on which a solution on this one is compared with one on a finer mesh.
+    pub fn common(&self, fine: &Self) -> Self {
+        self.with(|k, basis, _| basis.common(&fine.bases[k]).clone())
+    }
+
+    pub fn resampling(&self, to: &Self) -> Resampling {
+        Resampling {
+            maps: self.each(|k, basis, axis| basis.map_to_basis(axis, &to.bases[k])),
+            shape: self.points(),
+        }
+    }
+
+    /// The values at one point. A periodic axis wraps around, and beyond a boundary they are NaN.
+    pub fn at(&self, values: &[Complex64], point: &[f64]) -> Vec<Complex64> {
+        let width = values.len() / self.size();
+        let within = self.each(|k, _, axis| axis.within(*point.get(k)?));
+        let Some(within) = within
+            .into_iter()
+            .collect::<Option<Vec<_>>>()
+            .filter(|own| own.len() == point.len())
+        else {
+            return vec![f64::NAN.into(); width];
+        };
+        let (firsts, weights): (Vec<_>, Vec<_>) = (self
+            .each(|k, basis, axis| basis.interpolation(axis, within[k]))
+            .into_iter())
+        .unzip();
+        let counts = [0, 1, 2].map(|axis| weights.get(axis).map_or(1, Vec::len));
+        let (mut sums, shape) = (vec![Complex64::ZERO; width], self.shape());
+        for (k, weight) in outer_product(&weights).into_iter().enumerate() {
+            let offsets = indices_of(k, counts);
+            let index = |slower, axis: usize| {
+                slower * shape[axis] + (firsts[axis] + offsets[axis]) % shape[axis]
+            };
+            let own = &values[(0..firsts.len()).fold(0, index) * width..];
+            (sums.iter_mut().zip(own)).for_each(|(sum, value)| *sum += weight * value);
+        }
+        sums
+    }
+
+    pub fn tails(&self, spectra: &Spectra) -> Vec<f64> {
+        self.each(|k, basis, _| basis.tail(&spectra[k]))
+    }
+
+    /// Refines each axis by its own need. `None` if that changes nothing.
+    pub fn adapted(&self, spectra: &Spectra, target: f64) -> Option<Self> {
+        Some(self.with(|k, basis, _| basis.adapted(&spectra[k], target))).filter(|own| own != self)
+    }
+
+    /// Refines all axes, but those whose `tails` are far below both the `target` and the largest.
+    pub fn finer(&self, tails: &[f64], target: f64, may_nest: bool) -> Self {
+        let least = NEGLIGIBLE * tails.iter().copied().fold(0.0, f64::max).min(target);
+        self.with(|k, basis, axis| match tails.get(k) {
+            Some(&tail) if tail < least => basis.clone(),
+            _ => basis.finer(axis, may_nest),
+        })
+    }
+
+    /// How derivatives are taken, to be printed.
+    pub fn describe(&self) -> String {
+        let each = self.each(|_, basis, _| basis.describe());
+        match each.iter().all(|own| *own == each[0]) {
+            true => each.first().cloned().unwrap_or_default(),
+            false => self
+                .each(|k, _, axis| format!("in {}, {}", axis.name, each[k]))
+                .join("; "),
+        }
+    }
+}

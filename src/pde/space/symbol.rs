@@ -1,0 +1,160 @@
+//! L as a symbol: its eigenvalue in each mode, or a 2 × 2 block for two unknowns.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::basis::Basis;
+use super::basis::elements::Elements;
+use super::galerkin::eigenvectors::{AxisModes, ProductModes};
+use super::galerkin::matrix;
+use super::grid::indices_of;
+use super::mesh::Mesh;
+use super::uniform::spectral::wavenumber;
+use crate::pde::separation::{Monomial, Separable};
+use crate::pde::system::System;
+use crate::stepper::linear::Matrix;
+use crate::stepper::linear::eigenvectors::CoupledModes;
+use crate::stepper::linear::symbol::{Eigenbasis, Symbol};
+
+/// The symbol on a mesh whose nodes have this shape. `None` if an axis has no eigenvectors, or a
+/// value is not finite.
+pub fn symbol(
+    system: &System,
+    parts: &[Separable],
+    mesh: &Mesh,
+    shape: [usize; 3],
+) -> Option<Symbol> {
+    let (model, species) = (&system.model, parts.len());
+    let mut known: HashMap<_, Arc<AxisModes>> = HashMap::new();
+    let mut modes = vec![[None, None, None]; species];
+    for (k, axis) in (0..species).flat_map(|k| [(k, 0), (k, 1), (k, 2)]) {
+        let Some(own) = parts[k].operators[axis] else {
+            continue;
+        };
+        modes[k][axis] = Some(match known.entry((axis, own.unknown, own.operator)) {
+            Entry::Occupied(found) => found.get().clone(),
+            Entry::Vacant(room) => room
+                .insert(AxisModes::new(model, mesh, (own.unknown, axis), own.operator)?.into())
+                .clone(),
+        });
+    }
+
+    // The entry that takes unknown j to the equation of k.
+    let entry = |k: usize, j: usize, indices: [usize; 3]| -> Complex64 {
+        let eigenvalue = |axis: usize| Some(modes[k][axis].as_ref()?.eigenvalues[indices[axis]]);
+        let of_monomial = |own: &Monomial| {
+            let along = |axis: usize| match eigenvalue(axis) {
+                Some(eigenvalue) => eigenvalue.powi(own.orders[axis] as i32 / 2).into(),
+                None => {
+                    let k = wavenumber(indices[axis], shape[axis]) as f64;
+                    let rate = std::f64::consts::TAU * k / mesh.axes[axis].length();
+                    Complex64::new(0.0, rate).powi(own.orders[axis] as i32)
+                }
+            };
+            own.number * (0..mesh.axes.len()).map(along).product::<Complex64>()
+        };
+        let of_axes = (0..3).filter_map(|axis| {
+            let own = parts[k].operators[axis].filter(|own| own.unknown == j)?;
+            Some(own.factor * eigenvalue(axis)?)
+        });
+        let monomials = parts[k].monomials.iter().filter(|own| own.unknown == j);
+        monomials.map(of_monomial).chain(of_axes).sum()
+    };
+    let fourier: Vec<_> = (0..mesh.axes.len())
+        .filter(|&axis| modes[0][axis].is_none())
+        .collect();
+    let entries = |from: &dyn Fn(usize) -> usize| {
+        let points = (0..shape.iter().product()).map(|point| indices_of(point, shape));
+        let values = points.flat_map(|at| (0..species).map(move |k| entry(k, from(k), at)));
+        Symbol::new(
+            &[&shape[..], &[species]].concat(),
+            &fourier,
+            values.collect(),
+            !model.is_complex(),
+        )
+        .ok()
+    };
+    let (mut symbol, mut pairs) = (entries(&|k| k)?, Vec::new());
+    if parts.iter().any(|own| own.partner.is_some()) {
+        let across = entries(&|k| parts[k].partner.unwrap_or(k))?.values;
+        let slowest = (model.time_span[1] - model.time_span[0]).abs().recip();
+        let order = |k: usize| {
+            let others = parts[k].monomials.iter().filter(|own| own.unknown != k);
+            (
+                others
+                    .map(|own| own.orders.iter().sum())
+                    .max()
+                    .unwrap_or(usize::MAX),
+                k,
+            )
+        };
+        for u in 0..across.len() {
+            let k = u % species;
+            let Some(partner) = parts[k].partner.filter(|&other| order(k) < order(other)) else {
+                continue;
+            };
+            let v = u - k + partner;
+            let mut pair = [[u, v], [v, u]].into_iter();
+            if let Some([u, v]) = pair.find(|&[u, _]| across[u] != Complex64::ZERO) {
+                let block = [[symbol.values[u], across[u]], [across[v], symbol.values[v]]];
+                let (pair, values) = CoupledModes::new([u, v], block, slowest);
+                [symbol.values[u], symbol.values[v]] = values;
+                pairs.push(pair);
+            }
+        }
+    }
+    let vectors = (fourier.len() < mesh.axes.len()).then(|| {
+        Box::new(ProductModes {
+            modes,
+            shape,
+            workspace: Default::default(),
+        }) as _
+    });
+    if vectors.is_some() || !pairs.is_empty() {
+        let (system, mesh) = (system.clone(), mesh.clone());
+        let approximation = Box::new(move || low_order_matrix(&system, &mesh, shape));
+        symbol.eigenbasis = Some(
+            Eigenbasis {
+                vectors,
+                pairs,
+                approximation,
+            }
+            .into(),
+        );
+    }
+    Some(symbol)
+}
+
+/// L on linear elements between the same nodes: Orszag's preconditioner.
+fn low_order_matrix(system: &System, mesh: &Mesh, shape: [usize; 3]) -> Matrix {
+    let mut low = mesh.clone();
+    for (basis, axis) in low.bases.iter_mut().zip(&mesh.axes) {
+        let mut breaks = match basis.elements() {
+            Some(all) => all
+                .iter()
+                .flat_map(|own| (0..own.degree).map(move |j| own.coordinate(j)))
+                .collect(),
+            None => basis.coordinates(axis),
+        };
+        let degrees = vec![1; breaks.len()];
+        breaks.push(axis.ends[1]);
+        let elements = Elements {
+            breaks,
+            degrees,
+            is_periodic: axis.is_periodic,
+        };
+        *basis = Basis::Elements {
+            elements,
+            max_degree: 1,
+        };
+    }
+    let triplets = matrix::triplets(&system.model, &low, &system.split.linear).into_iter();
+    let size = shape.iter().product::<usize>() * system.offsets.len();
+    Matrix::from_triplets(
+        size,
+        triplets.map(|(i, j, x)| (i as u32, j as u32, x)).collect(),
+    )
+}
