@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, Shape, count, numbers, times, warn
+from ._arrays import Array, Shape, count, flat, numbers, real, reals, times, warn
 from ._method import Method
 from ._problem import choices
 from ._ranks import Ranks
@@ -31,13 +31,36 @@ class PdeSolution(Solution):
 
     #: Each unknown under its name, of the grid's shape and then `len(t)`.
     fields: dict[str, Array] = field(default_factory=dict, repr=False)
-    #: The coordinates along each axis, boundary points included.
+    #: The equally spaced coordinates along each axis, boundary points included.
     grid: dict[str, Array] = field(default_factory=dict, repr=False)
-    #: An estimate of the relative L² error in space at the end, if limgen chose the grid.
-    #: `error_estimate` is the error of the time stepping.
+    #: An estimate of the relative L² error in space, in the frame and unknown where it is
+    #: largest, if limgen chose the grid. `error_estimate` is the error of the time stepping.
     grid_error: float | None = None
     #: The relative L² error at the end, if the text gives an exact solution.
     exact_error: float | None = None
+    #: The run's own mesh, and its frames there if they are not `y`.
+    _mesh: list[Any] | None = field(default=None, repr=False)
+    _nodal: Array | None = field(default=None, repr=False)
+
+    def at(self, **coordinates: ArrayLike) -> dict[str, Array]:
+        """Each unknown at any points, to the accuracy of the run, as in `sol.at(x=0.5, y=ys)`.
+
+        The coordinates are broadcast together, and the times follow their shape. A periodic axis
+        wraps around, and beyond a boundary the values are NaN.
+        """
+        if not self.grid or coordinates.keys() != self.grid.keys():
+            wanted = " and ".join(self.grid) or "none, as the equation has no axis"
+            raise TypeError(f"at takes these coordinates: {wanted}")
+        if self._mesh is None:
+            raise ValueError("this solution was pickled without its mesh; solve the problem again")
+        points = np.stack(np.broadcast_arrays(*(reals(x, coordinates[x]) for x in self.grid)), -1)
+        shape = (*points.shape[:-1], len(self.fields), len(self.t))
+        values = flat(self.y if self._nodal is None else self._nodal, complex)
+        found = _native.interpolate(self._mesh, values, flat(points, float)).reshape(shape)
+        return {
+            name: own if np.iscomplexobj(self.fields[name]) else own.real.copy()
+            for name, own in zip(self.fields, np.moveaxis(found, -2, 0), strict=True)
+        }
 
     def __str__(self) -> str:
         errors = {"grid's error": self.grid_error, "true error": self.exact_error}
@@ -108,11 +131,13 @@ class Pde:
         callback: Callable[[float, Array], Any] | None = None,
         scheme: str | None = None,
         verify: bool = False,
+        time_limit: float | None = None,
     ) -> PdeSolution:
         """Solve the problem to `rtol`, by default 1e-4, in both space and time.
 
         `grid` is the number of points along each axis, or along all, in place of limgen's choice.
-        If a limit stops the refinement first, there is a warning.
+        If a limit stops the refinement first, there is a warning. `time_limit` is one, in seconds:
+        the result is then the best so far, with its estimate.
 
         The other keywords are those of `limgen.solve`. `atol` is one number, or one for each
         unknown. Events and the callback get u in the shape of `y` without its times. Events are
@@ -147,6 +172,9 @@ class Pde:
             scheme=scheme,
             threads=threads,
         )
+        seconds = None if time_limit is None else real("time_limit", time_limit)
+        if seconds is not None and not seconds >= 0:
+            raise ValueError("time_limit must be a number of seconds, and not negative")
         output_times = None if t_eval is None else times("t_eval", t_eval)
         given: Any = () if events is None else events
         functions = [given] if callable(given) or not isinstance(given, Iterable) else given
@@ -161,7 +189,7 @@ class Pde:
                 None if callback is None else in_shape(stopper(callback, None, Ranks())),
                 report,
             )
-            found = self._native.solve(settings, wanted, points_of(grid), on_grid)
+            found = self._native.solve(settings, wanted, points_of(grid), seconds, on_grid)
 
         on_grid([len(axis) for axis in found["grid"]])
         result = self._solution(found, shape, output_times, None if events is None else crossings)
@@ -186,6 +214,11 @@ class Pde:
             size = " × ".join(str(len(axis)) for axis in found["grid"])
             plain.report = f"grid: {size} points, {found['differences']}\n{plain.report}"
         each = np.moveaxis(plain.y, -2, 0) if len(unknowns) > 1 else plain.y[None]
+        nodal = found["nodal"]
+        if nodal is not None:
+            # The final state follows the frames.
+            nodal = nodal.reshape(len(found["states"]) + 1, -1)[: len(plain.t)].T
+            nodal = np.array(nodal if np.iscomplexobj(plain.y) else nodal.real)
         return PdeSolution(
             **vars(plain),
             fields={
@@ -195,6 +228,8 @@ class Pde:
             grid={x: np.array(at) for x, at in zip(self._native.axes, found["grid"], strict=True)},
             grid_error=found["grid_error"],
             exact_error=found["exact_error"],
+            _mesh=found["mesh"],
+            _nodal=nodal,
         )
 
 

@@ -1,10 +1,11 @@
 //! An equation as text.
 
 use std::ops::ControlFlow;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use limgen::Complex64;
-use limgen::pde::{Error, Options, Progress};
+use limgen::pde::{Error, Interpolant, Options, PlainAxis, Progress};
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -58,6 +59,7 @@ impl Pde {
         choices: Choices,
         wanted: Wanted,
         grid: Option<Vec<usize>>,
+        time_limit: Option<f64>,
         on_grid: Py<PyAny>,
     ) -> PyResult<Bound<'py, PyDict>> {
         let (mut interruption, mut last_look) = (None, Instant::now());
@@ -97,6 +99,10 @@ impl Pde {
             .map(callback)
             .into_iter()
             .fold(options, Options::with_callback);
+        // A limit too long to hold is none.
+        if let Some(Ok(limit)) = time_limit.map(Duration::try_from_secs_f64) {
+            options = options.with_time_limit(limit);
+        }
         if wanted.dense {
             options = options.with_dense();
         }
@@ -119,6 +125,12 @@ impl Pde {
         (solution.run.states, solution.run.error_estimate) = (solution.frames, solution.time_error);
         let dict = to_dict(py, solution.run, 0, failure)?;
         dict.set_item("grid", solution.grid)?;
+        dict.set_item("mesh", solution.interpolant.axes())?;
+        let nodal = solution
+            .interpolant
+            .nodal
+            .map(|frames| PyArray1::from_vec(py, frames.concat()));
+        dict.set_item("nodal", nodal)?;
         dict.set_item("grid_error", solution.grid_error)?;
         dict.set_item(
             "exact_error",
@@ -128,4 +140,17 @@ impl Pde {
         dict.set_item("warnings", solution.warnings)?;
         Ok(dict)
     }
+}
+
+/// Interpolates values on a mesh to some points, whose coordinates lie side by side.
+#[pyfunction]
+pub fn interpolate<'py>(
+    py: Python<'py>,
+    mesh: Vec<PlainAxis>,
+    values: PyReadonlyArray1<Complex64>,
+    points: PyReadonlyArray1<f64>,
+) -> PyResult<Bound<'py, PyArray1<Complex64>>> {
+    let (values, points) = (values.as_slice()?, points.as_slice()?);
+    let found = unlocked(py, || Interpolant::evaluate(mesh, values, points))?;
+    Ok(PyArray1::from_vec(py, found.map_err(bad_input)?))
 }

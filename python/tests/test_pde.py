@@ -121,3 +121,38 @@ def test_a_periodic_example_agrees_with_scipy(name):
     end = solve_ivp(slope, sol.t, sol.y[..., 0].ravel(), method, sol.t[1:], rtol=1e-8, atol=1e-9).y
     right = end.reshape(k2.shape)
     assert np.linalg.norm(sol.y[..., -1] - right) < 5e-4 * np.linalg.norm(right)
+
+
+def test_at_gives_any_points_of_each_frame():
+    pde = limgen.Pde(
+        """u_t = Δu; i v_t = u; x in [0, π]; y in [0, 2π], periodic; t in [0, 1]; u = 0 at x = 0, π
+        u = sin(x) cos(y) at t = 0; v = 0 at t = 0"""
+    )
+    x, y = np.array([[0.1], [2.0]]), np.array([0.3, 7.0, -1.0])
+    for options in {}, {"t_eval": [0, 0.4]}, {"grid": 96}:
+        sol = pickle.loads(pickle.dumps(pde.solve(1e-7, **options)))
+        found, shape = sol.at(x=x, y=y), (np.sin(x) * np.cos(y))[..., None]
+        assert found["u"].dtype == float
+        assert np.allclose(found["u"], shape * np.exp(-2 * sol.t), rtol=0, atol=1e-5)
+        assert np.allclose(found["v"], 0.5j * shape * np.expm1(-2 * sol.t), rtol=0, atol=1e-5)
+        assert np.isnan(sol.at(x=-1, y=0)["u"]).all()
+    with pytest.raises(TypeError, match="x and y"):
+        sol.at(x=1)
+    sol._mesh[0] = ([0.0], [], False, 96, 4)
+    with pytest.raises(ValueError, match="do not fit"):
+        sol.at(x=1, y=1)
+    del sol._mesh
+    with pytest.raises(ValueError, match="pickled without"):
+        sol.at(x=1, y=1)
+
+
+def test_a_time_limit_gives_the_best_so_far():
+    pde = limgen.Pde(
+        """u_t + u u_x = u_xx/300; x in [-1, 1]; t in [0, 1]
+        u = -sin(πx) at t = 0; u = 0 at x = -1, 1"""
+    )
+    with pytest.warns(match="time limit"):
+        assert pde.solve(1e-10, time_limit=0).grid_error > 1e-10
+    assert pde.solve(time_limit=float("inf")).grid_error < 1e-4
+    with pytest.raises(ValueError, match="not negative"):
+        pde.solve(time_limit=-1)
