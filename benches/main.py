@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SECTIONS = "races", "typed", "steps", "scale", "binding", "ranks", "generator", "designs"
+SECTIONS = "races typed boundaries steps scale binding ranks generator designs".split()
 
 if __name__ == "__main__":
     unknown = set(sys.argv[1:]) - set(SECTIONS)

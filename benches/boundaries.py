@@ -1,0 +1,88 @@
+"""Typed equations with the whole search included: between boundaries beside Dedalus, the slow ones
+of the galleries, and memory."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from common import LIMGEN, ROOT, Array, duration, quickest, times, write_table
+
+import limgen
+
+TEXTS = ROOT / "benches/typed"
+DEDALUS = os.environ.get("DEDALUS_PYTHON", ROOT / "target/dedalus/bin/python")
+#: The steps and the modes with which Dedalus reaches 1e-7 soonest, found by hand.
+PEER_SETTINGS = {"burgers": [1000, 1536], "channel": [800, 32, 40]}
+TIGHT = "burgers", "channel", "box", "outflow-layer"
+SLOW = "wave", "gray-scott", "nikolaevskiy", "rotating-condensate", "epidemic", "oscillators"
+#: The seconds after which the refinement of a slow problem is stopped.
+PATIENCE = 40
+#: A child inherits its parent's peak memory, so a small process starts it.
+METER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
+
+
+def error(u: Array, grid: list[Array], reference: limgen.PdeSolution) -> float:
+    """In the relative L² norm, on any product of sorted points."""
+    right = reference.at(**dict(zip(reference.grid, np.ix_(*grid), strict=True)))["u"][..., -1]
+    roots = np.sqrt(np.prod(np.meshgrid(*map(np.gradient, grid), indexing="ij"), axis=0))
+    return float(np.linalg.norm(roots * (u - right)) / np.linalg.norm(roots * right))
+
+
+def tight_row(name: str, folder: Path) -> list[str]:
+    pde = limgen.Pde.read(TEXTS / f"{name}.pde")
+    reference, found = pde.solve(1e-10), pde.solve(1e-7, threads=1)
+    own = quickest(lambda: pde.solve(1e-7, threads=1), 5)
+    missed = error(found.fields["u"][..., -1], list(found.grid.values()), reference)
+    row = [name, duration(own), f"{missed:.0e}"]
+    if name not in PEER_SETTINGS:
+        return [*row, "", "", ""]
+    command = [DEDALUS, ROOT / "benches/dedalus_peer.py", name, folder / "u.npz"]
+    seconds = []
+    for _ in range(3):
+        subprocess.run([*command, *map(str, PEER_SETTINGS[name])], check=True)
+        saved = dict(np.load(folder / "u.npz"))
+        seconds.append(float(saved.pop("seconds")))
+    missed = error(saved.pop("u"), [axis.ravel() for axis in saved.values()], reference)
+    return [*row, duration(min(seconds)), f"{missed:.0e}", times(min(seconds) / own)]
+
+
+def slow_row(name: str) -> list[str]:
+    options = ["--threads", "1", "--time-limit", str(PATIENCE), "--json"]
+    done = subprocess.run([LIMGEN, "run", TEXTS / f"{name}.pde", *options], capture_output=True)
+    found = json.loads(done.stdout)
+    grid = " × ".join(map(str, found["grid"]))
+    warned = "yes" if found["warnings"] else "no"
+    return [name, duration(found["seconds"]), grid, f"{found['grid_error']:.0e}", warned]
+
+
+def memory_row(axes: str, waves: int) -> list[str]:
+    """For a heat equation whose initial condition has this many waves along each axis."""
+    names = axes.split(", ")
+    start = " ".join(f"sin({waves}π {x})" for x in names)
+    text = f"""u_t = Δu/{waves}^2 - u^3/99; {axes} in [0, 1]; t in [0, 0.01]
+        u = 0 at {axes} = 0, 1; u = {start} at t = 0"""
+    command = [str(LIMGEN), "run", "-e", text, "--threads", "1", "--json"]
+    done = subprocess.run([sys.executable, "-c", METER, *command], capture_output=True, check=True)
+    found, peak = json.loads(done.stdout), int(done.stderr) * 1024
+    grid = " × ".join(map(str, found["grid"]))
+    return [grid, found["derivatives"], f"{peak / 1e6:.0f} MB", duration(found["seconds"])]
+
+
+def run() -> None:
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [tight_row(name, Path(folder)) for name in TIGHT]
+    header = ["problem", "limgen", "error", "Dedalus", "error", "ratio"]
+    write_table("boundaries", header, rows)
+    sizes = ("x, y", 8), ("x, y", 20), ("x, y, z", 2), ("x, y, z", 7)
+    rows = [memory_row(*size) for size in sizes]
+    write_table("typed-memory", ["result", "each axis", "peak memory", "time"], rows)
+    header = ["problem", "time", "grid", "grid's error", "warning"]
+    write_table("galleries", header, [slow_row(name) for name in SLOW])
