@@ -30,7 +30,21 @@ class Method:
     def analyze(self, corrections: int) -> tuple[str, str]: ...
 
 class Pde:
-    def __init__(self, text: bytes, constants: Sequence[tuple[str, float, float]]) -> None: ...
+    def __init__(
+        self,
+        text: bytes,
+        constants: Sequence[tuple[str, float, float]],
+        data: Sequence[tuple[str, Sequence[int], Array]],
+    ) -> None: ...
+    def with_seed(self, seed: int) -> Pde: ...
+    def with_start(
+        self,
+        grid: Sequence[tuple[str, Sequence[float]]],
+        mesh: Sequence[Any] | None,
+        fields: Sequence[tuple[str, Array]],
+    ) -> Pde: ...
+    @property
+    def time_name(self) -> str: ...
     @property
     def unknowns(self) -> list[tuple[str, bool]]: ...
     @property
@@ -44,6 +58,7 @@ class Pde:
         grid: Sequence[int] | None,
         time_limit: float | None,
         on_grid: Callable[[list[int]], None],
+        has_ends_only: bool,
     ) -> dict[str, Any]: ...
 
 class Run:

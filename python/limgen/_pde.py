@@ -38,9 +38,16 @@ class PdeSolution(Solution):
     grid_error: float | None = None
     #: The relative L² error at the end, if the text gives an exact solution.
     exact_error: float | None = None
+    #: Each `report` of the text under its name, with a value for each time.
+    reports: dict[str, Array] = field(default_factory=dict, repr=False)
     #: The run's own mesh, and its frames there if they are not `y`.
     _mesh: list[Any] | None = field(default=None, repr=False)
     _nodal: Array | None = field(default=None, repr=False)
+    #: Each unknown in the last frame, on that mesh.
+    _last: list[tuple[str, Array]] | None = field(default=None, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"reports": {}} | state)
 
     def at(self, **coordinates: ArrayLike) -> dict[str, Array]:
         """Each unknown at any points, to the accuracy of the run, as in `sol.at(x=0.5, y=ys)`.
@@ -62,6 +69,14 @@ class PdeSolution(Solution):
             for name, own in zip(self.fields, np.moveaxis(found, -2, 0), strict=True)
         }
 
+    def _start(self, native: _native.Pde) -> _native.Pde:
+        """A problem that starts from the last frame."""
+        grid = [(name, x.tolist()) for name, x in self.grid.items()]
+        if self._last is not None:
+            return native.with_start(grid, self._mesh, self._last)
+        last = [(name, flat(own[..., -1], complex)) for name, own in self.fields.items()]
+        return native.with_start(grid, None, last)
+
     def __str__(self) -> str:
         errors = {"grid's error": self.grid_error, "true error": self.exact_error}
         lines = [f"{name}: {error:.1e}" for name, error in errors.items() if error is not None]
@@ -76,20 +91,25 @@ class RealDenseSolution(DenseSolution):
 class Pde:
     """An equation as text, with its ranges, initial conditions and boundary conditions.
 
-    It prints its L, N and source. Keywords replace its constants. An error in the text is a
-    `ValueError` that marks where it is.
+    It prints its L, N and source. A keyword replaces a constant by a number, or gives a name to an
+    array of samples on equally spaced points. An error in the text is a `ValueError` that marks
+    where it is.
     """
 
-    def __init__(self, text: str | bytes, /, **constants: complex) -> None:
+    def __init__(self, text: str | bytes, /, **constants: ArrayLike) -> None:
         if not isinstance(text, str | bytes):
             raise TypeError(f"text must be a str, not {type(text).__name__}; Pde.read takes a path")
         self._text = text.encode(errors="replace") if isinstance(text, str) else text
-        self._constants = {name: constant(name, value) for name, value in constants.items()}
-        values = [(name, z.real, z.imag) for name, z in self._constants.items()]
-        self._native = _native.Pde(self._text, values)
+        self._constants = {name: numbers(name, value).copy() for name, value in constants.items()}
+        given = [(name, own.shape, flat(own, complex)) for name, own in self._constants.items()]
+        self._native = _native.Pde(
+            self._text,
+            [(name, own[0].real, own[0].imag) for name, _, own in given if own.size == 1],
+            [data for data in given if data[2].size != 1],
+        )
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str], /, **constants: complex) -> Pde:
+    def read(cls, path: str | os.PathLike[str], /, **constants: ArrayLike) -> Pde:
         """From a file, in UTF-8, UTF-16 or UTF-32."""
         with Path(path).open("rb") as file:
             # More than a text may have, so that one with no end is refused.
@@ -102,10 +122,10 @@ class Pde:
     def __str__(self) -> str:
         return str(self._native)
 
-    def __getstate__(self) -> tuple[bytes, dict[str, complex]]:
+    def __getstate__(self) -> tuple[bytes, dict[str, Array]]:
         return self._text, self._constants
 
-    def __setstate__(self, state: tuple[bytes, dict[str, complex]]) -> None:
+    def __setstate__(self, state: tuple[bytes, dict[str, ArrayLike]]) -> None:
         Pde.__init__(self, state[0], **state[1])
 
     def solve(
@@ -132,18 +152,26 @@ class Pde:
         scheme: str | None = None,
         verify: bool = False,
         time_limit: float | None = None,
+        seed: int | None = None,
+        start: PdeSolution | None = None,
     ) -> PdeSolution:
         """Solve the problem to `rtol`, by default 1e-4, in both space and time.
 
         `grid` is the number of points along each axis, or along all, in place of limgen's choice.
         If a limit stops the refinement first, there is a warning. `time_limit` is one, in seconds:
-        the result is then the best so far, with its estimate.
+        the result is then the best so far, with its estimate. `seed` is that of the text's `random`
+        functions, by default 0. The last frame of the solution `start` gives the initial conditions.
 
         The other keywords are those of `limgen.solve`. `atol` is one number, or one for each
         unknown. Events and the callback get u in the shape of `y` without its times. Events are
         watched on each grid that is tried, and the callback sees the last run only.
         """
-        unknowns, span = self._native.unknowns, self._native.span
+        native = self._native.with_seed(count("seed", seed, 0) or 0) if seed else self._native
+        if start is not None:
+            if not isinstance(start, PdeSolution):
+                raise TypeError(f"start must be a PdeSolution, not {type(start).__name__}")
+            native = start._start(native)
+        unknowns, span = native.unknowns, native.span
         is_real = not any(is_complex for _, is_complex in unknowns)
         species: Shape = (len(unknowns),) if len(unknowns) > 1 else ()
         shape: Shape = ()
@@ -181,7 +209,7 @@ class Pde:
         crossings = [event(each, tuple(args or ()), None, Ranks()) for each in functions]
         with forgiving(), progress_bar(span, bool(progress)) as report:
             wanted = Wanted(
-                [span[0]] if output_times is None else output_times,
+                output_times or [],
                 bool(dense_output),
                 [each._replace(function=in_shape(each.function)) for each in crossings],
                 bool(estimate_error),
@@ -189,24 +217,30 @@ class Pde:
                 None if callback is None else in_shape(stopper(callback, None, Ranks())),
                 report,
             )
-            found = self._native.solve(settings, wanted, points_of(grid), seconds, on_grid)
+            found = native.solve(settings, wanted, points_of(grid), seconds, on_grid, t_eval is None)
 
         on_grid([len(axis) for axis in found["grid"]])
-        result = self._solution(found, shape, output_times, None if events is None else crossings)
+        watched = None if events is None else crossings
+        result = self._solution(native, found, shape, output_times, watched)
         for warning in found["warnings"]:
             warn(warning)
         if not result.success:
             raise StepError(result)
         return result
 
+    @staticmethod
     def _solution(
-        self, found: dict[str, Any], shape: Shape, t_eval: list[float] | None, events: Any
+        native: _native.Pde,
+        found: dict[str, Any],
+        shape: Shape,
+        t_eval: list[float] | None,
+        events: Any,
     ) -> PdeSolution:
-        unknowns = self._native.unknowns
+        unknowns = native.unknowns
         if not any(is_complex for _, is_complex in unknowns):
             found["state"], found["states"] = found["state"].real, found["states"].real.copy()
             found["crossings"] = [(k, t, state.real) for k, t, state in found["crossings"]]
-        first = self._native.span[0], found["states"][0] if t_eval is None else found["state"]
+        first = native.span[0], found["states"][0] if t_eval is None else found["state"]
         plain = solution(found, first, shape, t_eval, None if events is None else len(events))
         if plain.sol and not np.iscomplexobj(plain.y):
             plain.sol = RealDenseSolution(found["dense"], shape)
@@ -225,19 +259,17 @@ class Pde:
                 name: values if is_complex else values.real
                 for (name, is_complex), values in zip(unknowns, each, strict=True)
             },
-            grid={x: np.array(at) for x, at in zip(self._native.axes, found["grid"], strict=True)},
+            grid={x: np.array(at) for x, at in zip(native.axes, found["grid"], strict=True)},
             grid_error=found["grid_error"],
             exact_error=found["exact_error"],
+            reports={
+                name: values if is_complex else values.real.copy()
+                for name, values, is_complex in found["reports"]
+            },
+            _last=found["last"],
             _mesh=found["mesh"],
             _nodal=nodal,
         )
-
-
-def constant(name: str, value: object) -> complex:
-    number = numbers(name, value)
-    if number.size != 1:
-        raise ValueError(f"{name} must be one number, and has the shape {number.shape}")
-    return complex(number.item())
 
 
 def points_of(grid: object) -> list[int] | None:

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use limgen::Complex64;
-use limgen::pde::{Error, Interpolant, Options, PlainAxis, Progress};
+use limgen::pde::{Data, Error, Interpolant, Options, PlainAxis, Progress, Start};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -14,17 +14,54 @@ use crate::functions::callback;
 use crate::interpreter::{locked, unlocked};
 use crate::run::{Choices, LOOK_EVERY, Wanted, to_dict};
 
+type Values<'py> = PyReadonlyArray1<'py, Complex64>;
+
 #[pyclass(frozen, module = "limgen._native")]
 pub struct Pde(limgen::pde::Pde);
 
 #[pymethods]
 impl Pde {
     #[new]
-    fn new(py: Python, text: &[u8], constants: Vec<(String, f64, f64)>) -> PyResult<Self> {
+    fn new(
+        py: Python,
+        text: &[u8],
+        constants: Vec<(String, f64, f64)>,
+        data: Vec<(String, Vec<usize>, Values)>,
+    ) -> PyResult<Self> {
         let constants: Vec<_> = (constants.iter())
             .map(|(name, re, im)| (name.as_str(), Complex64::new(*re, *im)))
             .collect();
-        unlocked(py, || limgen::pde::Pde::with_constants(text, &constants))?
+        let mut samples = Vec::new();
+        for (name, shape, values) in &data {
+            let own = Data::new(shape, values.as_slice()?.into())
+                .map_err(|error| bad_input(format!("{name}: {error}")))?;
+            samples.push((name.as_str(), own));
+        }
+        unlocked(py, || {
+            limgen::pde::Pde::with_data(text, &constants, samples)
+        })?
+        .map(Self)
+        .map_err(bad_input)
+    }
+
+    fn with_seed(&self, py: Python, seed: u64) -> PyResult<Self> {
+        unlocked(py, || self.0.clone().with_seed(seed))?
+            .map(Self)
+            .map_err(bad_input)
+    }
+
+    fn with_start(
+        &self,
+        py: Python,
+        grid: Vec<(String, Vec<f64>)>,
+        mesh: Option<Vec<PlainAxis>>,
+        fields: Vec<(String, Values)>,
+    ) -> PyResult<Self> {
+        let fields = fields
+            .into_iter()
+            .map(|(name, values)| Ok((name, values.as_slice()?.into())));
+        let start = Start::new(grid, mesh, fields.collect::<PyResult<_>>()?).map_err(bad_input)?;
+        unlocked(py, || self.0.clone().with_start(start))?
             .map(Self)
             .map_err(bad_input)
     }
@@ -39,8 +76,13 @@ impl Pde {
     }
 
     #[getter]
-    fn axes(&self) -> Vec<char> {
-        self.0.axes()
+    fn axes(&self) -> Vec<&str> {
+        self.0.axis_names()
+    }
+
+    #[getter]
+    fn time_name(&self) -> &str {
+        self.0.time_name()
     }
 
     #[getter]
@@ -53,6 +95,7 @@ impl Pde {
     }
 
     /// `on_grid` is told the points along each axis before each run.
+    #[expect(clippy::too_many_arguments)]
     fn solve<'py>(
         &self,
         py: Python<'py>,
@@ -61,6 +104,7 @@ impl Pde {
         grid: Option<Vec<usize>>,
         time_limit: Option<f64>,
         on_grid: Py<PyAny>,
+        has_ends_only: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
         let (mut interruption, mut last_look) = (None, Instant::now());
         let look = |Progress { grid, time, .. }: Progress| {
@@ -82,9 +126,10 @@ impl Pde {
                 .as_ref()
                 .map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
         };
-        let mut options = Options::new(choices.settings(py)?)
-            .with_times(&wanted.times)
-            .with_observer(look);
+        let mut options = Options::new(choices.settings(py)?).with_observer(look);
+        if !has_ends_only {
+            options = options.with_times(&wanted.times);
+        }
         options = grid
             .as_deref()
             .into_iter()
@@ -131,6 +176,12 @@ impl Pde {
             .nodal
             .map(|frames| PyArray1::from_vec(py, frames.concat()));
         dict.set_item("nodal", nodal)?;
+        let last = (solution.interpolant.last.into_iter())
+            .map(|(name, values)| (name, PyArray1::from_vec(py, values)));
+        dict.set_item("last", last.collect::<Vec<_>>())?;
+        let reports = (solution.reports.into_iter())
+            .map(|own| (own.name, PyArray1::from_vec(py, own.values), own.is_complex));
+        dict.set_item("reports", reports.collect::<Vec<_>>())?;
         dict.set_item("grid_error", solution.grid_error)?;
         dict.set_item(
             "exact_error",

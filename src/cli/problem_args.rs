@@ -42,6 +42,15 @@ pub struct ProblemArgs {
     /// Another value for one of the equation's constants, such as c=9
     #[arg(long, value_name = "NAME=VALUE")]
     pub set: Vec<String>,
+    /// A name of the equation that stands for samples on equally spaced points, from .npy or .csv
+    #[arg(long, value_name = "NAME=FILE")]
+    pub data: Vec<String>,
+    /// Take the initial conditions from the last frame of a saved run
+    #[arg(long, value_name = "FILE.npz")]
+    pub from: Option<PathBuf>,
+    /// The seed of the equation's `random` functions [default: 0]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    pub seed: Option<u64>,
     /// For a typed equation, the points along each axis, boundary points included [default: refined
     /// to the tolerance]. For a built-in problem, interior points in 1D (up to 2^24), or points per
     /// unit length in 2D (up to 1000)
@@ -73,11 +82,18 @@ impl ProblemArgs {
     /// ./heat.
     pub fn built_in(&self) -> Result<Option<Problem>, Failure> {
         let name = self.problem.as_ref().and_then(|path| path.to_str());
-        match name.and_then(|name| Problem::from_str(name, false).ok()) {
-            Some(_) if !self.set.is_empty() => {
-                Err(Failure::Refused("--set is for a typed equation".into()))
-            }
-            found => Ok(found),
+        let typed = [
+            ("set", !self.set.is_empty()),
+            ("data", !self.data.is_empty()),
+            ("from", self.from.is_some()),
+            ("seed", self.seed.is_some()),
+        ];
+        let found = name.and_then(|name| Problem::from_str(name, false).ok());
+        match found.and(typed.into_iter().find(|option| option.1)) {
+            Some((option, _)) => Err(Failure::Refused(format!(
+                "--{option} is for a typed equation"
+            ))),
+            None => Ok(found),
         }
     }
 

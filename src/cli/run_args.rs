@@ -49,7 +49,7 @@ pub struct Args {
     #[arg(long, value_name = "NAME", conflicts_with = "steps")]
     pub scheme: Option<SchemeKind>,
     /// For a typed equation: the equally spaced times that are saved or drawn, with both ends
-    /// [default: 501 with no axis, 101 with one, else 5]
+    /// [default: 501 with no axis, 101 with one, else 5; with reports, at least 21]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000), allow_negative_numbers = true)]
     pub frames: Option<u32>,
     /// Write a typed equation's frames as .npz or .csv, or a built-in problem's final state as .npy

@@ -42,9 +42,16 @@ pub fn find(model: &Model) -> Breakpoints {
 }
 
 /// The jumps and kinks of some expressions within an axis.
-pub fn along(model: &Model, roots: &[Id], axis: usize) -> Vec<f64> {
-    let ends @ [low, high] = model.axes[axis].ends;
-    let mut breaks = find_in(&model.algebra, roots, Node::Coordinate(axis), ends).discontinuities;
+pub fn along(algebra: &Algebra, roots: &[Id], axis: usize) -> Vec<f64> {
+    let ends @ [low, high] = algebra.domain[axis];
+    if !algebra
+        .subexpressions(roots)
+        .iter()
+        .any(|&id| algebra[id].is_sharp())
+    {
+        return Vec::new();
+    }
+    let mut breaks = find_in(algebra, roots, Node::Coordinate(axis), ends).discontinuities;
     let apart =
         |a: f64, b: f64| b - a > f64::EPSILON * (256.0 * a.abs().max(b.abs())).max(high - low);
     breaks.retain(|&x| apart(low, x) && apart(x, high));
@@ -58,7 +65,12 @@ fn find_in(algebra: &Algebra, roots: &[Id], variable: Node, [low, high]: [f64; 2
         Node::Coordinate(axis) => flags::AXES[axis],
         _ => flags::TIME,
     };
-    let others = (flags::AXES.iter().sum::<u16>() | flags::TIME | flags::UNKNOWN) & !own;
+    let others = (flags::AXES.iter().sum::<u32>()
+        | flags::TIME
+        | flags::UNKNOWN
+        | flags::FIELD
+        | flags::MEAN)
+        & !own;
     let is_of_variable =
         |algebra: &Algebra, id| algebra.contains(id, own) && !algebra.contains(id, others);
     let (mut samples, mut breakpoints): (Vec<f64>, _) = (Vec::new(), Breakpoints::default());

@@ -94,7 +94,7 @@ impl Features {
         let mut sharp = algebra.subexpressions(&data);
         sharp.retain(|&id| algebra[id].is_sharp() && algebra.contains(id, flags::SPACE));
         let is_aligned = |&id: &Id| {
-            !algebra.contains(id, flags::TIME)
+            !algebra.contains(id, flags::TIME | flags::FIELD)
                 && algebra.coordinates(id).iter().filter(|&&has| has).count() == 1
         };
         let moves = |id| {
@@ -123,7 +123,8 @@ impl Features {
         };
         for axis in 0..model.axes.len() {
             let mut own = features.bisected(model, axis);
-            own.breaks = breakpoints::along(model, &sharp, axis);
+            own.breaks = breakpoints::along(algebra, &sharp, axis);
+            own.add_knots(algebra, &features.data, axis);
             features.axes.push(own);
         }
         features
@@ -144,7 +145,10 @@ impl Features {
         let (algebra, mut found, mut work) = (&model.algebra, AxisFeatures::default(), 0);
         let whole: Vec<_> = model.axes.iter().map(|own| own.ends).collect();
         let mut functions = algebra.subexpressions(&self.whole_data);
-        functions.retain(|&id| algebra.coordinates(id)[axis] && may_be_thin(&algebra[id]));
+        let has_enclosure = |id| !algebra.contains(id, flags::FIELD | flags::MEAN);
+        functions.retain(|&id| {
+            algebra.coordinates(id)[axis] && may_be_thin(&algebra[id]) && has_enclosure(id)
+        });
         for id in functions {
             let parts = algebra.subexpressions(&[id]);
             for &time in self.times_for(algebra, id) {
@@ -190,6 +194,18 @@ impl AxisFeatures {
     pub fn is_thin(&self, cells: f64, axis: &Axis) -> bool {
         self.thinnest
             .is_some_and(|[low, high]| (high - low) * cells < axis.length())
+    }
+
+    /// Probes the fields in some data where they are given.
+    fn add_knots(&mut self, algebra: &Algebra, data: &[Id], axis: usize) {
+        for id in algebra.subexpressions(data) {
+            if let Node::Field(k, _) = algebra[id] {
+                let knots = algebra.fields[k].knots(axis);
+                self.probes
+                    .extend(knots.iter().step_by(1 + knots.len() / (4 * MAX_CELLS)));
+            }
+        }
+        *self = std::mem::take(self).sorted();
     }
 
     fn sorted(mut self) -> Self {

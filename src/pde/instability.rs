@@ -3,9 +3,9 @@
 
 use num_complex::Complex64;
 
-use super::algebra::{Id, Node, along, flags};
-use super::model::{Axis, Model};
-use super::space::grid::{ALL, Grid, Samples, indices_of};
+use super::algebra::{Id, Node, Samples, along, flags};
+use super::model::{Axis, Model, Unknown};
+use super::space::grid::{ALL, Grid, indices_of};
 
 /// By the dimension, the points along each axis at which the initial condition is looked at.
 const POINTS: [usize; 4] = [1, 64, 16, 8];
@@ -18,22 +18,26 @@ const STATES: usize = 12;
 const SQUARINGS: i32 = 40;
 
 /// The e-foldings by which the reaction amplifies a disturbance until the end or a front's arrival,
-/// where the initial condition is at rest. 0 if it nowhere is.
+/// where the initial condition is at rest. 0 if it nowhere is, or if the equation is nonlocal: its
+/// terms then spread round-off themselves.
 pub fn growth_at_rest(model: &Model) -> f64 {
+    if model.is_nonlocal() {
+        return 0.0;
+    }
     let (mut algebra, [start, end]) = (model.algebra.clone(), model.time_span);
     let (grid, count) = (
         Grid::new(
             &model.axes,
             &vec![POINTS[model.axes.len()]; model.axes.len()],
         ),
-        model.unknowns.len(),
+        model.species(),
     );
-    let reaction = |rhs| {
-        let mut terms = algebra.terms(rhs);
+    let reaction = |own: &Unknown| {
+        let mut terms = algebra.terms(own.rhs.value);
         terms.retain(|&term| !algebra.contains(term, flags::DERIVATIVE));
         algebra.sum(terms)
     };
-    let mut expressions: Vec<Id> = model.right_hand_sides().into_iter().map(reaction).collect();
+    let mut expressions: Vec<Id> = model.evolving().iter().map(reaction).collect();
     for k in 0..count * count {
         expressions.push(algebra.partial(expressions[k / count], (k % count, [0; 3])));
     }
@@ -185,14 +189,14 @@ fn spectral_abscissa(a: &[Complex64], n: usize) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::pde::language::read;
+    use crate::pde::Pde;
 
     #[test]
     fn only_a_state_at_rest_that_is_unstable_grows() {
         let growth = |equations: &str| {
             let text =
                 format!("{equations}; x in [0, 99], periodic; t in [0, 10]; u = exp(-x²) at t = 0");
-            growth_at_rest(&read(&text, &[]).unwrap())
+            growth_at_rest(&Pde::new(text).unwrap().model)
         };
         assert!((growth("u_t = u_xx + 3u (1 - u)") - 30.0).abs() < 1e-3);
         assert!(

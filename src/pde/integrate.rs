@@ -5,8 +5,9 @@ use std::time::Instant;
 
 use num_complex::Complex64;
 
-use super::error::Error;
+use super::error::{Diagnostic, Error};
 use super::monitor::{Monitor, Resolution};
+use super::observables::{Numbers, Observables, check_balance, hidden_unknowns};
 use super::options::{Options, Progress};
 use super::regrowth::Regrowth;
 use super::space::discretization::{Discretization, initial_values};
@@ -18,6 +19,8 @@ use crate::{Ending, Outputs, Run, Scalar, Settings, Solution};
 
 /// The most values in all the frames together: 1 GB.
 const MAX_VALUES: usize = 1 << 26;
+/// An [imbalance](super::model::Model::imbalance) that no first mesh is coarse enough to explain.
+const PLAIN_IMBALANCE: f64 = 0.05;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
@@ -43,13 +46,19 @@ pub struct RunResult {
     /// The times of its `states`.
     pub times: Vec<f64>,
     pub initial: Vec<Complex64>,
+    /// At the start, at each of the `times`, and at the end.
+    pub numbers: Vec<Numbers>,
+    /// For each report, its largest distance from that of a run on a coarser mesh.
+    pub report_errors: Option<Vec<f64>>,
+    /// The [hidden unknowns](hidden_unknowns) in the last frame.
+    pub hidden: Vec<(String, Vec<Complex64>)>,
     pub failure: Option<crate::Error>,
     pub abort: Option<Abort>,
     /// Those states and then the final one, as the stepper had them. Only in a search.
     states: Vec<Vec<f64>>,
-    /// For each of those, the norm to which each unknown's error is relative.
+    /// For each of those, the norm to which each output's error is relative.
     scales: Vec<Vec<f64>>,
-    /// The largest norm of each unknown, less its offset.
+    /// The largest norm of each evolving unknown, less its offset.
     pub sizes: Vec<f64>,
     pub resolution: Resolution,
     /// The unknowns that were unstable while they were too small for the error control to see.
@@ -64,7 +73,7 @@ pub struct RunPlan<'a> {
     pub text: &'a str,
     pub system: &'a System,
     pub mesh: &'a Mesh,
-    /// `atol` is one number, or one for each of the text's unknowns.
+    /// `atol` is one number, or one for each evolving unknown.
     pub settings: Settings,
     pub times: &'a [f64],
     pub purpose: Purpose,
@@ -90,12 +99,10 @@ impl RunPlan<'_> {
     }
 
     fn run_as<T: Scalar>(mut self, options: &mut Options) -> Result<RunResult, Error> {
-        let (System { model, offsets, .. }, mesh, times) = (self.system, self.mesh, self.times);
-        let (discrete, output) = (
-            Discretization::new(self.system, mesh),
-            mesh.for_output(options.has_own_points()),
-        );
-        let (species, [start, _]) = (offsets.len(), model.time_span);
+        let (model, mesh, times) = (&self.system.model, self.mesh, self.times);
+        let in_text = |diagnostic: Diagnostic| diagnostic.in_text(self.text);
+        let (output, [start, _]) = (mesh.for_output(options.has_own_points()), model.time_span);
+        let (species, offsets) = (model.outputs.len(), &self.system.output_offsets());
         if times.len().saturating_mul(output.size() * species) > MAX_VALUES {
             return Err(Error::Option(format!(
                 "{} frames of {} values pass the limit of {MAX_VALUES} in all; ask for fewer",
@@ -103,19 +110,23 @@ impl RunPlan<'_> {
                 output.size() * species
             )));
         }
-        let u0: Vec<T> =
-            (discrete.initial_state()).map_err(|diagnostic| diagnostic.in_text(self.text))?;
+        let discrete = Discretization::new(self.system, mesh).map_err(in_text)?;
+        let u0: Vec<T> = discrete.initial_state().map_err(in_text)?;
         let equation = discrete.equation().ok_or_else(|| {
             let span = model.unknowns[0].rhs.span;
             span.error("a coefficient is not finite on the grid")
                 .in_text(self.text)
         })?;
         if self.settings.atol.len() > 1 {
-            self.settings.atol = self.settings.atol.repeat(u0.len() / species);
+            self.settings.atol = self.settings.atol.repeat(u0.len() / model.species());
         }
-        let unknowns = discrete.unknowns();
+        let observables = Observables::new(&discrete);
+        let (unknowns, mut numbers) = (&observables.outputs, vec![observables.numbers(start, &u0)]);
+        check_balance(model, &numbers, PLAIN_IMBALANCE).map_err(in_text)?;
         let initial = initial_values(model, mesh, || unknowns.values(start, &u0));
         let mut monitor = Monitor::new(mesh, model.time_span, times, &initial);
+        let mut peaks = Vec::new();
+        observables.scales(&initial, &vec![0.0; model.species()], &mut peaks);
         let (mut regrowth, mut work, is_search) = (
             Regrowth::new(&discrete),
             0.0,
@@ -146,9 +157,13 @@ impl RunPlan<'_> {
                 }
                 if is_search && monitor.is_due(time, steps) {
                     let state = run.state();
-                    let scales = run.scales(&state, time - start).unwrap_or_default();
-                    is_hopeless =
-                        monitor.sample((time, steps), &unknowns.values(time, &state), &scales);
+                    let (values, scales) = (
+                        unknowns.values(time, &state),
+                        run.scales(&state, time - start),
+                    );
+                    let scales =
+                        observables.scales(&values, &scales.unwrap_or_default(), &mut peaks);
+                    is_hopeless = monitor.sample((time, steps), &values, &scales);
                 }
             }
             let reasons = [
@@ -210,24 +225,26 @@ impl RunPlan<'_> {
             Err(failure) => (*failure.solution, Some(failure.error)),
         };
 
-        let (times, scales) = (
+        let (times, mut scales) = (
             &times[..found.states.len()],
             std::mem::take(&mut found.report.scales),
         );
+        let all = || (found.states.iter().zip(times)).chain([(&found.state, &found.time)]);
         let mut states = Vec::new();
-        if is_search {
-            let all = found
-                .states
-                .iter()
-                .zip(times)
-                .chain([(&found.state, &found.time)]);
-            for ((state, &time), scales) in all.zip(&scales) {
-                states.push(bytemuck::cast_slice(state).into());
-                if time != start {
-                    monitor.frame(&unknowns.values(time, state), scales);
-                }
+        for ((state, &time), scales) in all().zip(&mut scales).filter(|_| is_search) {
+            let values = unknowns.values(time, state);
+            *scales = observables.scales(&values, scales, &mut peaks);
+            states.push(bytemuck::cast_slice(state).into());
+            if time != start {
+                monitor.frame(&values, scales);
             }
         }
+        numbers.extend(all().map(|(state, &time)| observables.numbers(time, state)));
+        let last = all()
+            .nth(times.len().saturating_sub(1))
+            .filter(|_| options.times.is_some());
+        let (state, &time) = last.unwrap_or((&found.state, &found.time));
+        let hidden = hidden_unknowns(&discrete, time, state);
         let (sizes, initial) = (found.report.peaks.clone(), with_offsets(initial, offsets));
         let mut run = found.mapped(times, &frame);
         (run.states.iter_mut().zip(times))
@@ -238,8 +255,11 @@ impl RunPlan<'_> {
             times: times.into(),
             resolution: monitor.finish(),
             uncontrolled: regrowth.uncontrolled(),
+            report_errors: None,
             run,
             initial,
+            numbers,
+            hidden,
             failure,
             abort,
             states,
@@ -310,6 +330,17 @@ impl RunResult {
             }
         }
         distances
+    }
+
+    /// Keeps the distances of the reports from those of a run on a coarser mesh.
+    pub fn compare_reports(&mut self, coarse: &Self) {
+        let distance = |k: usize| {
+            let pairs = self.numbers.iter().zip(&coarse.numbers);
+            pairs.fold(0.0, |most, (own, other)| {
+                (own.reports[k] - other.reports[k]).norm().max(most)
+            })
+        };
+        self.report_errors = Some((0..self.numbers[0].reports.len()).map(distance).collect());
     }
 
     /// Drops the frames at all other times.

@@ -18,8 +18,10 @@
 
 mod algebra;
 mod breakpoints;
+mod constraint;
 mod error;
 mod features;
+mod fields;
 mod instability;
 mod integrate;
 mod interpolant;
@@ -27,6 +29,7 @@ mod language;
 mod method;
 mod model;
 mod monitor;
+mod observables;
 mod options;
 mod program;
 mod refine;
@@ -35,18 +38,21 @@ mod separation;
 mod solution;
 mod space;
 mod split;
+mod start;
 mod switches;
 mod system;
 mod well_posedness;
 
 use std::fmt;
+use std::sync::Arc;
 
 use num_complex::Complex64;
 
 use crate::text::encoding::Text;
 use algebra::AlgebraError;
-use error::Span;
+use error::{Faults, Span};
 use features::Features;
+use language::{Inputs, Reading};
 use method::Method;
 use model::Model;
 use refine::Search;
@@ -55,10 +61,14 @@ use split::Split;
 use system::System;
 
 pub use error::{Error, TextError};
-#[doc(hidden)]
-pub use interpolant::{Interpolant, PlainAxis};
+pub use fields::Data;
 pub use options::{Options, Progress};
-pub use solution::{Distance, Solution};
+pub use solution::{Distance, Report, Solution};
+#[doc(hidden)]
+pub use {
+    interpolant::{Interpolant, PlainAxis},
+    start::Start,
+};
 
 #[cfg(feature = "program")]
 pub(crate) use {
@@ -71,11 +81,17 @@ pub(crate) use {
 
 /// The most values of all unknowns on a grid that the caller gives.
 const MAX_VALUES: usize = 1 << 24;
+/// The mean that a floating constraint may have, in tolerances or in errors of the grid; and as a
+/// fraction of its terms if the grid's error is not known.
+const IMBALANCE: (f64, f64) = (10.0, 1e-3);
 
 /// A problem that has been parsed, checked and split. It prints its L, N and source.
 #[derive(Clone, Debug)]
 pub struct Pde {
     text: String,
+    inputs: Inputs,
+    /// The fault of a text with no initial condition at all. An earlier run may yet give those.
+    missing_start: Option<TextError>,
     model: Model,
     features: Features,
     breakpoints: breakpoints::Breakpoints,
@@ -93,6 +109,16 @@ impl Pde {
         text: impl AsRef<[u8]>,
         constants: &[(&str, Complex64)],
     ) -> Result<Self, Error> {
+        Self::with_data(text, constants, Vec::new())
+    }
+
+    /// As [`Pde::with_constants`], with some names that stand for samples. The text need not define
+    /// those.
+    pub fn with_data(
+        text: impl AsRef<[u8]>,
+        constants: &[(&str, Complex64)],
+        data: Vec<(&str, Data)>,
+    ) -> Result<Self, Error> {
         let bytes = text.as_ref();
         let text = Text::decode(&bytes[..bytes.len().min(language::MAX_BYTES)]).contents;
         if bytes.len() > language::MAX_BYTES {
@@ -104,11 +130,45 @@ impl Pde {
                 .in_text(&text)
                 .into());
         }
-        let mut model = language::read(&text, constants)?;
-        let warnings =
-            well_posedness::check(&mut model).map_err(|diagnostic| diagnostic.in_text(&text))?;
+        let inputs = Inputs {
+            constants: constants.iter().map(|own| (own.0.into(), own.1)).collect(),
+            data: data
+                .into_iter()
+                .map(|own| (own.0.into(), own.1.into()))
+                .collect(),
+            ..Inputs::default()
+        };
+        Self::read(text, inputs)
+    }
+
+    fn read(text: String, inputs: Inputs) -> Result<Self, Error> {
+        let mut faults = Faults::default();
+        let (model, warnings, lacks_start) =
+            match language::read(&text, &inputs, &mut faults).map_err(Error::Option)? {
+                Reading::Whole(mut model) => {
+                    let warnings = well_posedness::check(&mut model, &mut faults);
+                    (Some(model), warnings, false)
+                }
+                Reading::WithoutStart(model) => (Some(model), Vec::new(), true),
+                Reading::Nothing => (None, Vec::new(), false),
+            };
+        if faults.count() > 0 && !lacks_start {
+            language::respell_faults(&text, &mut faults);
+        }
+        let (mut model, missing_start) = match (model, faults.check(&text)) {
+            (Some(model), checked) if checked.is_ok() || lacks_start => (model, checked.err()),
+            (_, checked) => {
+                let unread = || {
+                    Span::default()
+                        .error("this text cannot be read")
+                        .in_text(&text)
+                };
+                return Err(checked.err().unwrap_or_else(unread).into());
+            }
+        };
         // A text may grow too large only when its Jacobian is written out.
-        Split::new(&mut model, None, true);
+        let masses = vec![None; model.species()];
+        Split::new(&mut model, None, &masses, true);
         if model.algebra.error == Some(AlgebraError::TooLarge) {
             return Err(language::too_large(model.unknowns[0].rhs.span)
                 .in_text(&text)
@@ -116,34 +176,92 @@ impl Pde {
         }
         let breakpoints = breakpoints::find(&model);
         Ok(Self {
-            text,
             features: Features::new(&mut model, &breakpoints),
+            text,
+            inputs,
+            missing_start,
             model,
             breakpoints,
             warnings,
         })
     }
 
-    /// The names of the unknowns, in the order of their equations.
+    /// The problem with another seed for its `random` functions. That is 0 by default.
+    pub fn with_seed(self, seed: u64) -> Result<Self, Error> {
+        Self::read(
+            self.text,
+            Inputs {
+                seed,
+                ..self.inputs
+            },
+        )
+    }
+
+    /// The problem with the last frame of an earlier solution for its initial conditions, to that one's
+    /// full accuracy. Unknowns are matched by name, and any others keep the text's conditions.
+    pub fn starting_from(self, solution: &Solution) -> Result<Self, Error> {
+        self.with_start(Start::of(solution))
+    }
+
+    #[doc(hidden)]
+    pub fn with_start(self, start: Start) -> Result<Self, Error> {
+        Self::read(
+            self.text,
+            Inputs {
+                start: Some(Arc::new(start)),
+                ..self.inputs
+            },
+        )
+    }
+
+    /// The problem with another final time.
+    #[cfg(feature = "program")]
+    pub(crate) fn ending_at(self, end: f64) -> Result<Self, Error> {
+        Self::read(
+            self.text,
+            Inputs {
+                end: Some(end),
+                ..self.inputs
+            },
+        )
+    }
+
+    /// The names of the unknowns: those that evolve in the order of their equations, and then those
+    /// that constraints give.
     pub fn unknowns(&self) -> Vec<&str> {
-        self.model
-            .unknowns
-            .iter()
-            .map(|unknown| &*unknown.name)
-            .collect()
+        self.model.outputs.iter().map(|own| &*own.name).collect()
     }
 
     /// Whether the unknown with this index is complex.
     pub fn is_complex(&self, unknown: usize) -> bool {
         self.model
-            .unknowns
+            .outputs
             .get(unknown)
-            .is_some_and(|unknown| unknown.is_complex)
+            .is_some_and(|own| own.is_complex)
     }
 
-    /// The space variables: those of x, y and z that have a range.
+    /// The first letter of each of the [`Pde::axis_names`].
     pub fn axes(&self) -> Vec<char> {
-        self.model.axes.iter().map(|axis| axis.name).collect()
+        self.model
+            .axes
+            .iter()
+            .flat_map(|axis| axis.name.chars().next())
+            .collect()
+    }
+
+    /// The space variables: x, y and z in that order, and any others in the order of their ranges.
+    pub fn axis_names(&self) -> Vec<&str> {
+        self.model.axes.iter().map(|axis| &*axis.name).collect()
+    }
+
+    /// The variable of evolution.
+    pub fn time_name(&self) -> &str {
+        &self.model.time_name
+    }
+
+    /// The names of the reports.
+    pub fn reports(&self) -> Vec<&str> {
+        self.model.reports.iter().map(|own| &*own.name).collect()
     }
 
     /// The range of t.
@@ -151,21 +269,10 @@ impl Pde {
         self.model.time_span
     }
 
-    /// The problem with another final time.
-    #[cfg(feature = "program")]
-    pub(crate) fn ending_at(mut self, end: f64) -> Result<Self, Error> {
-        self.model.time_span[1] = end;
-        well_posedness::check(&mut self.model)
-            .map_err(|diagnostic| diagnostic.in_text(&self.text))?;
-        self.breakpoints = breakpoints::find(&self.model);
-        self.features = Features::new(&mut self.model, &self.breakpoints);
-        Ok(self)
-    }
-
     #[cfg(feature = "program")]
     pub(crate) fn has_closed_form(&self) -> bool {
         self.model
-            .unknowns
+            .outputs
             .iter()
             .any(|unknown| unknown.exact.is_some())
     }
@@ -180,15 +287,20 @@ impl Pde {
         let pairs = own.run.state.iter().zip(&other.run.state).enumerate();
         Distance::of(
             &grid,
-            pairs.map(|(k, (&own, &other))| (k / self.model.unknowns.len(), [own, other])),
+            pairs.map(|(k, (&own, &other))| (k / self.model.outputs.len(), [own, other])),
             0.0,
         )
     }
 
     fn check(&self, options: &mut Options) -> Result<(), String> {
-        let Model { axes, unknowns, .. } = &self.model;
-        if ![1, unknowns.len()].contains(&options.settings.atol.len()) {
+        let (model @ Model { axes, unknowns, .. }, atol) =
+            (&self.model, &mut options.settings.atol);
+        if ![1, model.outputs.len()].contains(&atol.len()) {
             return Err("atol must be one number, or one for each unknown".into());
+        } else if atol.len() > 1 {
+            *atol = (0..model.species())
+                .map(|k| model.output_of(k).map_or(0.0, |j| atol[j]))
+                .collect();
         }
         let Some(points) = &mut options.grid else {
             return Ok(());
@@ -229,6 +341,7 @@ impl Pde {
     /// Solves the problem. Unless a grid is given, the grid is refined until the spatial error too
     /// is within `rtol`. If a limit stops the refinement first, the solution has a warning.
     pub fn solve(&self, mut options: Options) -> Result<Solution, Error> {
+        self.missing_start.clone().map_or(Ok(()), Err)?;
         self.check(&mut options).map_err(Error::Option)?;
         let rtol = if options.settings.rtol > 0.0 {
             options.settings.rtol
@@ -239,8 +352,20 @@ impl Pde {
         let mut found = search.solve()?;
         found.run.report.check = found.run.report.check.or(search.check);
         let periodicity = space::uniform::resolution::periodicity_warnings(&self.model, rtol);
+        let grid_error = (search.grid_errors).map(|errors| errors.into_iter().fold(0.0, f64::max));
+        if found.has_succeeded() {
+            let allowed = grid_error.map_or(IMBALANCE.1, |error| IMBALANCE.0 * error.max(rtol));
+            observables::check_balance(&search.system.model, &found.numbers, allowed)
+                .map_err(|fault| fault.in_text(&self.text))?;
+        }
+        if self.model.quadrature_error > rtol {
+            search.warnings.push(format!(
+                "an integral of the text's data is only within about {:.0e}, which the stated errors leave out",
+                self.model.quadrature_error
+            ));
+        }
         let solution = Solution {
-            grid_error: (search.grid_errors).map(|errors| errors.into_iter().fold(0.0, f64::max)),
+            grid_error,
             time_error: search.time_error,
             warnings: [self.warnings.clone(), periodicity, search.warnings].concat(),
             ..Solution::new(&self.model, search.system.method, found, &options)
@@ -260,26 +385,59 @@ impl Pde {
     pub(crate) fn split_text(&self, method: &Method) -> String {
         const MAX_JUMPS: usize = 8;
 
-        let System { model, split, .. } =
-            System::new(&self.model, method, &vec![0.0; self.model.unknowns.len()]);
-        let mut lines = Vec::new();
-        for (k, unknown) in model.unknowns.iter().enumerate() {
-            let (name, kind) = (
-                &unknown.name,
-                if unknown.is_complex {
-                    "complex"
-                } else {
-                    "real"
-                },
-            );
-            lines.push(format!("{name}_t = L + N {name} + source, {kind}"));
-            for (label, terms) in [
-                ("L", &split.linear),
-                ("N", &split.n),
-                ("source", &split.source),
-            ] {
-                lines.push(format!("  {label:<6} = {}", model.text(terms[k])));
+        let System {
+            model,
+            split,
+            masses,
+            sources,
+            ..
+        } = System::without_offsets(&self.model, method);
+        let (mut lines, t) = (Vec::new(), &model.time_name);
+        let kind = |k: usize| {
+            if model.unknowns[k].is_complex {
+                "complex"
+            } else {
+                "real"
             }
+        };
+        for (k, mass) in masses.iter().enumerate() {
+            let own = &model.unknowns[k];
+            let (name, joint) = (
+                &own.name,
+                if own.derivative_of.is_some() { "" } else { "_" },
+            );
+            let parts = match *mass {
+                None => {
+                    lines.push(format!(
+                        "{name}{joint}{t} = L + N {name} + source, {}",
+                        kind(k)
+                    ));
+                    [
+                        ("L", split.linear[k]),
+                        ("N", split.n[k]),
+                        ("source", split.source[k]),
+                    ]
+                }
+                Some(mass) => {
+                    lines.push(format!("M_{t} = L + source, {}", kind(k)));
+                    [("M", mass), ("L", split.linear[k]), ("source", sources[k])]
+                }
+            };
+            lines.extend(parts.map(|(label, id)| format!("  {label:<6} = {}", model.text(id))));
+        }
+        let is_shown = |&k: &usize| {
+            self.model.unknowns[k]
+                .derivative_of
+                .is_none_or(|parent| masses[parent].is_none())
+        };
+        for k in self.model.constrained().filter(is_shown) {
+            let own = &model.unknowns[k];
+            lines.push(format!(
+                "{} from 0 = {}, {}",
+                own.name,
+                model.text(own.rhs.value),
+                kind(k)
+            ));
         }
         let jumps = &self.breakpoints.discontinuities;
         let mut times: Vec<_> = jumps
@@ -288,7 +446,7 @@ impl Pde {
             .map(|&time| algebra::print::short(time))
             .collect();
         times.extend((jumps.len() > MAX_JUMPS).then(|| "...".into()));
-        lines.extend((!times.is_empty()).then(|| format!("jumps at t = {}", times.join(", "))));
+        lines.extend((!times.is_empty()).then(|| format!("jumps at {t} = {}", times.join(", "))));
         lines.join("\n")
     }
 }

@@ -46,7 +46,7 @@ impl Regrowth {
     pub fn new(discrete: &Discretization) -> Self {
         let model = &discrete.system.model;
         Self {
-            growth: vec![0.0; model.unknowns.len()],
+            growth: vec![0.0; model.species()],
             rates: rates(discrete),
             start: model.time_span[0],
             time: model.time_span[0],

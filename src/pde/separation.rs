@@ -4,6 +4,7 @@
 use num_complex::Complex64;
 
 use super::algebra::{Algebra, Id, Node, Orders, ZERO, along, flags};
+use super::constraint::{Dependence, NetOrders, total};
 use super::model::Model;
 use super::space::grid::{ALL, Grid};
 
@@ -25,6 +26,8 @@ pub struct AxisOperator {
     /// The unknown on which it acts, under that one's boundary conditions.
     pub unknown: usize,
     pub operator: Id,
+    /// The real M of the generalised eigenproblem, if there is one.
+    pub mass: Option<Id>,
     /// The equation holds this multiple of it, beside its monomials.
     pub factor: Complex64,
 }
@@ -35,12 +38,17 @@ pub struct Separable {
     /// The terms that go to L.
     pub terms: Vec<Id>,
     pub monomials: Vec<Monomial>,
+    /// Those of M, by which L is divided. Empty for 1.
+    pub mass: Vec<Monomial>,
+    /// Whether each Fourier mode has its own eigenvectors along the one axis of elements. Its
+    /// operator then has the derivatives along all axes.
+    pub is_by_modes: bool,
     pub operators: [Option<AxisOperator>; 3],
     /// The unknown with which it shares a block in each mode, as in u_t = v, v_t = Δu.
     pub partner: Option<usize>,
 }
 
-fn monomial(algebra: &Algebra, term: Id, on_elements: [bool; 3]) -> Option<Monomial> {
+pub fn monomial(algebra: &Algebra, term: Id, on_elements: [bool; 3]) -> Option<Monomial> {
     let (number, factors) = algebra.factors(term);
     let (inner, orders) = match factors[..] {
         [(only, 1)] => match algebra[only] {
@@ -63,132 +71,294 @@ fn monomial(algebra: &Algebra, term: Id, on_elements: [bool; 3]) -> Option<Monom
 /// The separable part of each equation. `None` if something else is stiff.
 pub fn separate(
     model: &mut Model,
+    masses: &[Option<Id>],
     on_elements: [bool; 3],
     may_couple: bool,
 ) -> Option<Vec<Separable>> {
-    let right_hand_sides = model.right_hand_sides().into_iter();
-    let terms: Vec<_> = right_hand_sides
-        .map(|rhs| model.algebra.terms(rhs))
+    let mut conditions = model
+        .boundary_conditions
+        .iter()
+        .filter(|own| own.unknown < model.species());
+    conditions
+        .all(|own| own.weights.iter().all(|weight| weight.im == 0.0))
+        .then_some(())?;
+    let terms: Vec<_> = (0..model.species())
+        .map(|k| model.algebra.terms(model.unknowns[k].rhs.value))
         .collect();
-    let with_monomial = |&term: &Id| Some((term, monomial(&model.algebra, term, on_elements)?));
-    let all_monomials: Vec<Vec<_>> = (terms.iter())
-        .map(|terms| terms.iter().filter_map(with_monomial).collect())
-        .collect();
-    let mut all = vec![Separable::default(); terms.len()];
-    for (k, terms) in terms.iter().enumerate().filter(|_| may_couple) {
-        let linear = terms.iter().filter(|&&term| model.algebra.is_linear(term));
-        let jets = linear.flat_map(|&term| model.algebra.jets(term));
-        let (own, others): (Vec<_>, Vec<_>) =
-            (jets.map(|(j, orders)| (j, orders.iter().sum::<usize>()))).partition(|jet| jet.0 == k);
-        let stiff = own.iter().map(|jet| jet.1).fold(2, usize::max);
-        for (other, _) in others.into_iter().filter(|jet| jet.1 >= stiff) {
-            for (first, second) in [(k, other), (other, k)] {
-                (*all[first].partner.get_or_insert(second) == second).then_some(())?;
+    let partners = match may_couple {
+        true => partners(model, &terms, masses)?,
+        false => vec![None; terms.len()],
+    };
+    let is_slab = on_elements.iter().filter(|&&is_on| is_on).count() == 1;
+    [false, true]
+        .into_iter()
+        .take(1 + usize::from(is_slab))
+        .find_map(|is_by_modes| {
+            let equations = Equations {
+                terms: &terms,
+                masses,
+                partners: &partners,
+                on_elements,
+                is_by_modes,
+            };
+            (0..terms.len())
+                .map(|k| equations.separable(model, k))
+                .collect()
+        })
+}
+
+/// The unknown to which each is coupled by stiff linear terms. `None` if one has two.
+fn partners(model: &Model, terms: &[Vec<Id>], masses: &[Option<Id>]) -> Option<Vec<Option<usize>>> {
+    let (mut partners, net) = (vec![None; terms.len()], NetOrders::new(model, &total));
+    for (k, terms) in terms.iter().enumerate() {
+        let linear = terms
+            .iter()
+            .flat_map(|&term| net.of(&model.algebra, term))
+            .filter(|own| own.is_linear);
+        let (own, others): (Vec<_>, Vec<_>) = linear.partition(|own| own.unknown == k);
+        let mass = masses[k].map_or(0, |mass| net.highest(&model.algebra, mass, k));
+        let stiff = own.iter().map(|own| own.order).fold(2 + mass, isize::max);
+        for other in others.into_iter().filter(|other| other.order >= stiff) {
+            for (first, second) in [(k, other.unknown), (other.unknown, k)] {
+                (*partners[first].get_or_insert(second) == second).then_some(())?;
             }
         }
     }
-    let highest = model.highest_orders();
-    for (k, own) in all.iter_mut().enumerate() {
-        let mut monomials = all_monomials[k].clone();
-        monomials.retain(|(_, term)| term.unknown == k || Some(term.unknown) == own.partner);
-        for axis in (0..3).filter(|&axis| on_elements[axis]) {
-            let is_mixed = |(_, own): &(Id, Monomial)| {
-                own.orders[axis] > 0 && own.orders != along(axis, own.orders[axis])
+    Some(partners)
+}
+
+/// The equations, and the kind of eigenbasis that is tried for them.
+struct Equations<'a> {
+    terms: &'a [Vec<Id>],
+    masses: &'a [Option<Id>],
+    partners: &'a [Option<usize>],
+    on_elements: [bool; 3],
+    is_by_modes: bool,
+}
+
+impl Equations<'_> {
+    fn monomials(&self, algebra: &Algebra, terms: &[Id]) -> Vec<(Id, Monomial)> {
+        let with_monomial = |&term: &Id| Some((term, monomial(algebra, term, self.on_elements)?));
+        terms.iter().filter_map(with_monomial).collect()
+    }
+
+    fn separable(&self, model: &mut Model, k: usize) -> Option<Separable> {
+        let mut own = Separable {
+            partner: self.partners[k],
+            is_by_modes: self.is_by_modes,
+            ..Separable::default()
+        };
+        let mut monomials = self.monomials(&model.algebra, &self.terms[k]);
+        // On a periodic box, a constrained unknown has a symbol too.
+        let is_solved =
+            |term: &Monomial| term.unknown >= model.species() && self.on_elements == [false; 3];
+        monomials.retain(|(_, term)| {
+            term.unknown == k || Some(term.unknown) == own.partner || is_solved(term)
+        });
+        if self.is_by_modes {
+            let is_even = |term: &Monomial| {
+                (0..3).all(|axis| {
+                    term.orders[axis] % 2 == 0
+                        && (term.orders[axis] == 0 || !self.on_elements[axis])
+                })
             };
-            let mut pair = [k, own.partner.unwrap_or(k)];
-            pair.sort_by_key(|&j| (highest[j][axis], j));
-            // In u_t = v, v_t = Au, the equation of v holds all derivatives, and those of u alone.
-            let [equation, unknown] = pair;
-            let is_whole = !all_monomials[equation].iter().any(is_mixed)
-                && (equation == unknown
-                    || highest[equation][axis] == 0
-                        && model
-                            .algebra
-                            .jets(model.unknowns[unknown].rhs.value)
-                            .iter()
-                            .all(|jet| jet.1[axis] == 0));
-            have_same_modes(model, pair, axis, is_whole).then_some(())?;
-            own.operators[axis] = Some(if is_whole {
-                let (mut operator, taken) = whole_operator(model, &terms[equation], unknown, axis);
-                operator.factor *= f64::from(k == equation);
-                monomials.retain(|(term, _)| k != equation || !taken.contains(term));
-                own.terms
-                    .extend(taken.into_iter().filter(|_| k == equation));
-                operator
-            } else {
-                let values = model.algebra.intern(Node::Unknown(unknown));
-                let second = model.algebra.derivative(values, along(axis, 2));
-                let operator = if highest[unknown][axis] < 2 {
-                    ZERO
-                } else {
-                    second
-                };
-                AxisOperator {
-                    unknown,
-                    operator,
-                    factor: Complex64::ZERO,
-                }
-            });
+            monomials.retain(|(_, term)| is_even(term) && self.masses[k].is_none());
+        } else if let Some(mass) = self.masses[k] {
+            let terms = model.algebra.terms(mass).into_iter();
+            own.mass = terms
+                .map(|term| monomial(&model.algebra, term, self.on_elements))
+                .collect::<Option<_>>()?;
+        }
+        for axis in (0..3).filter(|&axis| self.on_elements[axis]) {
+            let (operator, taken) = self.axis_operator(model, k, axis)?;
+            monomials.retain(|(term, _)| !taken.contains(term));
+            own.operators[axis] = Some(operator);
+            own.terms.extend(taken);
         }
         own.terms.extend(monomials.iter().map(|own| own.0));
         own.monomials.extend(monomials.iter().map(|own| own.1));
-        is_rest_mild(model, k, &terms[k], &own.terms, on_elements).then_some(())?;
+        self.is_rest_mild(model, k, &own.terms).then_some(own)
     }
-    let weights = model
-        .boundary_conditions
-        .iter()
-        .flat_map(|own| &own.weights);
-    weights
-        .into_iter()
-        .all(|weight| weight.im == 0.0)
-        .then_some(all)
-}
 
-/// The terms of even order that act on unknown k along this axis alone, and are real multiples of
-/// the highest.
-fn whole_operator(
-    model: &mut Model,
-    terms: &[Id],
-    k: usize,
-    axis: usize,
-) -> (AxisOperator, Vec<Id>) {
-    let algebra = &mut model.algebra;
-    let is_complex = algebra.complex_if(&vec![false; model.unknowns.len()]);
-    let mut taken = terms.to_vec();
-    taken.retain(|&term| {
-        let order = algebra.order(term);
-        algebra.is_linear(term)
-            && algebra.jets(term).into_iter().eq([(k, along(axis, order))])
-            && order.is_multiple_of(2)
-            && (0..3).all(|other| other == axis || !algebra.coordinates(term)[other])
-            && (order > 0 || algebra.coordinates(term)[axis])
-            && algebra
-                .factors(term)
-                .1
+    /// The operator whose eigenvectors unknown k has along an axis, and the terms of its equation
+    /// that this covers.
+    fn axis_operator(
+        &self,
+        model: &mut Model,
+        k: usize,
+        axis: usize,
+    ) -> Option<(AxisOperator, Vec<Id>)> {
+        let (mut pair, highest) = ([k, self.partners[k].unwrap_or(k)], model.highest_orders());
+        pair.sort_by_key(|&j| {
+            (
+                highest[j][axis],
+                std::cmp::Reverse(self.masses[j].is_some()),
+                j,
+            )
+        });
+        // In u_t = v, v_t = Au, the equation of v holds all derivatives, and those of u alone.
+        let [equation, unknown] = pair;
+        let is_mixed = |(_, own): &(Id, Monomial)| {
+            own.orders[axis] > 0 && own.orders != along(axis, own.orders[axis])
+        };
+        let is_plain = !self
+            .monomials(&model.algebra, &self.terms[equation])
+            .iter()
+            .any(is_mixed)
+            && self.masses[equation].is_none();
+        let differentiates = |j: usize, of: usize| {
+            model
+                .algebra
+                .jets(model.unknowns[j].rhs.value)
                 .iter()
-                .all(|factor| !is_complex(factor.0))
-    });
-    let highest = taken
-        .iter()
-        .copied()
-        .max_by_key(|&term| algebra.order(term));
-    let highest = highest.filter(|&term| algebra.order(term) > 0);
-    let factor = highest.map_or(Complex64::ZERO, |term| algebra.factors(term).0);
-    taken.retain(|&term| highest.is_some() && (algebra.factors(term).0 * factor.conj()).im == 0.0);
-    let real = |&term: &Id| {
-        let (number, factors) = algebra.factors(term);
-        algebra.monomial(number.fdiv(factor).re.into(), factors)
-    };
-    let real: Vec<_> = taken.iter().map(real).collect();
-    let operator = algebra.sum(real);
-    (
-        AxisOperator {
-            unknown: k,
-            operator,
-            factor,
-        },
-        taken,
-    )
+                .any(|jet| jet.0 == of && jet.1[axis] > 0)
+        };
+        let is_wave = (highest[equation][axis] == 0
+            || self.masses[equation].is_some() && !differentiates(equation, equation))
+            && self.masses[unknown].is_none()
+            && model
+                .algebra
+                .jets(model.unknowns[unknown].rhs.value)
+                .iter()
+                .all(|jet| jet.1[axis] == 0);
+        let is_whole = (is_plain || self.is_by_modes) && (equation == unknown || is_wave);
+        (have_same_modes(model, pair, axis, is_whole) && (is_whole || !self.is_by_modes))
+            .then_some(())?;
+        if !is_whole {
+            let values = model.algebra.unknown(unknown);
+            let second = model.algebra.derivative(values, along(axis, 2));
+            let operator = if highest[unknown][axis] < 2 {
+                ZERO
+            } else {
+                second
+            };
+            return Some((
+                AxisOperator {
+                    unknown,
+                    operator,
+                    mass: None,
+                    factor: Complex64::ZERO,
+                },
+                Vec::new(),
+            ));
+        }
+        let (mut operator, mut taken) =
+            self.whole_operator(model, &self.terms[equation], unknown, axis);
+        if let Some(mass) = self.masses[equation] {
+            let own = model.algebra.unknown(unknown);
+            let mass = model.algebra.substituted(mass, |_, node| {
+                (*node == Node::Unknown(equation)).then_some(own)
+            });
+            let terms = model.algebra.terms(mass);
+            let (mass, all) = self.whole_operator(model, &terms, unknown, axis);
+            (all == terms).then_some(())?;
+            (operator.mass, operator.factor) =
+                (Some(mass.operator), operator.factor.fdiv(mass.factor));
+        }
+        if k != equation {
+            (operator.factor, taken) = (Complex64::ZERO, Vec::new());
+        }
+        Some((operator, taken))
+    }
+
+    /// The terms of even order that act on unknown k along this axis, with coefficients that vary
+    /// along no other, and that are real multiples of the highest.
+    fn whole_operator(
+        &self,
+        model: &mut Model,
+        terms: &[Id],
+        k: usize,
+        axis: usize,
+    ) -> (AxisOperator, Vec<Id>) {
+        let algebra = &mut model.algebra;
+        let is_complex = algebra.complex_if(&[]);
+        let mut taken = terms.to_vec();
+        taken.retain(|&term| {
+            let (order, jets) = (algebra.order(term), algebra.jets(term));
+            let is_even =
+                |jet: &(usize, Orders)| jet.0 == k && jet.1.iter().all(|order| order % 2 == 0);
+            let is_own = jets.iter().all(|jet| jet.1 == along(axis, order))
+                && (order > 0 || algebra.coordinates(term)[axis]);
+            algebra.is_linear(term)
+                && jets.iter().all(is_even)
+                && (is_own || self.is_by_modes)
+                && (0..3).all(|other| other == axis || !algebra.coordinates(term)[other])
+                && algebra
+                    .factors(term)
+                    .1
+                    .iter()
+                    .all(|factor| !is_complex(factor.0))
+        });
+        let order = |term: Id| {
+            algebra
+                .jets(term)
+                .iter()
+                .map(|jet| jet.1[axis])
+                .max()
+                .unwrap_or(0)
+        };
+        let highest = taken
+            .iter()
+            .copied()
+            .max_by_key(|&term| order(term))
+            .filter(|&term| order(term) > 0);
+        let factor = highest.map_or(Complex64::ZERO, |term| algebra.factors(term).0);
+        taken.retain(|&term| {
+            highest.is_some() && (algebra.factors(term).0 * factor.conj()).im == 0.0
+        });
+        let real = |&term: &Id| {
+            let (number, factors) = algebra.factors(term);
+            algebra.monomial(number.fdiv(factor).re.into(), factors)
+        };
+        let real: Vec<_> = taken.iter().map(real).collect();
+        (
+            AxisOperator {
+                unknown: k,
+                operator: algebra.sum(real),
+                mass: None,
+                factor,
+            },
+            taken,
+        )
+    }
+
+    /// Whether all that is outside L is of lower order than what is in it, and holds no stiff decay.
+    fn is_rest_mild(&self, model: &Model, k: usize, linear: &[Id]) -> bool {
+        let algebra = &model.algebra;
+        let is_stiff_rate = |term: Id| {
+            let (mut algebra, grid) = (
+                algebra.clone(),
+                Grid::new(&model.axes, &vec![32; model.axes.len()]),
+            );
+            let (rate, [start, end]) = (algebra.partial(term, (k, [0; 3])), model.time_span);
+            let rates = grid.sample(&algebra, rate, ALL, 0.0);
+            rates.values().any(|rate| -rate.re * (end - start) > STIFF)
+        };
+        let is_lower = |order: &dyn Fn(Orders) -> usize| {
+            let net = NetOrders::new(model, order);
+            let is_in_l = |term: &Id, own: &Dependence| {
+                linear.contains(term)
+                    && own.is_linear
+                    && (own.unknown == k || Some(own.unknown) == self.partners[k])
+            };
+            let all = self.terms[k].iter().flat_map(|term| {
+                net.of(algebra, *term)
+                    .into_iter()
+                    .map(move |own| (is_in_l(term, &own), own.order))
+            });
+            let (inside, outside): (Vec<_>, Vec<_>) = all.partition(|own| own.0);
+            let mass = self.masses[k].map_or(0, |mass| net.highest(algebra, mass, k));
+            let highest = inside.iter().map(|own| own.1).fold(2 + mass, isize::max);
+            outside.iter().all(|own| own.1 < highest)
+        };
+        let mut rest = self.terms[k].iter().filter(|term| !linear.contains(term));
+        rest.all(|&term| {
+            algebra.contains(term, flags::DERIVATIVE)
+                || !algebra.is_linear(term)
+                || !is_stiff_rate(term)
+        }) && is_lower(&total)
+            && (0..3).all(|axis| !self.on_elements[axis] || is_lower(&|orders| orders[axis]))
+    }
 }
 
 /// Whether the boundary conditions along an axis let an unknown share the modes of its `owner`.
@@ -206,45 +376,4 @@ fn have_same_modes(model: &Model, [other, owner]: [usize; 2], axis: usize, is_wh
         let are_powers = others.windows(2).chain(owners.windows(2)).all(is_square);
         (is_whole || are_powers) && (is_free || others.first() == owners.first())
     })
-}
-
-/// Whether the terms outside L are of lower order than those in it, and hold no stiff decay.
-fn is_rest_mild(
-    model: &Model,
-    k: usize,
-    terms: &[Id],
-    linear: &[Id],
-    on_elements: [bool; 3],
-) -> bool {
-    let algebra = &model.algebra;
-    let is_stiff_rate = |term: Id| {
-        let (mut algebra, grid) = (
-            algebra.clone(),
-            Grid::new(&model.axes, &vec![32; model.axes.len()]),
-        );
-        let (rate, [start, end]) = (algebra.partial(term, (k, [0; 3])), model.time_span);
-        let rates = grid.sample(&algebra, rate, ALL, 0.0);
-        rates.values().any(|rate| -rate.re * (end - start) > STIFF)
-    };
-    let is_lower = |term: Id, order: &dyn Fn(Orders) -> usize| {
-        let highest = |&term: &Id| {
-            algebra
-                .jets(term)
-                .iter()
-                .map(|jet| order(jet.1))
-                .fold(0, usize::max)
-        };
-        highest(&term) < linear.iter().map(highest).fold(2, usize::max)
-    };
-    terms
-        .iter()
-        .filter(|term| !linear.contains(term))
-        .all(|&term| match algebra.contains(term, flags::DERIVATIVE) {
-            false => !algebra.is_linear(term) || !is_stiff_rate(term),
-            true => {
-                is_lower(term, &|orders| orders.iter().sum())
-                    && (0..3)
-                        .all(|axis| !on_elements[axis] || is_lower(term, &|orders| orders[axis]))
-            }
-        })
 }

@@ -1,11 +1,13 @@
 //! The solution of a typed equation, with its errors.
 
+use std::collections::HashMap;
+
 use num_complex::Complex64;
 
 use super::integrate::RunResult;
 use super::interpolant::Interpolant;
 use super::method::Method;
-use super::model::{Axis, Model};
+use super::model::{Axis, Model, Output};
 use super::options::Options;
 use super::space::discretization::initial_values;
 use super::space::grid::{ALL, Grid, indices_of};
@@ -22,6 +24,8 @@ pub struct Solution {
     pub times: Vec<f64>,
     /// At each of those times, the unknowns side by side at each point. The last axis runs fastest.
     pub frames: Vec<Vec<Complex64>>,
+    /// The text's reports, in their order.
+    pub reports: Vec<Report>,
     /// The run on the final grid. Its states are laid out as frames, and its `states` have moved to
     /// `frames`.
     pub run: crate::Solution<Complex64>,
@@ -44,6 +48,21 @@ pub struct Solution {
     pub interpolant: Interpolant,
 }
 
+/// A number that the text asks for at each frame.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// Its name in the text.
+    pub name: String,
+    /// One for each of the solution's `times`.
+    pub values: Vec<Complex64>,
+    /// If not, all imaginary parts are zero.
+    pub is_complex: bool,
+    /// Its largest absolute change from the last grid but one, if limgen chose the grid. `rtol` holds
+    /// for the unknowns, and a report with a derivative may be less accurate than they are.
+    pub grid_error: Option<f64>,
+}
+
 impl Solution {
     /// A run's result on equally spaced points. Unless times were given, its frames are the two ends.
     pub(super) fn new(model: &Model, method: Method, found: RunResult, options: &Options) -> Self {
@@ -53,6 +72,9 @@ impl Solution {
             mut times,
             failure,
             sizes,
+            numbers,
+            report_errors,
+            hidden,
             ..
         } = found;
         let (output, start) = (
@@ -63,6 +85,42 @@ impl Solution {
             times = vec![start, run.time];
             run.states = vec![found.initial, run.state.clone()];
         }
+        let by_time: HashMap<_, _> = numbers
+            .iter()
+            .map(|own| (own.time.to_bits(), &own.reports))
+            .collect();
+        let report = |(k, own): (usize, &super::model::Report)| {
+            let at = |time: &f64| {
+                by_time
+                    .get(&time.to_bits())
+                    .map_or(f64::NAN.into(), |own| own[k])
+            };
+            Report {
+                name: own.name.clone(),
+                values: times.iter().map(at).collect(),
+                is_complex: own.is_complex,
+                grid_error: report_errors.as_ref().map(|all| all[k]),
+            }
+        };
+        let reports = model.reports.iter().enumerate().map(report).collect();
+        let frame = run.states.last().unwrap_or(&run.state);
+        let field = |(j, own): (usize, &Output)| {
+            (
+                own.name.clone(),
+                frame[j..]
+                    .iter()
+                    .step_by(model.outputs.len())
+                    .copied()
+                    .collect(),
+            )
+        };
+        let last = model
+            .outputs
+            .iter()
+            .enumerate()
+            .map(field)
+            .chain(hidden)
+            .collect();
         let nodal =
             (output != mesh).then(|| [&run.states[..], std::slice::from_ref(&run.state)].concat());
         if nodal.is_some() {
@@ -83,7 +141,8 @@ impl Solution {
             frames: std::mem::take(&mut run.states),
             exact_error: Distance::from_exact(model, &grid, &run, &sizes),
             differences: mesh.describe(),
-            interpolant: Interpolant { mesh, nodal },
+            interpolant: Interpolant { mesh, nodal, last },
+            reports,
             grid_error: None,
             time_error: None,
             warnings: Vec::new(),
@@ -97,7 +156,7 @@ impl Solution {
     /// The unknowns in each frame at any point, to the accuracy of the run. A periodic axis wraps
     /// around. Beyond a boundary, or without one coordinate for each axis, they are NaN.
     pub fn at(&self, point: &[f64]) -> Vec<Vec<Complex64>> {
-        let Interpolant { mesh, nodal } = &self.interpolant;
+        let Interpolant { mesh, nodal, .. } = &self.interpolant;
         let frames = nodal.as_ref().unwrap_or(&self.frames);
         (frames.iter().take(self.times.len()))
             .map(|frame| mesh.at(frame, point))
@@ -163,14 +222,17 @@ impl Distance {
     ) -> Option<Self> {
         let (time, frame) = (run.time, &run.state);
         let mut least: f64 = 0.0;
-        let (species, mut pairs) = (model.unknowns.len(), Vec::new());
+        let (species, mut pairs) = (model.outputs.len(), Vec::new());
         for (k, exact) in model
-            .unknowns
+            .outputs
             .iter()
             .enumerate()
             .filter_map(|(k, unknown)| Some((k, unknown.exact?)))
         {
-            least = least.max(MIN_SCALE_RATIO * sizes.get(k).unwrap_or(&0.0));
+            let size = model
+                .species_of(&model.outputs[k])
+                .and_then(|own| sizes.get(own));
+            least = least.max(MIN_SCALE_RATIO * size.unwrap_or(&0.0));
             let values = grid.sample(&model.algebra, exact.value, ALL, time);
             let finite = values
                 .values()

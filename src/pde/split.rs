@@ -18,8 +18,15 @@ pub struct Split {
 impl Split {
     /// L gets the `separable` parts if they are given, and else all that is linear and constant in
     /// time. If the rest `is_mild` in its derivatives, the Jacobian leaves those out.
-    pub fn new(model: &mut Model, separable: Option<&[Separable]>, is_mild: bool) -> Self {
-        let (right_hand_sides, is_complex) = (model.right_hand_sides(), model.is_complex());
+    /// An equation with one of the `masses` has no N, and no part in the Jacobian.
+    pub fn new(
+        model: &mut Model,
+        separable: Option<&[Separable]>,
+        masses: &[Option<Id>],
+        is_mild: bool,
+    ) -> Self {
+        let (mut right_hand_sides, is_complex) = (model.right_hand_sides(), model.is_complex());
+        right_hand_sides.truncate(model.species());
         let (algebra, mut split) = (&mut model.algebra, Self::default());
         let (mut reactions, mut has_derivatives) = (Vec::new(), false);
         for (k, &rhs) in right_hand_sides.iter().enumerate() {
@@ -30,7 +37,8 @@ impl Split {
                     linear.push(term);
                     continue;
                 }
-                let is_pointwise = !algebra.contains(term, flags::DERIVATIVE);
+                let is_pointwise =
+                    !algebra.contains(term, flags::DERIVATIVE) && masses[k].is_none();
                 has_derivatives |= !is_pointwise;
                 reaction.extend(is_pointwise.then_some(term));
                 let is_own = |factor: &(Id, i32)| factor.0 == unknown && factor.1 > 0;

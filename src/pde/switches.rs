@@ -183,7 +183,7 @@ impl Switches {
             use Node::*;
             matches!(
                 algebra[*id],
-                Time | Coordinate(_) | Unknown(_) | Derivative(..)
+                Time | Coordinate(_) | Unknown(_) | Derivative(..) | Field(..) | Mean(..)
             )
         };
         let arguments: Vec<_> = algebra
@@ -191,8 +191,7 @@ impl Switches {
             .into_iter()
             .filter(is_argument)
             .collect();
-        let unknowns: Vec<_> = model.unknowns.iter().map(|own| own.is_complex).collect();
-        let is_complex = algebra.complex_if(&unknowns);
+        let is_complex = model.complex_if(algebra);
         let program = Program::new(algebra, &functions, Some(1), &mut |id| {
             let index = arguments.binary_search(&id).ok()?;
             let column = |part| Column {

@@ -1,6 +1,8 @@
 //! `run` and `converge` on an equation that the user has typed.
 
+mod archive;
 pub mod converge;
+mod data;
 mod frames;
 pub mod run;
 mod source;

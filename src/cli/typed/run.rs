@@ -5,16 +5,19 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::source::{Source, failure};
-use super::{Choices, frames};
-use crate::Settings;
+use super::{Choices, archive, frames};
 use crate::cli::output::{self, Destination, aligned};
 use crate::cli::run_args::Args;
 use crate::cli::versus::contenders;
 use crate::cli::{Failure, plot};
 use crate::pde::{DEFAULT_RTOL, Options, Solution, short, sized};
+use crate::{Complex64, Settings};
 
 /// By the dimension, the number of frames that are saved or drawn, unless `--frames` is given.
 const FRAMES: [usize; 4] = [501, 101, 5, 5];
+/// The fewest frames if there are reports to follow, and the most rows of their table.
+const REPORTED_FRAMES: usize = 21;
+const ROWS: usize = 11;
 
 pub fn run(args: &Args) -> Result<(), Failure> {
     let data = Destination::optional("--save", args.save.as_ref(), &["npz", "csv"])?;
@@ -47,11 +50,11 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     if args.verify {
         options = options.with_verification();
     }
-    if data.is_some() || picture.is_some() {
+    let kept = (data.is_some() || picture.is_some()).then_some(FRAMES[source.pde.axes().len()]);
+    if let Some(count) = kept.max((!source.pde.reports().is_empty()).then_some(REPORTED_FRAMES)) {
         let ([start, end], count) = (
             source.pde.span(),
-            args.frames
-                .map_or(FRAMES[source.pde.axes().len()], |count| count as usize),
+            args.frames.map_or(count, |count| count as usize),
         );
         let earlier = (0..count - 1).map(|k| start + (end - start) * k as f64 / (count - 1) as f64);
         options = options.with_times(&earlier.chain([end]).collect::<Vec<_>>());
@@ -69,7 +72,10 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         .transpose()?;
     if let Some(file) = data {
         match file.has_extension("npz") {
-            true => file.write(frames::npz(&source.pde, &solution)?)?,
+            true => file.write(
+                archive::write(&source.pde, &solution)
+                    .map_err(|error| Failure::Failed(format!("--save: {error}")))?,
+            )?,
             false => file.write(frames::csv(&source.pde, &solution))?,
         }
     }
@@ -131,6 +137,20 @@ fn to_json(
     {
         object[key] = value.into();
     }
+    for report in &solution.reports {
+        let value = |z: &Complex64| {
+            if report.is_complex {
+                json!([z.re, z.im])
+            } else {
+                json!(z.re)
+            }
+        };
+        object["times"] = solution.times.clone().into();
+        object["reports"][&report.name] = report.values.iter().map(value).collect();
+        if let Some(error) = report.grid_error {
+            object["report_grid_errors"][&report.name] = error.into();
+        }
+    }
     if let Some(method) = &choices.method {
         object["order"] = method.order.into();
     }
@@ -161,16 +181,9 @@ fn report(source: &Source, solution: &Solution, seconds: f64) -> String {
             .into_iter()
             .zip(&solution.run.state)
             .enumerate();
-        let value =
-            |(k, (name, z)): (usize, (&str, &crate::Complex64))| match source.pde.is_complex(k) {
-                true => format!(
-                    "{name} = {} {} {}i",
-                    short(z.re),
-                    if z.im < 0.0 { '-' } else { '+' },
-                    short(z.im.abs())
-                ),
-                false => format!("{name} = {}", short(z.re)),
-            };
+        let value = |(k, (name, &z)): (usize, (&str, _))| {
+            format!("{name} = {}", shown(z, source.pde.is_complex(k), short))
+        };
         line("at T", values.map(value).collect::<Vec<_>>().join(", "));
     } else {
         line(
@@ -209,5 +222,55 @@ fn report(source: &Source, solution: &Solution, seconds: f64) -> String {
             ),
         );
     }
+    lines.extend(table_of_reports(source.pde.time_name(), solution));
     lines.join("\n") + "\n"
+}
+
+fn shown(z: Complex64, is_complex: bool, digits: fn(f64) -> String) -> String {
+    match is_complex {
+        true => format!(
+            "{} {} {}i",
+            digits(z.re),
+            if z.im < 0.0 { '-' } else { '+' },
+            digits(z.im.abs())
+        ),
+        false => digits(z.re),
+    }
+}
+
+/// A column for each report, with rows for some frames and then its change from the last grid but one.
+fn table_of_reports(time: &str, Solution { times, reports, .. }: &Solution) -> Vec<String> {
+    let digits = |x: f64| match x.abs() {
+        0.0 => "0".into(),
+        size @ 1e-3..1e7 => format!("{x:.*}", (9.0 - size.log10().floor()) as usize),
+        _ => format!("{x:.9e}"),
+    };
+    let count = times.len().min(ROWS);
+    let frames = || (0..count).map(|row| row * (times.len() - 1) / (count - 1).max(1));
+    let has_errors = reports.iter().all(|own| own.grid_error.is_some());
+    let first = [time.into()]
+        .into_iter()
+        .chain(frames().map(|frame| short(times[frame])));
+    let mut rows: Vec<String> = first
+        .chain(has_errors.then(|| "grid's error".into()))
+        .collect();
+    let mut width = 16;
+    for own in reports {
+        let values = frames().map(|frame| shown(own.values[frame], own.is_complex, digits));
+        let cells = [own.name.clone()]
+            .into_iter()
+            .chain(values)
+            .chain(own.grid_error.map(|error| format!("about {error:.1e}")));
+        rows = rows
+            .iter()
+            .zip(cells)
+            .map(|(row, cell)| format!("{row:width$}{cell}"))
+            .collect();
+        width = rows
+            .iter()
+            .map(|row| row.chars().count() + 3)
+            .fold(0, usize::max);
+    }
+    rows.insert(0, String::new());
+    if reports.is_empty() { Vec::new() } else { rows }
 }

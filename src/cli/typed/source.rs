@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
+use super::{archive, data};
 use crate::cli::Failure;
 use crate::cli::problem_args::ProblemArgs;
 use crate::pde::{self, MAX_BYTES, Pde, printable};
@@ -42,10 +43,41 @@ impl Source {
                 pde::constant(value).map_err(|cause| refused(&cause))?,
             ));
         }
-        let pde = Pde::with_constants(bytes, &constants).map_err(|error| match error {
-            pde::Error::Option(cause) => Failure::Refused(format!("--set: {cause}")),
+        let mut samples = Vec::new();
+        for setting in &args.data {
+            let refused = |cause: &dyn std::fmt::Display| {
+                Failure::Refused(printable(format!("--data {setting}: {cause}").chars()))
+            };
+            let (name, path) = setting
+                .split_once('=')
+                .ok_or_else(|| refused(&"write it as g=FILE"))?;
+            samples.push((
+                name.trim(),
+                data::read(path.as_ref()).map_err(|error| refused(&error))?,
+            ));
+        }
+        let of_option = |option: &str, error| match error {
+            pde::Error::Option(cause) => {
+                Failure::Refused(printable(format!("{option}: {cause}").chars()))
+            }
             error => failure(&name, error),
-        })?;
+        };
+        let options = match (constants.is_empty(), samples.is_empty()) {
+            (_, true) => "--set",
+            (true, _) => "--data",
+            _ => "--set or --data",
+        };
+        let mut pde = Pde::with_data(bytes, &constants, samples)
+            .map_err(|error| of_option(options, error))?;
+        if let Some(seed) = args.seed {
+            pde = pde.with_seed(seed).map_err(|error| failure(&name, error))?;
+        }
+        if let Some(path) = &args.from {
+            let start =
+                archive::read(path, &pde).map_err(|error| pde::Error::Option(error.to_string()));
+            pde = (start.and_then(|start| pde.with_start(start)))
+                .map_err(|error| of_option(&format!("--from {}", path.display()), error))?;
+        }
         let pde = match args.end {
             Some(end) if !(1e-100..=1e100).contains(&(end - pde.span()[0]).abs()) => {
                 return Err(Failure::Refused(format!(

@@ -21,6 +21,9 @@ impl Algebra {
                     self.differentiate(id, &Node::Coordinate(axis))
                 })
             }
+            _ if (0..3).any(|axis| orders[axis] > 0 && !self.contains(id, flags::VARIES[axis])) => {
+                ZERO
+            }
             Node::Sum(terms) => {
                 let terms: Vec<_> = terms.iter().map(|&x| self.derivative(x, orders)).collect();
                 self.sum(terms)
@@ -43,12 +46,19 @@ impl Algebra {
             let moves = node.operands().iter().any(|part| derivatives[part] != ZERO);
             let derivative = match node {
                 _ if node == *variable => ONE,
-                Node::Unknown(k) => self.intern(Node::TimeDerivative(k)),
-                Node::Derivative(x, orders) => self.derivative(derivatives[&x], orders),
-                Node::TimeDerivative(_) => {
-                    self.error = Some(AlgebraError::SecondTimeDerivative);
+                Node::Unknown(k) => self.intern(Node::TimeDerivative(k, 1)),
+                Node::TimeDerivative(k, order) => self.intern(Node::TimeDerivative(k, order + 1)),
+                Node::Field(k, orders) => match *variable {
+                    Node::Coordinate(axis) => {
+                        self.intern(Node::Field(k, added(orders, along(axis, 1))))
+                    }
+                    _ => ZERO,
+                },
+                Node::Mean(_, axes) if matches!(*variable, Node::Coordinate(axis) if axes[axis]) => {
                     ZERO
                 }
+                Node::Mean(x, axes) => self.mean(derivatives[&x], axes),
+                Node::Derivative(x, orders) => self.derivative(derivatives[&x], orders),
                 _ if node.is_jump() && moves => {
                     self.error.get_or_insert(AlgebraError::DerivativeOfJump);
                     ZERO
@@ -61,12 +71,13 @@ impl Algebra {
     }
 
     /// The derivatives of unknowns that `root` depends on, if outer derivatives are expanded with
-    /// all coefficients frozen. The highest derivatives are always among them.
+    /// all coefficients and means frozen. The highest derivatives are always among them.
     pub fn jets(&self, root: Id) -> BTreeSet<Jet> {
         let mut jets: HashMap<Id, BTreeSet<Jet>> = HashMap::new();
         for id in self.subexpressions(&[root]) {
             let own = match self[id] {
                 Node::Unknown(k) => [(k, [0; 3])].into(),
+                Node::Mean(..) => BTreeSet::new(),
                 Node::Derivative(x, orders) => jets[&x]
                     .iter()
                     .map(|&(k, own)| (k, added(own, orders)))
@@ -110,7 +121,11 @@ impl Algebra {
         for id in self.subexpressions(&[root]) {
             let derivative = match self[id] {
                 Node::Coordinate(own) if own == axis => ONE,
-                Node::Unknown(_) | Node::Derivative(..) => self.derivative(id, along(axis, 1)),
+                Node::Unknown(_)
+                | Node::Lifting(_)
+                | Node::Derivative(..)
+                | Node::Field(..)
+                | Node::Mean(..) => self.derivative(id, along(axis, 1)),
                 _ => self.chain_rule(id, |part| derivatives[&part]),
             };
             derivatives.insert(id, derivative);
@@ -141,7 +156,7 @@ impl Algebra {
                     (k, [0, 1, 2].map(|axis| orders[axis] - own[axis])),
                     known,
                 ),
-            Node::Derivative(..) => ZERO,
+            Node::Derivative(..) | Node::Mean(..) => ZERO,
             node => {
                 let of_part = |part| (part, self.partial_of(part, (k, orders), known));
                 let derivatives: HashMap<_, _> = node.operands().into_iter().map(of_part).collect();

@@ -134,8 +134,8 @@ impl Algebra {
 
 #[cfg(test)]
 mod tests {
-    use crate::pde::language::read;
-    use crate::pde::space::grid::sample;
+    use crate::pde::Pde;
+    use crate::pde::space::sampling::sample;
 
     #[test]
     fn enclosures_hold_the_samples_and_are_sharp_for_one_occurrence() {
@@ -147,7 +147,7 @@ mod tests {
             ("x exp(3i x - x^2)/(x + i)", false),
         ] {
             let text = format!("u_t = 0; x in [0, 1]; t in [0, 1]; u = {text} at t = 0");
-            let model = read(&text, &[]).unwrap();
+            let model = Pde::new(&text).unwrap().model;
             let (algebra, id) = (&model.algebra, model.unknowns[0].initial.value);
             let [[low, high], _] =
                 algebra.enclosure(&algebra.subexpressions(&[id]), 0.0, &[[0.0, 1.0]]);

@@ -4,15 +4,20 @@
 mod calculus;
 mod complex;
 pub mod enclosure;
+mod field;
 pub mod function;
+mod node;
 pub mod print;
 mod terms;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
 
 use num_complex::Complex64;
 
+pub use field::{Field, Samples};
 use function::{Binary, Function};
+pub use node::{Node, flags};
 
 /// The most nodes and edges of all expressions together, and the greatest depth of one.
 pub const MAX_PARTS: usize = 200_000;
@@ -34,85 +39,26 @@ pub fn along(axis: usize, order: usize) -> Orders {
     [0, 1, 2].map(|other| order * usize::from(other == axis))
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Node {
-    /// The bits of the real and imaginary parts.
-    Number([u64; 2]),
-    Time,
-    Coordinate(usize),
-    Unknown(usize),
-    /// An unknown's derivative in t.
-    TimeDerivative(usize),
-    Sum(Vec<Id>),
-    /// Factors with their integer powers. A constant factor comes first.
-    Product(Vec<(Id, i32)>),
-    Call(Function, Id),
-    Binary(Binary, Id, Id),
-    /// A space derivative of an expression with an unknown. Any other derivative is expanded.
-    Derivative(Id, Orders),
-}
-
-impl Node {
-    pub fn is_jump(&self) -> bool {
-        matches!(
-            self,
-            Self::Binary(Binary::Less | Binary::AtMost, ..)
-                | Self::Call(Function::Sign | Function::Floor, _)
-        )
-    }
-
-    /// Whether it may have a jump or a kink.
-    pub fn is_sharp(&self) -> bool {
-        self.is_jump()
-            || matches!(
-                self,
-                Self::Binary(Binary::Min | Binary::Max, ..) | Self::Call(Function::Abs, _)
-            )
-    }
-
-    pub fn operands(&self) -> Vec<Id> {
-        match self {
-            Self::Sum(terms) => terms.clone(),
-            Self::Product(factors) => factors.iter().map(|factor| factor.0).collect(),
-            Self::Call(_, x) | Self::Derivative(x, _) => vec![*x],
-            Self::Binary(_, x, y) => vec![*x, *y],
-            _ => Vec::new(),
-        }
-    }
-}
-
-/// Bit flags for what occurs anywhere in an expression.
-pub mod flags {
-    pub const TIME: u16 = 1;
-    pub const SPACE: u16 = 2;
-    pub const UNKNOWN: u16 = 4;
-    pub const TIME_DERIVATIVE: u16 = 8;
-    pub const DERIVATIVE: u16 = 16;
-    /// A comparison, sign or floor of something that varies in space and has no unknown.
-    pub const SPATIAL_JUMP: u16 = 32;
-    /// A function of an unknown that has no complex derivative.
-    pub const NON_HOLOMORPHIC: u16 = 64;
-    pub const INFINITY: u16 = 128;
-    /// The coordinate of each axis.
-    pub const AXES: [u16; 3] = [256, 512, 1024];
-}
-
 /// Why an expression could not be built. The result is then 0, so a caller must check
 /// `Algebra::error`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum AlgebraError {
     TooLarge,
-    SecondTimeDerivative,
     DerivativeOfJump,
 }
 
 #[derive(Clone, Debug)]
 pub struct Algebra {
     /// Each node with its flags and its depth.
-    nodes: Vec<(Node, u16, usize)>,
+    nodes: Vec<(Node, u32, usize)>,
     ids: HashMap<Node, Id>,
     parts: usize,
     pub error: Option<AlgebraError>,
+    /// The ends of each axis, between which means are taken.
+    pub domain: Vec<[f64; 2]>,
+    pub fields: Vec<Arc<dyn Field>>,
+    /// The unknowns below this index evolve, and constraints give the others.
+    pub evolving: usize,
 }
 
 impl std::ops::Index<Id> for Algebra {
@@ -124,19 +70,22 @@ impl std::ops::Index<Id> for Algebra {
 }
 
 impl Algebra {
-    pub fn new() -> Self {
+    pub fn new(dimensions: usize) -> Self {
         let mut algebra = Self {
             nodes: Vec::new(),
             ids: HashMap::new(),
             parts: 0,
             error: None,
+            domain: vec![[0.0, 1.0]; dimensions],
+            fields: Vec::new(),
+            evolving: usize::MAX,
         };
         [0.0, 1.0].into_iter().for_each(|x| _ = algebra.number(x));
         algebra
     }
 
     /// Whether an expression has any of these flags.
-    pub fn contains(&self, id: Id, bits: u16) -> bool {
+    pub fn contains(&self, id: Id, bits: u32) -> bool {
         self.nodes[id.0 as usize].1 & bits != 0
     }
 
@@ -163,7 +112,7 @@ impl Algebra {
 
     /// The roots and all their subexpressions, in topological order: operands first.
     pub fn subexpressions(&self, roots: &[Id]) -> Vec<Id> {
-        let (mut found, mut open) = (std::collections::BTreeSet::new(), roots.to_vec());
+        let (mut found, mut open) = (BTreeSet::new(), roots.to_vec());
         while let Some(id) = open.pop() {
             if found.insert(id) {
                 open.extend(self[id].operands());
@@ -172,13 +121,28 @@ impl Algebra {
         found.into_iter().collect()
     }
 
+    /// The unknowns that occur in some expressions, within means too.
+    pub fn unknowns_in(&self, roots: &[Id]) -> BTreeSet<usize> {
+        let index = |id| match self[id] {
+            Node::Unknown(k) => Some(k),
+            _ => None,
+        };
+        self.subexpressions(roots)
+            .into_iter()
+            .filter_map(index)
+            .collect()
+    }
+
     /// A predicate for which expressions are complex, given which unknowns are.
     pub fn complex_if(&self, unknowns: &[bool]) -> impl Fn(Id) -> bool + use<> {
         let mut all: Vec<bool> = Vec::new();
         for (node, ..) in &self.nodes {
             all.push(match *node {
                 Node::Number([_, im]) => im != 0,
-                Node::Unknown(k) | Node::TimeDerivative(k) => unknowns[k],
+                Node::Unknown(k) | Node::Lifting(k) | Node::TimeDerivative(k, _) => {
+                    unknowns.get(k) == Some(&true)
+                }
+                Node::Field(k, _) => self.fields[k].is_complex(),
                 Node::Call(function, _) if function.gives_real() => false,
                 Node::Binary(binary, ..) if binary != Binary::Power => false,
                 _ => node.operands().iter().any(|part| all[part.0 as usize]),
@@ -202,26 +166,11 @@ impl Algebra {
             self.error = Some(AlgebraError::TooLarge);
             return ZERO;
         }
-        let is_spatial = held & (flags::SPACE | flags::UNKNOWN) == flags::SPACE;
-        let own = match node {
-            Node::Number(bits) if !bits.iter().all(|&x| f64::from_bits(x).is_finite()) => {
-                flags::INFINITY
-            }
-            Node::Time => flags::TIME,
-            Node::Coordinate(axis) => flags::SPACE | flags::AXES[axis],
-            Node::Unknown(_) => flags::UNKNOWN,
-            Node::TimeDerivative(_) => flags::UNKNOWN | flags::TIME_DERIVATIVE,
-            Node::Derivative(..) => flags::DERIVATIVE,
-            _ if node.is_jump() && is_spatial => flags::SPATIAL_JUMP,
-            Node::Call(Function::Abs | Function::Conj | Function::Re | Function::Im, _)
-                if held & flags::UNKNOWN != 0 =>
-            {
-                flags::NON_HOLOMORPHIC
-            }
-            _ => 0,
-        };
-        let id = Id(self.nodes.len() as u32);
-        self.nodes.push((node.clone(), held | own, depth + 1));
+        let (id, flags) = (
+            Id(self.nodes.len() as u32),
+            node.flags(held, self.domain.len()),
+        );
+        self.nodes.push((node.clone(), flags, depth + 1));
         self.ids.insert(node, id);
         id
     }
@@ -353,6 +302,23 @@ impl Algebra {
         }
     }
 
+    pub fn unknown(&mut self, k: usize) -> Id {
+        self.intern(Node::Unknown(k))
+    }
+
+    pub fn field(&mut self, field: impl Field + 'static) -> Id {
+        self.fields.push(Arc::new(field));
+        self.intern(Node::Field(self.fields.len() - 1, [0; 3]))
+    }
+
+    /// The mean along some axes.
+    pub fn mean(&mut self, x: Id, axes: [bool; 3]) -> Id {
+        match [0, 1, 2].map(|axis| axes[axis] && self.contains(x, flags::VARIES[axis])) {
+            [false, false, false] => x,
+            axes => self.intern(Node::Mean(x, axes)),
+        }
+    }
+
     /// Rebuilds `root` with each subexpression for which `replace` gives another.
     pub fn substituted(&mut self, root: Id, replace: impl Fn(Id, &Node) -> Option<Id>) -> Id {
         let mut new: HashMap<Id, Id> = HashMap::new();
@@ -367,6 +333,7 @@ impl Algebra {
                 (_, Node::Call(function, x)) => self.call(function, new[&x]),
                 (_, Node::Binary(binary, x, y)) => self.binary(binary, new[&x], new[&y]),
                 (_, Node::Derivative(x, orders)) => self.derivative(new[&x], orders),
+                (_, Node::Mean(x, axes)) => self.mean(new[&x], axes),
                 _ => id,
             };
             new.insert(id, made);

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::function::{Binary, Function};
-use super::{Algebra, Id, Node};
+use super::{Algebra, Id, Node, Orders};
 
 /// An expression is cut off after about this many bytes.
 const MAX_LENGTH: usize = 600;
@@ -11,7 +11,8 @@ const MAX_LENGTH: usize = 600;
 pub struct Printer<'a> {
     pub algebra: &'a Algebra,
     pub unknowns: Vec<&'a str>,
-    pub axes: Vec<char>,
+    pub axes: Vec<&'a str>,
+    pub time: &'a str,
 }
 
 /// A number to six significant digits, in exponent form if it is very large or small.
@@ -94,13 +95,18 @@ impl Printer<'_> {
         *out += close;
     }
 
+    fn subscript(&self, orders: Orders, out: &mut String) {
+        out.extend((orders != [0; 3]).then_some('_'));
+        out.extend((self.axes.iter().zip(orders)).map(|(name, order)| name.repeat(order)));
+    }
+
     fn atom(&self, id: Id, is_base: bool, out: &mut String) {
         match self.algebra[id] {
             _ if out.len() > MAX_LENGTH => {}
             Node::Number(_) if self.algebra.real_value(id) > Some(0.0) => self.sum(id, out),
-            Node::Time => out.push('t'),
-            Node::Coordinate(axis) => out.push(self.axes[axis]),
-            Node::Unknown(k) => *out += self.unknowns[k],
+            Node::Time => *out += self.time,
+            Node::Coordinate(axis) => *out += self.axes[axis],
+            Node::Unknown(k) | Node::Lifting(k) => *out += self.unknowns[k],
             Node::Call(Function::Abs, x) => self.between(["|", "|"], x, out),
             Node::Call(function, x) => {
                 self.between([&format!("{}(", function.name()), ")"], x, out)
@@ -122,15 +128,22 @@ impl Printer<'_> {
             }
             Node::Derivative(x, orders) => {
                 self.atom(x, true, out);
-                out.push('_');
-                out.extend(
-                    self.axes
-                        .iter()
-                        .zip(orders)
-                        .flat_map(|(&name, order)| std::iter::repeat_n(name, order)),
-                );
+                self.subscript(orders, out);
             }
-            Node::TimeDerivative(k) => *out += &format!("{}_t", self.unknowns[k]),
+            Node::Field(k, orders) => {
+                *out += &self.algebra.fields[k].name();
+                self.subscript(orders, out);
+            }
+            Node::Mean(x, axes) => {
+                let names: Vec<_> = (self.axes.iter().zip(axes))
+                    .filter_map(|(&name, is_averaged)| is_averaged.then_some(name))
+                    .collect();
+                let close = match names.len() == self.axes.len() {
+                    true => ")".into(),
+                    false => format!(", {})", names.join(", ")),
+                };
+                self.between(["mean(", &close], x, out);
+            }
             _ => self.between(["(", ")"], id, out),
         }
     }

@@ -13,16 +13,48 @@ impl Algebra {
         self.summands(sum)
     }
 
-    /// Whether a term is linear in the unknowns, and constant in time.
+    /// Whether a term is linear in the evolving unknowns, and constant in time.
     pub fn is_linear(&self, term: Id) -> bool {
+        self.linear_unknown(term).is_some_and(|k| k < self.evolving)
+    }
+
+    /// The unknown of which a term is a linear function that is constant in time.
+    pub fn linear_unknown(&self, term: Id) -> Option<usize> {
         let (_, mut factors) = self.factors(term);
         factors.retain(|factor| self.contains(factor.0, flags::UNKNOWN));
-        let is_linear = |id| match self[id] {
-            Node::Unknown(_) => true,
-            Node::Derivative(inner, _) => self.is_linear(inner),
-            _ => false,
+        let ([(only, 1)], false) = (&factors[..], self.contains(term, flags::TIME)) else {
+            return None;
         };
-        !self.contains(term, flags::TIME) && matches!(factors[..], [(only, 1)] if is_linear(only))
+        match self[*only] {
+            Node::Unknown(k) => Some(k),
+            Node::Derivative(inner, _) => self.linear_unknown(inner),
+            _ => None,
+        }
+    }
+
+    /// Splits an expression into a part that is linear in `variable`, with any coefficients, and a
+    /// rest without it. `None` if it is not of that form.
+    pub fn affine_parts(&mut self, root: Id, variable: Id) -> Option<[Id; 2]> {
+        let mut parts: HashMap<Id, [Id; 2]> = HashMap::new();
+        for id in self.subexpressions(&[root]) {
+            let node = self[id].clone();
+            let mut holders = node.operands();
+            holders.retain(|part| parts[part][0] != super::ZERO);
+            let own = match (node, &holders[..]) {
+                _ if id == variable => [id, super::ZERO],
+                (_, []) => [super::ZERO, id],
+                (Node::Sum(terms), _) => {
+                    [0, 1].map(|k| self.sum(terms.iter().map(|term| parts[term][k])))
+                }
+                (Node::Derivative(x, orders), _) => parts[&x].map(|x| self.derivative(x, orders)),
+                (Node::Product(factors), &[only]) if factors.contains(&(only, 1)) => {
+                    parts[&only].map(|x| self.product([(id, 1), (only, -1), (x, 1)]))
+                }
+                _ => return None,
+            };
+            parts.insert(id, own);
+        }
+        Some(parts[&root])
     }
 
     fn expanded(&mut self, id: Id, is_flux: bool, known: &mut HashMap<(Id, bool), Id>) -> Id {

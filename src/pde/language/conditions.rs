@@ -1,14 +1,14 @@
-//! Parses the initial conditions and the boundary conditions (Dirichlet, Neumann, Robin and
-//! higher).
+//! Boundary conditions (Dirichlet, Neumann, Robin and higher).
 
 use num_complex::Complex64;
 
+use super::draft::{Draft, DraftCondition};
+use super::names::name_of;
 use super::statement::TokenSlice;
 use super::tokens::Token;
-use super::{ModelBuilder, name_of};
 use crate::pde::algebra::print::short;
 use crate::pde::algebra::{Id, Node, flags};
-use crate::pde::error::{Diagnostic, Span};
+use crate::pde::error::Diagnostic;
 use crate::pde::model::{BoundaryCondition, Spanned};
 
 /// The index of the end that equals `value` up to round-off.
@@ -17,8 +17,8 @@ fn end_at(value: f64, ends: [f64; 2]) -> Option<usize> {
     ends.iter().position(|end| (end - value).abs() <= slack)
 }
 
-impl<'a> ModelBuilder<'a> {
-    pub(super) fn condition(
+impl<'a> Draft<'a> {
+    pub fn read_condition(
         &mut self,
         sides: &[TokenSlice<'a>],
         variables: &[&'a Token],
@@ -29,28 +29,28 @@ impl<'a> ModelBuilder<'a> {
             .iter()
             .flat_map(|variable| values.iter().map(move |at| (variable, at)))
         {
-            let (name, value) = (name_of(variable), self.real_number(at)?);
-            if name == "t" {
-                if end_at(value, self.time_span) != Some(0) {
+            let (name, value) = (name_of(variable), self.scope.real_number(at)?);
+            if name == self.scope.lexicon.time {
+                if end_at(value, self.time_span) != Some(0) && self.time_span[0].is_finite() {
                     return Err(at.span.error(format!(
-                        "the initial condition must be at t = {}, where its range begins",
+                        "the initial condition must be at {name} = {}, where its range begins",
                         short(self.time_span[0])
                     )));
                 }
                 others
                     .iter()
-                    .try_for_each(|&side| self.set_initial_condition(side, last))?;
+                    .try_for_each(|&side| self.read_initial_condition(side, last))?;
                 continue;
             }
-            self.scope.resolve(name, variable.span)?;
-            let axis = self
-                .axes
-                .iter()
-                .position(|axis| name.starts_with(axis.name));
-            let axis = axis.ok_or_else(|| variable.span.error(format!("`{name}` is no axis")))?;
-            let ends = self.axes[axis].ends;
+            let axis = self.scope.axis(name).ok_or_else(|| {
+                variable.span.error(format!(
+                    "`{name}` is no axis; an axis needs a range, as in `{name} in [0, 1]`"
+                ))
+            })?;
+            let ends = self.scope.axes[axis].ends;
             let end = match end_at(value, ends) {
-                _ if self.axes[axis].is_periodic => Err(format!(
+                _ if !self.time_span[0].is_finite() => Ok(0),
+                _ if self.scope.axes[axis].is_periodic => Err(format!(
                     "`{name}` is periodic, so it has no boundary condition"
                 )),
                 Some(end) => Ok(end),
@@ -61,82 +61,20 @@ impl<'a> ModelBuilder<'a> {
                 )),
             };
             let end = end.map_err(|cause| variable.span.to(at.span).error(cause))?;
-            others
-                .iter()
-                .try_for_each(|&side| self.add_boundary_condition([side, last], axis, end))?;
+            for &side in others {
+                let zero = self.difference([side, last])?;
+                self.boundary_conditions
+                    .push(DraftCondition { axis, end, zero });
+            }
         }
         Ok(())
     }
 
-    fn set_initial_condition(
+    pub fn boundary_condition(
         &mut self,
-        left: TokenSlice<'a>,
-        right: TokenSlice<'a>,
-    ) -> Result<(), Diagnostic> {
-        let cause =
-            "an initial condition gives the value of an unknown, as in `u = sin(x) at t = 0`";
-        let k = self.unknown(left.name().ok_or_else(|| left.span.error(cause))?)?;
-        let (value, span) = (self.read(right)?, right.span);
-        if self.scope.algebra.contains(value, flags::TIME_DERIVATIVE) {
-            return Err(
-                span.error("an initial condition cannot hold a derivative in t of an unknown")
-            );
-        }
-        match self.initial_conditions[k].replace(Spanned { value, span }) {
-            Some(_) => Err(left.span.error(format!(
-                "`{}` has an initial condition already",
-                self.names[k].0
-            ))),
-            None => Ok(()),
-        }
-    }
-
-    /// The initial condition of unknown k, as a function of space alone. The text may give it in
-    /// terms of the other unknowns' initial conditions.
-    pub(super) fn initial_condition(&mut self, k: usize) -> Result<Spanned, Diagnostic> {
-        let given = |(initial, (name, span)): (&Option<Spanned>, &(&str, Span))| {
-            initial.ok_or_else(|| {
-                span.error(format!(
-                    "`{name}` has no initial condition; give one, as in `{name} = 0 at t = {}`",
-                    short(self.time_span[0])
-                ))
-            })
-        };
-        let initial_conditions: Vec<_> = self
-            .initial_conditions
-            .iter()
-            .zip(&self.names)
-            .map(given)
-            .collect::<Result<_, _>>()?;
-        let (Spanned { mut value, span }, algebra) =
-            (initial_conditions[k], &mut self.scope.algebra);
-        let time = algebra.number(self.time_span[0]);
-        for _ in 0..=initial_conditions.len() {
-            value = algebra.substituted(value, |_, node| match *node {
-                Node::Time => Some(time),
-                Node::Unknown(other) => Some(initial_conditions[other].value),
-                _ => None,
-            });
-            if !algebra.contains(value, flags::UNKNOWN | flags::TIME) {
-                return self
-                    .scope
-                    .checked(value, span)
-                    .map(|value| Spanned { value, span });
-            }
-        }
-        Err(span.error("this initial condition is given in terms of itself"))
-    }
-
-    fn add_boundary_condition(
-        &mut self,
-        [left, right]: [TokenSlice<'a>; 2],
-        axis: usize,
-        end: usize,
-    ) -> Result<(), Diagnostic> {
-        let (span, sides) = (
-            left.span.to(right.span),
-            [self.read(left)?, self.read(right)?],
-        );
+        DraftCondition { axis, end, zero }: DraftCondition,
+    ) -> Result<BoundaryCondition, Diagnostic> {
+        let Spanned { value: zero, span } = zero;
         let not_linear = || {
             span.error(
                 "a boundary condition must be linear in one unknown and in its \
@@ -145,10 +83,7 @@ impl<'a> ModelBuilder<'a> {
             )
         };
         let algebra = &mut self.scope.algebra;
-        let (zero, at) = (
-            algebra.difference(sides[0], sides[1]),
-            algebra.number(self.axes[axis].ends[end]),
-        );
+        let at = algebra.number(self.scope.axes[axis].ends[end]);
         let (mut unknown, mut weights, mut known) = (None, Vec::new(), Vec::new());
         for term in algebra.terms(zero) {
             let (number, factors) = algebra.factors(term);
@@ -199,24 +134,12 @@ impl<'a> ModelBuilder<'a> {
             .scope
             .checked(sum, span)
             .and(self.scope.checked(value, span))?;
-        let is_the_same = |own: &BoundaryCondition| {
-            (
-                own.unknown,
-                own.axis,
-                own.end,
-                &own.weights,
-                own.value.value,
-            ) == (unknown, axis, end, &weights, value)
-        };
-        if !self.boundary_conditions.iter().any(is_the_same) {
-            self.boundary_conditions.push(BoundaryCondition {
-                unknown,
-                axis,
-                end,
-                weights,
-                value: Spanned { value, span },
-            });
-        }
-        Ok(())
+        Ok(BoundaryCondition {
+            unknown,
+            axis,
+            end,
+            weights,
+            value: Spanned { value, span },
+        })
     }
 }

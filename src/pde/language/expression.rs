@@ -1,13 +1,14 @@
 //! A recursive-descent parser for expressions. A definition is parsed when its name is first met.
 
-use std::f64::consts::{E, LOG10_E, PI};
+use std::f64::consts::{E, PI};
 
 use num_complex::Complex64;
 
+use super::advice::DELAY;
 use super::scope::{Binding, Scope, too_large};
 use super::tokens::{Symbol, Token};
-use crate::pde::algebra::function::{Binary, Function, NAMES, RECIPROCALS};
-use crate::pde::algebra::{Algebra, Id, MAX_DEPTH, Node, ONE};
+use crate::pde::algebra::function::{Binary, Function};
+use crate::pde::algebra::{Algebra, Id, MAX_DEPTH, Node, ONE, flags};
 use crate::pde::error::{Diagnostic, Span};
 use crate::text::notation::{MAX_NESTING, check_juxtaposed, too_deep};
 
@@ -24,11 +25,12 @@ impl<'a> Scope<'a> {
             depth: 0,
             is_within_bars: false,
         };
-        let value = parser.comparison()?;
-        parser
+        let value = parser.comparison();
+        let rest = parser
             .tokens
             .first()
-            .map_or(Ok(value), |token| Err(parser.out_of_place(token)))
+            .map(|token| parser.out_of_place(token));
+        value.and_then(|value| rest.map_or(Ok(value), Err))
     }
 
     /// The value of a name. Its definition is parsed on first use.
@@ -38,41 +40,53 @@ impl<'a> Scope<'a> {
             (Some(Binding::InProgress), _) => {
                 return Err(span.error(format!("`{name}` is defined in terms of itself")));
             }
+            (Some(Binding::Faulty(fault)), _) => return Err(fault.clone()),
             (Some(_), _) if self.depth > MAX_DEPTH => return Err(too_large(span)),
             (Some(&Binding::Unparsed(tokens)), _) => {
                 self.names.insert(name, Binding::InProgress);
+                let section = std::mem::take(&mut self.section);
                 self.depth += 1;
-                let value = self.read(tokens, span)?;
-                self.depth -= 1;
+                let value = self.read(tokens, span);
+                (self.depth, self.section) = (self.depth - 1, section);
                 value
             }
             (None, "pi" | "π") => return Ok(self.algebra.number(PI)),
             (None, "e") => return Ok(self.algebra.number(E)),
             (None, "i") => return Ok(self.algebra.number(Complex64::I)),
-            (None, _) => return Err(span.error(self.unknown_name(name))),
+            // A stand-in lets the other faults of the statement be found.
+            (None, _) => {
+                let fault = span.error(self.unknown_name(name));
+                self.faults.push(fault);
+                return Ok(ONE);
+            }
         };
-        self.names.insert(name, Binding::Resolved(value));
-        Ok(value)
+        self.names.insert(
+            name,
+            value
+                .clone()
+                .map_or_else(Binding::Faulty, Binding::Resolved),
+        );
+        value
     }
 }
 
-struct Parser<'s, 'a> {
-    scope: &'s mut Scope<'a>,
-    tokens: &'a [Token],
+pub(super) struct Parser<'s, 'a> {
+    pub scope: &'s mut Scope<'a>,
+    pub tokens: &'a [Token],
     /// The span of the last token taken.
-    last: Span,
+    pub last: Span,
     depth: usize,
     is_within_bars: bool,
 }
 
-type Value = Result<Id, Diagnostic>;
+pub(super) type Value = Result<Id, Diagnostic>;
 
 impl<'a> Parser<'_, 'a> {
-    fn algebra(&mut self) -> &mut Algebra {
+    pub fn algebra(&mut self) -> &mut Algebra {
         &mut self.scope.algebra
     }
 
-    fn text(&self, span: Span) -> &'a str {
+    pub fn text(&self, span: Span) -> &'a str {
         &self.scope.text[span.start..span.end]
     }
 
@@ -80,7 +94,7 @@ impl<'a> Parser<'_, 'a> {
         self.tokens.first().map_or(self.last, |token| token.span)
     }
 
-    fn take_if(&mut self, is_wanted: impl FnOnce(&Token) -> bool) -> Option<&'a Token> {
+    pub fn take_if(&mut self, is_wanted: impl FnOnce(&Token) -> bool) -> Option<&'a Token> {
         let (token, rest) = self
             .tokens
             .split_first()
@@ -105,7 +119,7 @@ impl<'a> Parser<'_, 'a> {
         ))
     }
 
-    fn ambiguous(&self, start: Span, what: &str) -> Diagnostic {
+    pub fn ambiguous(&self, start: Span, what: &str) -> Diagnostic {
         start
             .to(self.here())
             .error(format!("it is ambiguous {what}; add brackets"))
@@ -113,7 +127,7 @@ impl<'a> Parser<'_, 'a> {
 
     /// Applies a grammar rule one level deeper. Every recursion passes through here, which bounds
     /// the stack.
-    fn nested(&mut self, rule: fn(&mut Self) -> Value) -> Value {
+    pub fn nested(&mut self, rule: fn(&mut Self) -> Value) -> Value {
         if self.depth == MAX_NESTING {
             return Err(self.last.error(too_deep()));
         }
@@ -128,6 +142,8 @@ impl<'a> Parser<'_, 'a> {
         let (start, mut left, mut all) = (self.here(), self.sum()?, None);
         while let Some(mark) = self.take_if(|token| token.is("<>≤≥")) {
             let right = self.sum()?;
+            self.scope
+                .check_scalars(&[left, right], start.to(self.last))?;
             let binary = if mark.is("<>") {
                 Binary::Less
             } else {
@@ -144,7 +160,7 @@ impl<'a> Parser<'_, 'a> {
         Ok(all.unwrap_or(left))
     }
 
-    fn of_reals(&mut self, binary: Binary, [x, y]: [Id; 2], start: Span) -> Id {
+    pub fn of_reals(&mut self, binary: Binary, [x, y]: [Id; 2], start: Span) -> Id {
         self.scope
             .reals
             .extend([x, y].map(|id| (id, start.to(self.last))));
@@ -160,15 +176,19 @@ impl<'a> Parser<'_, 'a> {
                     .scaled(if sign.is("-") { -1.0 } else { 1.0 }, term),
             );
         }
+        let is_vector = |&term: &Id| self.scope.is_vector(term);
+        if terms.iter().any(is_vector) && !terms.iter().all(is_vector) {
+            return Err(start.to(self.last).error("this adds a number to a vector"));
+        }
         let sum = self.algebra().sum(terms);
         self.scope.checked(sum, start.to(self.last))
     }
 
     /// The next token, if a factor starts with it.
-    fn next_factor(&self) -> Option<&'a Token> {
+    pub fn next_factor(&self) -> Option<&'a Token> {
         self.tokens.first().filter(|token| match token.symbol {
             Symbol::Number(_) | Symbol::Name(_) => true,
-            _ => token.is("([√Δ") || token.is("|") && !self.is_within_bars,
+            _ => token.is("([√Δ∇÷∫") || token.is("|") && !self.is_within_bars,
         })
     }
 
@@ -178,30 +198,42 @@ impl<'a> Parser<'_, 'a> {
             let (divides, before) = (self.eat("/"), self.last);
             let is_glued = |next: &Token| next.is("(") && next.span.start == before.end;
             let may_be_called = self.tokens.first().is_some_and(is_glued);
-            if !divides && !self.eat("*") {
-                let Some(next) = self.next_factor() else {
-                    break;
-                };
-                let is_literal = matches!(next.symbol, Symbol::Number(_));
-                check_juxtaposed(
-                    self.text(next.span),
-                    is_literal,
-                    factors[factors.len() - 1].1 < 0,
-                )
-                .map_err(|cause| next.span.error(cause))?;
-            }
+            let is_juxtaposed = !divides && !self.eat("*");
+            let follows_fraction = is_juxtaposed && factors[factors.len() - 1].1 < 0;
+            let next = match self.next_factor() {
+                None if is_juxtaposed => break,
+                next => next.filter(|_| is_juxtaposed),
+            };
+            let check = |parser: &Self, is_ambiguous| {
+                next.map_or(Ok(()), |next| {
+                    let is_literal = matches!(next.symbol, Symbol::Number(_));
+                    check_juxtaposed(parser.text(next.span), is_literal, is_ambiguous)
+                        .map_err(|cause| next.span.error(cause))
+                })
+            };
+            check(self, follows_fraction && self.here().start == before.end)?;
             let factor = self.signed()?;
+            // `i/2 u_xx` reads from left to right, but `1/2 π` may not be meant so.
+            let is_operand = self
+                .scope
+                .algebra
+                .contains(factor, flags::UNKNOWN | flags::OPERATOR);
+            check(self, follows_fraction && !is_operand)?;
             if may_be_called && self.may_be_argument(factor, before) {
                 let name = self.text(before);
-                return Err(before.to(self.last).error(format!(
-                    "`{name}` is no function, and cannot be delayed or shifted; write \
-                     `*` for a product"
-                )));
+                let is_delay = self.scope.algebra.contains(factor, flags::TIME)
+                    && self
+                        .scope
+                        .algebra
+                        .contains(factors[factors.len() - 1].0, flags::UNKNOWN);
+                return Err(before.to(self.last).error(match is_delay {
+                    true => DELAY.into(),
+                    false => format!("`{name}` is no function, and cannot be delayed or shifted; write `*` for a product"),
+                }));
             }
             factors.push((factor, if divides { -1 } else { 1 }));
         }
-        let product = self.algebra().product(factors);
-        self.scope.checked(product, start.to(self.last))
+        self.scope.product(factors, start.to(self.last))
     }
 
     /// Whether `factor` looks like an argument of the name at `span`, as in `u(t - 1)`.
@@ -245,8 +277,7 @@ impl<'a> Parser<'_, 'a> {
         if is_glued && is_bare && self.scope.algebra.value(base).is_some() {
             return Err(self.ambiguous(start, "where this exponent ends"));
         }
-        let power = self.algebra().binary(Binary::Power, base, exponent);
-        self.scope.checked(power, start.to(self.last))
+        self.scope.power(base, exponent, start.to(self.last))
     }
 
     fn exponent(&mut self) -> Result<Option<Id>, Diagnostic> {
@@ -256,7 +287,7 @@ impl<'a> Parser<'_, 'a> {
             Some(&Token {
                 symbol: Symbol::Superscript(n),
                 ..
-            }) => match self.next_subscript() {
+            }) => match self.tokens.first().filter(|token| token.is_derivative()) {
                 Some(_) => Err(self.ambiguous(self.last, "what is differentiated")),
                 None => Ok(Some(self.algebra().number(n))),
             },
@@ -264,49 +295,41 @@ impl<'a> Parser<'_, 'a> {
         }
     }
 
-    fn next_subscript(&self) -> Option<&'a str> {
-        match &self.tokens.first()?.symbol {
-            Symbol::Subscript(letters) => Some(letters),
-            _ => None,
-        }
-    }
-
     /// An atom, with its subscripts.
-    fn differentiated(&mut self) -> Value {
-        let (start, mut value) = (self.here(), self.atom()?);
-        while let Some(letters) = self.next_subscript() {
-            if self.scope.algebra.value(value).is_some() && self.last == start {
-                return Err(start.to(self.here()).error(
+    pub fn differentiated(&mut self) -> Value {
+        let (start, faults) = (self.here(), self.scope.faults.count());
+        let mut value = self.atom()?;
+        let is_constant = self.scope.algebra.value(value).is_some() && self.last == start;
+        while let Some(token) = self.take_if(Token::is_derivative) {
+            let (span, mut orders) = (start.to(self.last), [0; 3]);
+            if is_constant && faults == self.scope.faults.count() {
+                return Err(span.error(
                     "this differentiates a constant; put brackets around all that is \
                      meant, or define this name",
                 ));
             }
-            self.take_if(|_| true);
-            let (span, mut orders) = (start.to(self.last), [0; 3]);
-            for letter in letters.chars() {
-                match self.scope.axes.iter().position(|&axis| axis == letter) {
-                    Some(axis) => orders[axis] += 1,
-                    None if "t'".contains(letter) => {
-                        value = self.algebra().differentiate(value, &Node::Time)
-                    }
-                    None => {
-                        return Err(span.error(format!(
-                            "`{letter}` has no range; give one, as in `{letter} in [0, 1]`"
-                        )));
-                    }
-                }
-                self.check_order(letters.len(), span)?;
+            let names = match &token.symbol {
+                Symbol::Subscript(_, names) => &names[..],
+                _ => &[],
+            };
+            if token.time_order() + names.len() > MAX_ORDER {
+                return Err(span.error(format!("a derivative's order may be up to {MAX_ORDER}")));
+            }
+            for name in names {
+                let missing = || {
+                    span.error(format!(
+                        "`{name}` has no range; give one, as in `{name} in [0, 1]`"
+                    ))
+                };
+                orders[self.scope.axis(name).ok_or_else(missing)?] += 1;
+            }
+            for _ in 0..token.time_order() {
+                value = self.algebra().differentiate(value, &Node::Time);
             }
             value = self.algebra().derivative(value, orders);
             self.scope.checked(value, span)?;
         }
         Ok(value)
-    }
-
-    fn check_order(&self, order: usize, span: Span) -> Result<(), Diagnostic> {
-        (order <= MAX_ORDER)
-            .then_some(())
-            .ok_or_else(|| span.error(format!("a derivative's order may be up to {MAX_ORDER}")))
     }
 
     fn atom(&mut self) -> Value {
@@ -317,8 +340,20 @@ impl<'a> Parser<'_, 'a> {
             &Symbol::Number(value) => Ok(self.algebra().number(value)),
             Symbol::Name(name) if self.scope.is_function(name) => self.call(name, token.span),
             Symbol::Name(name) => {
+                let faults = self.scope.faults.count();
                 let value = self.scope.resolve(name, token.span)?;
+                let is_stand_in =
+                    faults < self.scope.faults.count() && !self.scope.names.contains_key(&**name);
                 match self.tokens {
+                    [open, close, ..] if is_stand_in && open.is("(") && close.is(")") => {
+                        self.tokens = &self.tokens[2..];
+                        Ok(value)
+                    }
+                    [open, rest @ ..] if is_stand_in && open.is("(") => {
+                        self.tokens = rest;
+                        Ok(self.enclosed(open, ")", usize::MAX)?[0])
+                    }
+                    _ if self.scope.algebra.contains(value, flags::OPERATOR) => Ok(value),
                     [open, only, next, ..]
                         if open.is("(")
                             && open.span.start == token.span.end
@@ -334,22 +369,35 @@ impl<'a> Parser<'_, 'a> {
                 }
             }
             Symbol::Punctuation('Δ') => self.call("lap", token.span),
+            Symbol::Punctuation('∇') => self.call("grad", token.span),
+            Symbol::Punctuation('÷') => self.call("div", token.span),
+            Symbol::Punctuation('∫') => self.call("integral", token.span),
             Symbol::Punctuation('√') => {
                 let radicand = self.nested(Self::differentiated)?;
+                self.scope
+                    .check_scalars(&[radicand], token.span.to(self.last))?;
                 Ok(self.algebra().call(Function::Sqrt, radicand))
             }
-            Symbol::Punctuation('(') => Ok(self.enclosed(token, ")", 1)?[0]),
-            Symbol::Punctuation('[') => Ok(self.enclosed(token, "]", 1)?[0]),
+            &Symbol::Punctuation(open @ ('(' | '[')) => {
+                let close = if open == '(' { ")" } else { "]" };
+                let components = self.enclosed(token, close, self.scope.axes.len())?;
+                self.scope.bracketed(&components, token.span.to(self.last))
+            }
             Symbol::Punctuation('|') => {
                 let inner = self.enclosed(token, "|", 1)?[0];
-                Ok(self.algebra().call(Function::Abs, inner))
+                self.scope.modulus(inner, token.span.to(self.last))
             }
             _ => Err(self.out_of_place(token)),
         }
     }
 
     /// Up to `most` expressions, and the bracket that closes them.
-    fn enclosed(&mut self, open: &Token, close: &str, most: usize) -> Result<Vec<Id>, Diagnostic> {
+    pub fn enclosed(
+        &mut self,
+        open: &Token,
+        close: &str,
+        most: usize,
+    ) -> Result<Vec<Id>, Diagnostic> {
         let outer = std::mem::replace(&mut self.is_within_bars, close == "|");
         let mut values = vec![self.nested(Self::comparison)?];
         while values.len() < most && self.eat(",") {
@@ -361,111 +409,5 @@ impl<'a> Parser<'_, 'a> {
             Some(token) => Err(self.out_of_place(token)),
             None => Err(open.span.error(format!("a `{close}` is missing for this"))),
         }
-    }
-
-    /// `f(x)`, `f^2(x)` or `f x`.
-    fn call(&mut self, name: &str, start: Span) -> Value {
-        let is_power = self.tokens.first().is_some_and(|token| token.is("^"));
-        let power = match self
-            .tokens
-            .get(usize::from(is_power))
-            .map(|token| &token.symbol)
-        {
-            Some(&Symbol::Number(n)) if is_power => Some(n),
-            Some(&Symbol::Superscript(n)) => Some(n),
-            _ => is_power.then_some(0.0),
-        };
-        if power.is_some_and(|n| !(1.0..=MAX_ORDER as f64).contains(&n) || n.fract() != 0.0) {
-            return Err(self.ambiguous(start, "what this power of a function means"));
-        }
-        (0..usize::from(is_power) + usize::from(power.is_some()))
-            .for_each(|_| _ = self.take_if(|_| true));
-        let power = power.unwrap_or(1.0) as i32;
-
-        let extreme = [("min", Binary::Min), ("max", Binary::Max)]
-            .into_iter()
-            .find(|row| row.0 == name);
-        let open = self.take_if(|token| token.is("("));
-        let arguments = match open {
-            Some(open) => {
-                let most = if extreme.is_some() {
-                    usize::MAX
-                } else {
-                    1 + usize::from(name == "mod")
-                };
-                self.enclosed(open, ")", most)?
-            }
-            None => vec![self.nested(Self::differentiated)?],
-        };
-        let is_raised = self
-            .tokens
-            .first()
-            .is_some_and(|token| token.is("^") || matches!(token.symbol, Symbol::Superscript(_)));
-        let is_followed = self
-            .next_factor()
-            .is_some_and(|next| !next.name().is_some_and(|name| self.scope.is_function(name)));
-        let is_divided = self.tokens.first().is_some_and(|token| token.is("/"));
-        if is_raised && (open.is_none() || name == "lap")
-            || (is_followed || is_divided) && open.is_none() && name != "lap"
-        {
-            return Err(self.ambiguous(
-                start,
-                &format!("where the argument of `{}` ends", self.text(start)),
-            ));
-        }
-
-        let (x, span) = (arguments[0], start.to(self.last));
-        let find =
-            |table: &[(&str, Function)]| table.iter().find(|row| row.0 == name).map(|row| row.1);
-        let (value, sign) = match (extreme, find(&NAMES), find(&RECIPROCALS)) {
-            (Some(_), ..) if arguments.len() < 2 => {
-                return Err(span.error(format!("`{name}` takes two or more arguments")));
-            }
-            (Some((_, binary)), ..) => (
-                arguments[1..]
-                    .iter()
-                    .fold(x, |x, &y| self.of_reals(binary, [x, y], start)),
-                1,
-            ),
-            (_, Some(function), _) => {
-                self.scope
-                    .reals
-                    .extend((!function.takes_complex()).then_some((x, span)));
-                (self.algebra().call(function, x), 1)
-            }
-            (.., Some(function)) => (self.algebra().call(function, x), -1),
-            _ if name == "log10" => {
-                let log = self.algebra().call(Function::Log, x);
-                (self.algebra().scaled(LOG10_E, log), 1)
-            }
-            _ if name == "mod" => (self.remainder(&arguments, span)?, 1),
-            _ => return (0..power).try_fold(x, |x, _| self.laplacian(x, span)),
-        };
-        let value = self.algebra().product([(value, sign * power)]);
-        self.scope.checked(value, span)
-    }
-
-    /// mod(x, d) = x - d floor(x/d), which has the sign of d.
-    fn remainder(&mut self, arguments: &[Id], span: Span) -> Value {
-        let &[x, divisor] = arguments else {
-            return Err(span.error("`mod` takes two arguments"));
-        };
-        let quotient = self.algebra().product([(x, 1), (divisor, -1)]);
-        self.scope.reals.push((quotient, span));
-        let count = self.algebra().call(Function::Floor, quotient);
-        let whole = self.algebra().times(count, divisor);
-        Ok(self.algebra().difference(x, whole))
-    }
-
-    fn laplacian(&mut self, x: Id, span: Span) -> Value {
-        if self.scope.axes.is_empty() {
-            return Err(span.error("there is no axis; give one a range, as in `x in [0, 1]`"));
-        }
-        let second = |axis| [0, 1, 2].map(|other| 2 * usize::from(other == axis));
-        let terms: Vec<_> = (0..self.scope.axes.len())
-            .map(|axis| self.algebra().derivative(x, second(axis)))
-            .collect();
-        let sum = self.algebra().sum(terms);
-        self.scope.checked(sum, span)
     }
 }

@@ -2,110 +2,106 @@
 
 use std::collections::BTreeMap;
 
+use super::calls::function_names;
+use super::lexicon::Lexicon;
 use super::tokens::Token;
-use crate::pde::algebra::function::{NAMES, RECIPROCALS};
-use crate::pde::algebra::{Algebra, AlgebraError, Id, MAX_DEPTH, MAX_PARTS, flags};
-use crate::pde::error::{Diagnostic, Span, nearest};
+use crate::pde::algebra::{Algebra, AlgebraError, Id, MAX_DEPTH, MAX_PARTS, Node, flags};
+use crate::pde::error::{Diagnostic, Faults, Span};
+use crate::pde::model::Axis;
 
-const OTHER_FUNCTIONS: [&str; 5] = ["lap", "min", "max", "mod", "log10"];
+const KEYWORDS: [&str; 6] = ["pi", "π", "in", "at", "exact", "periodic"];
 
-fn function_names<'a>() -> impl Iterator<Item = &'a str> {
-    NAMES
-        .iter()
-        .chain(&RECIPROCALS)
-        .map(|row| row.0)
-        .chain(OTHER_FUNCTIONS)
-}
-
+#[derive(Clone)]
 pub enum Binding<'a> {
     Unparsed(&'a [Token]),
     InProgress,
     Resolved(Id),
+    Faulty(Diagnostic),
 }
 
 /// The names of a text, and the expressions made of them.
 pub struct Scope<'a> {
     pub text: &'a str,
+    pub lexicon: &'a Lexicon<'a>,
+    pub faults: &'a mut Faults,
     pub algebra: Algebra,
     pub names: BTreeMap<&'a str, Binding<'a>>,
-    pub axes: Vec<char>,
+    /// Each is [0, 1] until its range is read.
+    pub axes: Vec<Axis>,
+    /// The axes that a report holds fixed, and that its integrals so leave out.
+    pub section: [bool; 3],
     /// The expressions that must be real, with their spans.
     pub reals: Vec<(Id, Span)>,
+    /// The lengths of vectors.
+    pub lengths: Vec<Id>,
     /// The depth of nesting, through all the definitions that are being parsed.
     pub depth: usize,
+    pub seed: u64,
+    /// The offset of each `random` in the text.
+    pub randoms: Vec<usize>,
+    pub quadrature_error: f64,
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(text: &'a str) -> Self {
+    pub fn new(text: &'a str, lexicon: &'a Lexicon<'a>, faults: &'a mut Faults) -> Self {
+        let (axes, mut names) = (lexicon.axes(), BTreeMap::new());
+        let mut algebra = Algebra::new(axes.len());
+        names.insert(lexicon.time, Binding::Resolved(algebra.intern(Node::Time)));
+        for (axis, &name) in axes.iter().enumerate() {
+            names.insert(
+                name,
+                Binding::Resolved(algebra.intern(Node::Coordinate(axis))),
+            );
+        }
+        let axis = |name: &str| Axis {
+            name: name.into(),
+            ends: [0.0, 1.0],
+            is_periodic: false,
+            span: Span::default(),
+        };
         Self {
-            text,
-            algebra: Algebra::new(),
-            names: BTreeMap::new(),
-            axes: Vec::new(),
+            axes: axes.into_iter().map(axis).collect(),
+            section: [false; 3],
             reals: Vec::new(),
+            lengths: Vec::new(),
             depth: 0,
+            seed: 0,
+            randoms: Vec::new(),
+            quadrature_error: 0.0,
+            text,
+            lexicon,
+            faults,
+            algebra,
+            names,
         }
     }
 
-    /// The message for a name that is not defined, with advice.
-    pub fn unknown_name(&self, name: &str) -> String {
-        let is_known = |name: &str| {
-            self.names.contains_key(name) || ["pi", "i"].contains(&name) || self.is_function(name)
-        };
-        let cuts = || name.char_indices().skip(1).map(|(at, _)| name.split_at(at));
-        let is_unknown = |name| match self.names.get(name) {
-            Some(&Binding::Resolved(id)) => self.algebra.contains(id, flags::UNKNOWN),
-            _ => false,
-        };
-        let derivative = cuts()
-            .find(|(base, rest)| is_unknown(*base) && rest.chars().all(|c| "txyz".contains(c)));
-        let product = cuts().find(|(x, y)| is_known(x) && is_known(y));
-        let known = self
-            .names
-            .keys()
-            .copied()
-            .chain(["pi", "i"])
-            .chain(function_names());
-        let mut cause = format!("unknown name `{name}`");
-        cause.extend(nearest(name, known).map(|other| format!("; the nearest is `{other}`")));
-        cause.extend(match (derivative, product) {
-            _ if ["x", "y", "z"].contains(&name) => {
-                Some(format!(". An axis needs a range, as in `{name} in [0, 1]`"))
-            }
-            _ if ["h", "heaviside", "step", "theta", "θ"].contains(&&*name.to_lowercase()) => {
-                Some(". A step is a comparison, as in `(x > 0)`".into())
-            }
-            _ if ["div", "grad", "nabla"].contains(&name) => {
-                Some(". Write `Δu`, or `(a u_x)_x + (a u_y)_y`".into())
-            }
-            _ if name
-                .strip_prefix('d')
-                .is_some_and(|rest| is_unknown(rest) || rest == "t") =>
-            {
-                Some(". Write a derivative as `u_t`".into())
-            }
-            (Some((base, letters)), _) => Some(format!(
-                ". Write a derivative as `{base}_{letters}`, and a product with a space"
-            )),
-            (_, Some((x, y))) => Some(format!(". Write a product as `{x} {y}`")),
-            _ => None,
-        });
-        cause
+    pub fn define(
+        &mut self,
+        (name, span): (&'a str, Span),
+        binding: Binding<'a>,
+    ) -> Result<(), Diagnostic> {
+        if KEYWORDS.contains(&name) || self.names.contains_key(name) {
+            return Err(span.error(format!("`{name}` has a meaning already")));
+        }
+        self.names.insert(name, binding);
+        Ok(())
     }
 
     pub fn is_function(&self, name: &str) -> bool {
         !self.names.contains_key(name) && function_names().any(|own| own == name)
     }
 
+    pub fn axis(&self, name: &str) -> Option<usize> {
+        self.axes.iter().position(|axis| axis.name == name)
+    }
+
     /// Returns `value`, or the error that the algebra met while building it.
-    pub fn checked(&self, value: Id, span: Span) -> Result<Id, Diagnostic> {
+    pub fn checked(&mut self, value: Id, span: Span) -> Result<Id, Diagnostic> {
         let cause = match self.algebra.error {
             Some(AlgebraError::TooLarge) => return Err(too_large(span)),
-            Some(AlgebraError::SecondTimeDerivative) => {
-                "an equation must be of first order in t. Write `u_tt = f` as two equations, \
-                 `u_t = v` and `v_t = f`, and give each an initial condition"
-            }
             Some(AlgebraError::DerivativeOfJump) => {
+                self.algebra.error = None;
                 "this is the derivative of a jump, which is no function"
             }
             None if self.algebra.contains(value, flags::INFINITY) => {
@@ -122,4 +118,11 @@ pub fn too_large(span: Span) -> Diagnostic {
         "with their names and derivatives written out, the expressions \
          pass the limit of {MAX_PARTS} parts or of {MAX_DEPTH} levels"
     ))
+}
+
+/// Whether the language gives a name a meaning unless the text does.
+pub fn is_built_in(name: &str) -> bool {
+    KEYWORDS.contains(&name)
+        || ["e", "i"].contains(&name)
+        || function_names().any(|own| own == name)
 }

@@ -1,7 +1,10 @@
 //! Tells the kinds of statement apart, and cuts each into its expressions.
 
+use super::calls::is_differential;
 use super::tokens::Token;
 use crate::pde::error::{Diagnostic, Span};
+
+const RANGE_KINDS: [&str; 2] = ["periodic", "time"];
 
 /// The tokens of an expression, and a span that is valid even if there are none.
 #[derive(Clone, Copy)]
@@ -12,12 +15,21 @@ pub struct TokenSlice<'a> {
 
 pub enum Statement<'a> {
     Equation([TokenSlice<'a>; 2]),
+    /// An equation with no derivative in t.
+    Constraint([TokenSlice<'a>; 2]),
     Definition(&'a Token, TokenSlice<'a>),
+    /// A name, its value, and the coordinates at which that is taken.
+    Report(
+        TokenSlice<'a>,
+        TokenSlice<'a>,
+        Vec<(&'a Token, TokenSlice<'a>)>,
+    ),
     Exact(&'a Token, TokenSlice<'a>),
     Range {
         names: Vec<&'a Token>,
         ends: [TokenSlice<'a>; 2],
-        is_periodic: bool,
+        /// The word after the range, such as `periodic`.
+        kind: Option<&'a str>,
     },
     /// An initial or a boundary condition. All `sides` are equal wherever one of the `variables`
     /// has one of the `values`.
@@ -68,17 +80,23 @@ impl<'a> TokenSlice<'a> {
     /// A list of variables.
     fn variables(self) -> Result<Vec<&'a Token>, Diagnostic> {
         let variable = |item: Self| {
-            let name = item
-                .name()
-                .filter(|token| matches!(token.name(), Some("t" | "x" | "y" | "z")));
-            name.ok_or_else(|| item.span.error("one of t, x, y and z must stand here"))
+            item.name()
+                .ok_or_else(|| item.span.error("the name of a variable must stand here"))
         };
         self.at_marks(",").into_iter().map(variable).collect()
     }
 }
 
 impl<'a> Statement<'a> {
-    pub fn of(whole: TokenSlice<'a>) -> Result<Self, Diagnostic> {
+    /// A text that defines `report` `may_report` nothing.
+    pub fn of(whole: TokenSlice<'a>, may_report: bool) -> Result<Self, Diagnostic> {
+        if let [word, rest @ ..] = whole.tokens
+            && word.name() == Some("report")
+            && may_report
+            && !rest.is_empty()
+        {
+            return Self::report(TokenSlice::new(rest, word.span));
+        }
         if let [names, rest] = whole.at_word("in")[..] {
             return Self::range(names, rest);
         }
@@ -128,27 +146,66 @@ impl<'a> Statement<'a> {
             _ if right.tokens.iter().any(Token::is_time_derivative) => {
                 Ok(Self::Equation([left, right]))
             }
-            [name, open, .., close] if name.name().is_some() && open.is("(") && close.is(")") => {
+            [name, open, .., close]
+                if name.name().is_some_and(|name| !is_differential(name))
+                    && open.is("(")
+                    && close.is(")")
+                    && open.span.start == name.span.end
+                    && !left
+                        .tokens
+                        .iter()
+                        .any(|token| token.is_derivative() || token.is("Δ∇÷")) =>
+            {
                 Err(left.span.error(
                     "a name takes no arguments. Write an initial condition as `u = ... \
                      at t = 0`, a boundary condition as `u = ... at x = 0`, and a \
                      definition as `f = ...`",
                 ))
             }
-            _ => Err(left.span.error(
-                "this equation has no derivative in t, which is written `u_t` or \
-                 `u'`, and no `at` that would make it a boundary condition",
-            )),
+            _ => Ok(Self::Constraint([left, right])),
+        }
+    }
+
+    /// `name = value at x = 0, y = 1`, or a name alone.
+    fn report(rest: TokenSlice<'a>) -> Result<Self, Diagnostic> {
+        let form = || {
+            rest.span
+                .error("write a report as `report mass = integral(u)` or `report top = u at x = 0`")
+        };
+        let (equal, places) = match rest.at_word("at")[..] {
+            [equal] => (equal, Vec::new()),
+            [equal, at] => (equal, at.at_marks(",")),
+            _ => return Err(form()),
+        };
+        // In `at x, y = 0`, a variable without a value takes the next one.
+        let (mut point, mut waiting) = (Vec::new(), Vec::new());
+        for place in places {
+            let sides = place.at_marks("=");
+            let (value, names) = match &sides[..] {
+                [names @ .., value] if !names.is_empty() => (Some(*value), names),
+                names => (None, names),
+            };
+            for name in names {
+                waiting.push(name.name().ok_or_else(form)?);
+            }
+            if let Some(value) = value {
+                point.extend(waiting.drain(..).map(|name| (name, value)));
+            }
+        }
+        match equal.at_marks("=")[..] {
+            _ if !waiting.is_empty() => Err(form()),
+            [name] => Ok(Self::Report(name, name, point)),
+            [name, value] => Ok(Self::Report(name, value, point)),
+            _ => Err(form()),
         }
     }
 
     fn range(names: TokenSlice<'a>, rest: TokenSlice<'a>) -> Result<Self, Diagnostic> {
-        let (is_periodic, tokens) = match rest.tokens {
-            [tokens @ .., comma, word] if comma.is(",") && word.name() == Some("periodic") => {
-                (true, tokens)
-            }
-            [tokens @ .., word] if word.name() == Some("periodic") => (true, tokens),
-            tokens => (false, tokens),
+        let is_kind = |word: &Token| word.name().is_some_and(|name| RANGE_KINDS.contains(&name));
+        let (kind, tokens) = match rest.tokens {
+            [tokens @ .., comma, word] if comma.is(",") && is_kind(word) => (word.name(), tokens),
+            [tokens @ .., word] if is_kind(word) => (word.name(), tokens),
+            tokens => (None, tokens),
         };
         let ends = match tokens {
             [open, inner @ .., close] if open.is("([") && close.is(")]") => {
@@ -160,7 +217,7 @@ impl<'a> Statement<'a> {
             [first, last] => Ok(Self::Range {
                 names: names.variables()?,
                 ends: [first, last],
-                is_periodic,
+                kind,
             }),
             _ => Err(rest
                 .span

@@ -1,24 +1,24 @@
 //! The lexer: from text to statements, each a list of tokens with their spans.
 
-use std::collections::HashSet;
-
-use crate::pde::error::{Diagnostic, Span};
+use super::lexicon::{Lexicon, PRIMES, Piece, is_of_name, subscript_letter};
+use crate::pde::error::{Diagnostic, Faults, Span};
 use crate::text::notation::{EXPONENT_LETTERS, literal_length, plain_operator, raised_digit};
 
 pub const MAX_BYTES: usize = 1 << 20;
 const MAX_TOKENS: usize = 20_000;
 const MAX_NAME: usize = 64;
-const PRIMES: [char; 4] = ['\'', '′', '’', '´'];
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Symbol {
     Number(f64),
     Name(String),
-    /// The variables of a derivative. A prime is `'`.
-    Subscript(String),
+    /// The order of a derivative in t, and its other variables.
+    Subscript(usize, Vec<String>),
+    /// So many derivatives in t.
+    Primes(usize),
     /// An exponent in superscript digits.
     Superscript(f64),
-    /// One of `+-*/^()[],=|<>≤≥√Δ`.
+    /// One of `+-*/^()[],=|<>≤≥√Δ∇∫`, or `÷` for ∇·.
     Punctuation(char),
 }
 
@@ -40,29 +40,38 @@ impl Token {
         }
     }
 
+    /// The order of the derivative in t that it stands for, or 0.
+    pub fn time_order(&self) -> usize {
+        match self.symbol {
+            Symbol::Subscript(order, _) | Symbol::Primes(order) => order,
+            _ => 0,
+        }
+    }
+
     pub fn is_time_derivative(&self) -> bool {
-        matches!(&self.symbol, Symbol::Subscript(letters) if letters.contains(['t', '\'']))
+        self.time_order() > 0
+    }
+
+    pub fn is_derivative(&self) -> bool {
+        matches!(self.symbol, Symbol::Subscript(..) | Symbol::Primes(_))
     }
 }
 
-/// Comments are dropped, and a continuation line is joined to the line before.
-pub fn statements(text: &str) -> Result<Vec<Vec<Token>>, Diagnostic> {
-    let (mut pieces, mut start) = (Vec::new(), 0);
-    for line in text.split('\n') {
-        let mut at = start;
-        for piece in line.split('#').next().unwrap_or_default().split(';') {
-            pieces.push((at, piece));
-            at += piece.len() + 1;
-        }
-        start += line.len() + 1;
-    }
-    let defined = pieces
-        .iter()
-        .filter_map(|(_, piece)| defined_name(piece))
-        .collect();
+/// A continuation line is joined to the line before. A piece with a fault is left out.
+pub fn statements(pieces: &[Piece], lexicon: &Lexicon, faults: &mut Faults) -> Vec<Vec<Token>> {
     let (mut statements, mut count): (Vec<Vec<Token>>, _) = (Vec::new(), 0);
-    for (start, piece) in pieces {
-        let tokens = tokenize(start, piece, &defined, MAX_TOKENS - count)?;
+    for &(start, piece) in pieces {
+        let tokens = faults
+            .note(tokenize(start, piece, lexicon))
+            .unwrap_or_default();
+        if let Some(token) = tokens.get(MAX_TOKENS - count) {
+            faults.push(
+                token
+                    .span
+                    .error(format!("the text has more than {MAX_TOKENS} symbols")),
+            );
+            return Vec::new();
+        }
         count += tokens.len();
         let Some(first) = tokens.first() else {
             continue;
@@ -78,37 +87,7 @@ pub fn statements(text: &str) -> Result<Vec<Vec<Token>>, Diagnostic> {
             None => statements.push(tokens),
         }
     }
-    Ok(statements)
-}
-
-/// The name that a statement defines. The lexer keeps it whole, even if it looks like a derivative
-/// or a product.
-fn defined_name(statement: &str) -> Option<&str> {
-    let (name, value) = statement.split_once('=')?;
-    let (name, is_definition) = (
-        name.trim(),
-        !value.split(|c| !is_of_name(c)).any(|word| word == "at"),
-    );
-    match name.rsplit_once('_') {
-        Some((base, letters)) if are_variables(letters) && letters.contains('t') => Some(base),
-        _ => is_definition.then_some(name.trim_end_matches(PRIMES)),
-    }
-}
-
-fn are_variables(letters: &str) -> bool {
-    !letters.is_empty() && letters.chars().all(|c| "txyz".contains(c))
-}
-
-fn subscript_letter(c: char) -> Option<char> {
-    ['ₜ', 'ₓ', 'ᵧ']
-        .into_iter()
-        .zip("txy".chars())
-        .find(|pair| pair.0 == c)
-        .map(|pair| pair.1)
-}
-
-fn is_of_name(c: char) -> bool {
-    (c.is_alphanumeric() || c == '_') && raised_digit(c).is_none() && subscript_letter(c).is_none()
+    statements
 }
 
 fn is_greek(c: char) -> bool {
@@ -120,25 +99,17 @@ fn prefix(text: &str, belongs: impl Fn(char) -> bool) -> &str {
     &text[..text.find(|c| !belongs(c)).unwrap_or(text.len())]
 }
 
-fn tokenize(
-    start: usize,
-    text: &str,
-    defined: &HashSet<&str>,
-    max_tokens: usize,
-) -> Result<Vec<Token>, Diagnostic> {
+fn tokenize(start: usize, text: &str, lexicon: &Lexicon) -> Result<Vec<Token>, Diagnostic> {
     let is_blank = |c: char| c.is_whitespace() || "\u{200B}\u{FEFF}\u{2060}\u{1A}".contains(c);
     let (mut rest, mut tokens) = (text.trim_start_matches(is_blank), Vec::new());
-    while let Some(first) = rest.chars().next() {
+    while let Some(first) = rest.chars().next().filter(|_| tokens.len() <= MAX_TOKENS) {
         let start = start + text.len() - rest.len();
         let span = |length| Span {
             start,
             end: start + length,
         };
         let (symbol, length) =
-            symbol_at(first, rest, defined).map_err(|cause| span(first.len_utf8()).error(cause))?;
-        if tokens.len() == max_tokens {
-            return Err(span(length).error(format!("the text has more than {MAX_TOKENS} symbols")));
-        }
+            symbol_at(first, rest, lexicon).map_err(|cause| span(first.len_utf8()).error(cause))?;
         tokens.push(Token {
             symbol,
             span: span(length),
@@ -149,7 +120,7 @@ fn tokenize(
 }
 
 /// The first symbol, and its length.
-fn symbol_at(first: char, text: &str, defined: &HashSet<&str>) -> Result<(Symbol, usize), String> {
+fn symbol_at(first: char, text: &str, lexicon: &Lexicon) -> Result<(Symbol, usize), String> {
     let pairs = [
         ("**", '^'),
         ("<=", '≤'),
@@ -162,15 +133,21 @@ fn symbol_at(first: char, text: &str, defined: &HashSet<&str>) -> Result<(Symbol
     if let Some((pair, mark)) = pairs.into_iter().find(|row| text.starts_with(row.0)) {
         return Ok((Symbol::Punctuation(mark), pair.len()));
     }
+    if let Some(rest) = text.strip_prefix('∇').map(str::trim_start)
+        && let Some(dot) = rest.chars().next().filter(|&c| "·⋅∙•.*".contains(c))
+    {
+        return Ok((
+            Symbol::Punctuation('÷'),
+            text.len() - rest.len() + dot.len_utf8(),
+        ));
+    }
     let symbol = match plain_operator(first) {
-        '0'..='9' | '.' => return number_at(text, defined),
-        '_' => return subscript_at(text),
+        '0'..='9' | '.' => return number_at(text, lexicon),
+        '_' => return subscript_at(text, lexicon),
         _ if subscript_letter(first).is_some() => {
             let letters = prefix(text, |c| subscript_letter(c).is_some());
-            return Ok((
-                Symbol::Subscript(letters.chars().filter_map(subscript_letter).collect()),
-                letters.len(),
-            ));
+            let plain: String = letters.chars().filter_map(subscript_letter).collect();
+            return subscript(&plain, lexicon).map(|symbol| (symbol, letters.len()));
         }
         _ if first == '⁻' || raised_digit(first).is_some() => {
             let unsigned = text.strip_prefix('⁻').unwrap_or(text);
@@ -188,14 +165,16 @@ fn symbol_at(first: char, text: &str, defined: &HashSet<&str>) -> Result<(Symbol
                 .then_some(found)
                 .ok_or("an exponent is missing".into());
         }
-        _ if first.is_alphabetic() => return name_at(first, text, defined),
-        _ if PRIMES.contains(&first) => Symbol::Subscript("'".into()),
-        '″' => Symbol::Subscript("''".into()),
+        _ if first.is_alphabetic() => return name_at(first, text, lexicon),
+        _ if PRIMES.contains(&first) => Symbol::Primes(1),
+        '″' => Symbol::Primes(2),
         '∈' => Symbol::Name("in".into()),
-        mark if "+-*/^()[],=|<>≤≥√".contains(mark) => Symbol::Punctuation(mark),
+        mark if "+-*/^()[],=|<>≤≥√∇∫".contains(mark) => Symbol::Punctuation(mark),
+        '∙' | '•' => Symbol::Punctuation('*'),
+        '⋆' | '⊛' | '★' => return Err(super::advice::CONVOLUTION.into()),
         '{' => Symbol::Punctuation('('),
         '}' => Symbol::Punctuation(')'),
-        '∂' | '∇' => {
+        '∂' => {
             return Err("write derivatives as `u_t`, `u_x`, `(a u_x)_x` or `Δu`".into());
         }
         '%' | '!' => {
@@ -214,13 +193,13 @@ fn symbol_at(first: char, text: &str, defined: &HashSet<&str>) -> Result<(Symbol
     Ok((symbol, first.len_utf8()))
 }
 
-fn number_at(text: &str, defined: &HashSet<&str>) -> Result<(Symbol, usize), String> {
+fn number_at(text: &str, lexicon: &Lexicon) -> Result<(Symbol, usize), String> {
     // A typeset minus may stand in the exponent too.
     let start: String = text.chars().take(400).map(plain_operator).collect();
     let literal = &start[..literal_length(&start)];
     let exponent = literal.trim_start_matches(|c: char| !c.is_alphabetic());
     let name = prefix(exponent, is_of_name);
-    if !name.starts_with('e') && !name.is_empty() && defined.contains(name) {
+    if !name.starts_with('e') && !name.is_empty() && lexicon.defined.contains(name) {
         return Err(format!(
             "it is ambiguous whether `{name}` in `{literal}` is the name or an \
              exponent; write a space, or `e`"
@@ -232,23 +211,37 @@ fn number_at(text: &str, defined: &HashSet<&str>) -> Result<(Symbol, usize), Str
     Ok((Symbol::Number(value), length))
 }
 
+fn subscript(letters: &str, lexicon: &Lexicon) -> Result<Symbol, String> {
+    let mut variables = (lexicon.variables_in(letters))
+        .ok_or("a derivative takes the names of variables that have a range, as in `u_xx`")?;
+    let count = variables.len();
+    variables.retain(|&name| name != lexicon.time);
+    Ok(Symbol::Subscript(
+        count - variables.len(),
+        variables.into_iter().map(Into::into).collect(),
+    ))
+}
+
 /// `_xx` or `_{xx}`.
-fn subscript_at(text: &str) -> Result<(Symbol, usize), String> {
+fn subscript_at(text: &str, lexicon: &Lexicon) -> Result<(Symbol, usize), String> {
     let braced = text[1..]
         .strip_prefix('{')
         .and_then(|rest| rest.split_once('}'));
-    let letters = braced.map_or(prefix(&text[1..], |c| c.is_ascii_alphanumeric()), |pair| {
-        pair.0
-    });
+    let belongs = |c: char| {
+        c.is_ascii_alphanumeric()
+            || lexicon
+                .ranged
+                .iter()
+                .any(|name| c != '_' && name.contains(c))
+    };
+    let letters = braced.map_or(prefix(&text[1..], belongs), |pair| pair.0);
     let length = 1 + letters.len() + 2 * usize::from(braced.is_some());
-    match are_variables(letters) {
-        true => Ok((Symbol::Subscript(letters.into()), length)),
-        false => Err("a derivative takes the letters t, x, y and z, as in `u_xx`".into()),
-    }
+    subscript(letters, lexicon).map(|symbol| (symbol, length))
 }
 
 /// A Greek letter stands for itself, as in `2πx`, unless it is part of a name that is defined.
-fn name_at(first: char, text: &str, defined: &HashSet<&str>) -> Result<(Symbol, usize), String> {
+fn name_at(first: char, text: &str, lexicon: &Lexicon) -> Result<(Symbol, usize), String> {
+    let defined = &lexicon.defined;
     let word = &text[..text
         .char_indices()
         .take(4 * MAX_NAME)
@@ -260,7 +253,7 @@ fn name_at(first: char, text: &str, defined: &HashSet<&str>) -> Result<(Symbol, 
     let without_derivatives = |mut name: &'_ str| {
         while let Some((base, letters)) = name.rsplit_once('_').filter(|_| !defined.contains(name))
         {
-            if !letters.is_empty() && !are_variables(letters) {
+            if !letters.is_empty() && lexicon.variables_in(letters).is_none() {
                 break;
             }
             name = base;

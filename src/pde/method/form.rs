@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use crate::pde::algebra::function::{Binary, Function};
 use crate::pde::algebra::{Id, Node, flags};
+use crate::pde::constraint::{NetOrders, is_steady, total};
 use crate::pde::features::Features;
 use crate::pde::model::{Model, Unknown};
 use crate::pde::space::galerkin::capacity;
@@ -21,10 +22,26 @@ pub fn has_waves(model: &Model) -> bool {
             .algebra
             .jets(model.unknowns[k].rhs.value)
             .into_iter()
-            .max_by_key(|jet| jet.1)
+            .max_by_key(|jet| total(jet.1))
     };
-    let is_coupled = |k: usize| highest(k).is_some_and(|jet| jet.0 != k && jet.1[0] > 1);
-    model.is_complex() || (0..model.unknowns.len()).any(is_coupled)
+    let is_coupled = |k: usize| {
+        highest(k).is_some_and(|jet| jet.0 != k && jet.0 < model.species() && total(jet.1) > 1)
+    };
+    model.is_complex() || (0..model.species()).any(is_coupled)
+}
+
+/// Whether the operator of a constraint is diagonal in the Hartley modes of some axes.
+pub fn is_diagonal_along(model: &Model, k: usize, axes: [bool; 3]) -> bool {
+    let algebra = &mut model.algebra.clone();
+    let [operator, _] = model.parts_of(algebra, k);
+    (0..3).filter(|&axis| axes[axis]).all(|axis| {
+        is_steady(algebra, operator, k)
+            && !algebra.coordinates(operator)[axis]
+            && algebra
+                .jets(operator)
+                .iter()
+                .all(|jet| jet.1[axis] % 2 == 0)
+    })
 }
 
 /// Whether a system has a nonlinear reaction, and no sum of its unknowns whose integral only fluxes
@@ -37,7 +54,7 @@ pub fn reacts_without_conserving(model: &Model) -> bool {
     };
     // For each unknown, the coefficient of each pointwise term.
     let (mut rows, mut is_nonlinear) = (Vec::new(), false);
-    for (k, rhs) in model.right_hand_sides().into_iter().enumerate() {
+    for (k, rhs) in model.evolving().iter().map(|own| own.rhs.value).enumerate() {
         let mut terms = algebra.terms(rhs);
         terms.retain(|&term| !algebra.contains(term, flags::DERIVATIVE));
         is_nonlinear |= terms
@@ -67,16 +84,19 @@ pub fn reacts_without_conserving(model: &Model) -> bool {
         {}
         weights
     };
-    is_nonlinear && are_independent(rows.iter().map(weights).collect())
+    is_nonlinear && !model.is_nonlocal() && are_independent(rows.iter().map(weights).collect())
 }
 
 /// Whether each equation's highest derivatives are in L, if they are of second order or more.
 pub fn is_semilinear(model: &Model) -> bool {
     let mut algebra = model.algebra.clone();
-    model.right_hand_sides().into_iter().all(|rhs| {
-        let highest = algebra.order(rhs).max(2);
-        (algebra.terms(rhs).into_iter())
-            .all(|term| algebra.is_linear(term) || algebra.order(term) < highest)
+    let net = NetOrders::new(model, &total);
+    model.evolving().iter().all(|own| {
+        let highest = algebra.order(own.rhs.value).max(2) as isize;
+        let is_lower =
+            |algebra: &_, term| net.of(algebra, term).iter().all(|own| own.order < highest);
+        (algebra.terms(own.rhs.value).into_iter())
+            .all(|term| algebra.is_linear(term) || is_lower(&algebra, term))
     })
 }
 
@@ -88,7 +108,11 @@ pub fn needs_low_order(model: &Model) -> bool {
         model.right_hand_sides(),
         model.highest_orders(),
     );
-    let is_first_order = |k: usize| highest[k].iter().max() == Some(&1);
+    let is_first_order = |k: usize| {
+        k < model.species()
+            && model.unknowns[k].derivative_of.is_none()
+            && highest[k].iter().max() == Some(&1)
+    };
     let couples_waves = |(own, &rhs): (usize, &Id)| {
         (algebra.jets(rhs).iter())
             .any(|&(k, orders)| k != own && orders != [0; 3] && is_first_order(k))
@@ -100,7 +124,11 @@ pub fn needs_low_order(model: &Model) -> bool {
         _ => false,
     };
     let is_bounded = model.axes.iter().any(|axis| !axis.is_periodic);
-    is_bounded && right_hand_sides.iter().enumerate().any(couples_waves)
+    is_bounded
+        && right_hand_sides[..model.species()]
+            .iter()
+            .enumerate()
+            .any(couples_waves)
         || !model.is_complex()
             && algebra
                 .subexpressions(&right_hand_sides)
@@ -118,7 +146,8 @@ pub fn suits_elements(model: &Model, features: &Features, axis: usize) -> bool {
             let orders: Vec<_> = conditions.map(|own| own.1.weights.len() - 1).collect();
             !matches!(orders[..], [j, l] if j == l || j + l + 1 == highest[axis])
         };
-        matches!(highest[axis], 0..=2 | 4) && (0..2).all(is_natural)
+        matches!(highest[axis], 0..=2 | 4)
+            && (model.unknowns[k].derivative_of.is_some() || (0..2).all(is_natural))
     };
     let is_weak = |&id: &Id| match model.algebra[id] {
         Node::Derivative(inner, orders) if model.algebra.contains(inner, flags::SPATIAL_JUMP) => {
@@ -131,8 +160,8 @@ pub fn suits_elements(model: &Model, features: &Features, axis: usize) -> bool {
         !algebra.contains(capacity, flags::TIME | flags::UNKNOWN)
     };
     // Such an equation would carry a jump or a kink away from its break.
-    let is_hyperbolic = |(k, &rhs): (usize, &Id)| {
-        let jets = model.algebra.jets(rhs);
+    let is_hyperbolic = |k: usize| {
+        let jets = model.jets(k);
         let order = |is_own: bool| {
             jets.iter()
                 .filter(|jet| (jet.0 == k) == is_own)
@@ -145,8 +174,8 @@ pub fn suits_elements(model: &Model, features: &Features, axis: usize) -> bool {
         let parts = model.algebra.subexpressions(&[own.initial.value]);
         parts.iter().any(|&id| model.algebra[id].is_sharp())
     };
-    let carries_roughness = model.unknowns.iter().any(is_rough)
-        && right_hand_sides.iter().enumerate().any(is_hyperbolic);
+    let carries_roughness =
+        model.unknowns.iter().any(is_rough) && (0..model.species()).any(is_hyperbolic);
     // A derivative of higher order smooths where diffusion vanishes.
     let highest = model.highest_orders();
     let degenerates = model.is_degenerate && highest.iter().any(|own| own[axis] <= 2);

@@ -5,13 +5,15 @@ mod form;
 use super::algebra::{Id, flags};
 use super::features::Features;
 use super::model::{BoundaryCondition, Model};
-use super::separation::separate;
 use super::space::basis::Basis;
 use super::space::basis::elements::Elements;
 use super::space::mesh::Mesh;
-use super::system::with_implied_conditions;
+use super::system::System;
 use crate::{SchemeKind, Settings};
-use form::{has_waves, is_semilinear, needs_low_order, reacts_without_conserving, suits_elements};
+use form::{
+    has_waves, is_diagonal_along, is_semilinear, needs_low_order, reacts_without_conserving,
+    suits_elements,
+};
 
 /// A periodic axis gets elements if its data have a feature that needs more equal cells than this.
 const THIN: f64 = 1e4;
@@ -59,16 +61,22 @@ impl Method {
         self.on_elements().contains(&true)
     }
 
+    /// Whether all axes, and at least one, have Fourier modes.
+    pub fn is_fourier(&self) -> bool {
+        !self.kinds.is_empty() && self.kinds.iter().all(|&kind| kind == Kind::Fourier)
+    }
+
     fn is_possible(&self, model: &Model) -> bool {
-        let Form::Symbol { is_given } = self.form else {
-            return true;
+        let fourier = [0, 1, 2].map(|axis| self.kinds.get(axis) == Some(&Kind::Fourier));
+        // On elements of high degree in 2D, only an eigenbasis solves a constraint quickly.
+        let is_dense = self.on_elements().iter().filter(|&&is_on| is_on).count() > 1;
+        let can_solve = |k: usize| match self.is_fourier() || is_dense {
+            true => System::of_constraint(model, self, k).is_some(),
+            false => is_diagonal_along(model, k, fourier),
         };
-        separate(
-            &mut with_implied_conditions(model, self),
-            self.on_elements(),
-            !is_given,
-        )
-        .is_some()
+        self.form == Form::Matrix
+            || model.constrained().all(can_solve)
+                && System::without_offsets(model, self).separable.is_some()
     }
 
     fn fourier(model: &Model, is_given: bool) -> Option<Self> {

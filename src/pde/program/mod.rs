@@ -3,6 +3,7 @@
 mod compile;
 
 use super::algebra::function::{Binary, Function};
+use super::model::Model;
 use crate::stepper::packed::{Team, in_lanes};
 
 /// Points in a block: enough to hide the cost of an instruction, and few enough for the registers
@@ -21,6 +22,44 @@ pub struct Column {
 
 /// The real and imaginary parts of a value at each point. A real value has no second column.
 pub type Columns = [Option<Column>; 2];
+
+impl Column {
+    /// The columns of an array whose numbers have `parts` floats. Array 0 is the state.
+    pub fn of_array(array: usize, parts: usize) -> Columns {
+        [0, 1].map(|offset| {
+            (offset < parts).then_some(Self {
+                array,
+                offset,
+                stride: parts,
+            })
+        })
+    }
+
+    /// The columns of an unknown. The evolving ones lie side by side in the state, and each
+    /// constrained one has an array of its own after that.
+    pub fn of_unknown(model: &Model, k: usize) -> Columns {
+        let (parts, unknowns) = (model.parts(), &model.unknowns);
+        let column = |part| match k.checked_sub(model.species()) {
+            None => Self {
+                array: 0,
+                offset: k * parts + part,
+                stride: model.species() * parts,
+            },
+            Some(own) => Self {
+                array: 1 + own,
+                offset: part,
+                stride: parts,
+            },
+        };
+        [Some(column(0)), unknowns[k].is_complex.then(|| column(1))]
+    }
+
+    pub fn floats<'a>(self, arrays: &[&'a [f64]]) -> impl Iterator<Item = f64> + use<'a> {
+        arrays[self.array]
+            .chunks_exact(self.stride)
+            .map(move |point| point[self.offset])
+    }
+}
 
 /// Instruction k writes register k, and reads only earlier registers (static single assignment).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

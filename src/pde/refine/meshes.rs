@@ -104,7 +104,7 @@ impl Search<'_, '_> {
                 return Ok((coarse, Some(limit)));
             }
             self.looseness = plan.looseness;
-            let fine = self.first_successful_run(plan.mesh.clone())?;
+            let mut fine = self.first_successful_run(plan.mesh.clone())?;
             if let Some(limit) = Limit::of(fine.abort) {
                 return Ok((coarse, Some(limit)));
             } else if !fine.has_succeeded() || fine.mesh == coarse.mesh {
@@ -112,6 +112,7 @@ impl Search<'_, '_> {
                 continue;
             }
 
+            fine.compare_reports(&coarse);
             let distances = fine.distances(&coarse);
             let own = Comparison::new(
                 [&coarse, &fine],

@@ -2,8 +2,8 @@
 //! `rtol`, in every frame. The search does not know which basis it refines.
 //!
 //! The spatial error is estimated from the distances between runs on successively finer meshes. The
-//! time-stepping error is verified by the stepper's second run, on the last mesh but one, where
-//! that is cheap.
+//! time-stepping error is verified by the stepper's second run, on a coarser mesh that is near the
+//! last, where that is cheap.
 
 mod estimate;
 mod meshes;
@@ -74,10 +74,7 @@ pub fn sized(points: &[usize]) -> String {
 
 impl<'a, 'o> Search<'a, 'o> {
     pub fn new(pde: &'a Pde, options: &'a mut Options<'o>) -> Self {
-        let (settings, zeros) = (
-            options.settings.clone(),
-            vec![0.0; pde.model.unknowns.len()],
-        );
+        let (settings, zeros) = (options.settings.clone(), vec![0.0; pde.model.species()]);
         Self {
             system: System::new(&pde.model, &Method::for_given_grid(&pde.model), &zeros),
             times: options.times.clone().unwrap_or_default(),
@@ -224,7 +221,7 @@ impl<'a, 'o> Search<'a, 'o> {
     }
 
     fn fits(&self, mesh: &Mesh) -> bool {
-        let values = mesh.size() * self.pde.model.unknowns.len();
+        let values = mesh.size() * self.pde.model.species();
         values <= MAX_VALUES[mesh.axes.len()] && self.system.method.can_hold(mesh)
     }
 
@@ -251,21 +248,28 @@ impl<'a, 'o> Search<'a, 'o> {
             true => Method::uniform(model, true),
             false => Method::candidates(model, features, &settings),
         };
-        let (zeros, mut best) = (vec![0.0; model.unknowns.len()], None::<Outcome>);
+        let (zeros, mut best) = (vec![0.0; model.species()], None::<Outcome>);
         while !methods.is_empty() {
             let method = methods.remove(0);
             (self.system, self.settings) = (System::new(model, &method, &zeros), settings.clone());
             (self.work, self.max_work) = (0.0, f64::INFINITY);
             (self.grid_errors, self.time_error, self.check) = (None, None, None);
             self.depths.fill(0.0);
-            self.deadline = None;
+            // Once a method has given an estimate, the next one is within the time limit.
+            self.deadline = self
+                .time_limit
+                .filter(|_| best.as_ref().is_some_and(|own| own.errors.0.is_some()));
             let can_go_on = |mesh: &Mesh| self.fits(&mesh.finer(&[], 0.0, false));
             let Some(mesh) = first_mesh(model, features, &method, self.target_rtol, &can_go_on)
             else {
                 continue;
             };
             let (run, limit) = match self.refine_mesh(mesh) {
-                Err(Error::Text(_)) if method.has_elements() || best.is_some() => continue,
+                Err(Error::Text(_))
+                    if method.has_elements() && !methods.is_empty() || best.is_some() =>
+                {
+                    continue;
+                }
                 found => found?,
             };
             let kind = run.failure.as_ref().map(|failure| &failure.kind);

@@ -76,13 +76,13 @@ impl Search<'_, '_> {
     pub(super) fn shifted(&self, run: &RunResult) -> Option<System> {
         let (found, model) = (&run.resolution, &self.pde.model);
         let offset = |(k, &known): (usize, &f64)| {
-            let is_small =
-                SMALL_VARIATION.contains(&(found.variations[k] / found.medians[k].abs()));
-            if known == 0.0 && is_small && !model.unknowns[k].is_complex {
-                found.medians[k]
-            } else {
-                known
-            }
+            let is_small = |&j: &usize| {
+                SMALL_VARIATION.contains(&(found.variations[j] / found.medians[j].abs()))
+            };
+            let output = model
+                .output_of(k)
+                .filter(|_| known == 0.0 && !model.unknowns[k].is_complex);
+            output.filter(is_small).map_or(known, |j| found.medians[j])
         };
         let offsets: Vec<_> = self.system.offsets.iter().enumerate().map(offset).collect();
         if !run.has_succeeded() || offsets == self.system.offsets {
@@ -102,7 +102,12 @@ impl Search<'_, '_> {
             .filter(|own| *own.1 != 0.0)
         {
             let least = OFFSET_ROUND_OFF * offset.abs() / self.target_rtol;
-            self.depths[k] = least.max(VARIATION_DEPTH * run.resolution.variations[k]);
+            let variation = self
+                .pde
+                .model
+                .output_of(k)
+                .map_or(0.0, |j| run.resolution.variations[j]);
+            self.depths[k] = least.max(VARIATION_DEPTH * variation);
         }
     }
 

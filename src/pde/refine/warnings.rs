@@ -11,11 +11,11 @@ const RESOLVED: f64 = 1e-4;
 impl Search<'_, '_> {
     pub(super) fn limit_warning(&self, found: &RunResult, limit: Limit) -> String {
         let (size, errors) = (
-            sized(&found.mesh.points()),
+            sized(&found.mesh.nodes()),
             self.grid_errors.iter().flatten(),
         );
         let mut errors: Vec<_> = errors
-            .zip(&self.pde.model.unknowns)
+            .zip(&self.pde.model.outputs)
             .map(|(error, own)| (*error, &own.name))
             .collect();
         errors.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -74,9 +74,10 @@ impl Search<'_, '_> {
                 "A jump or a kink in the text makes the grids converge slowly".into()
             }
             Some(sample) if sample > 0 && history[0].1 < worst / 100.0 => format!(
-                "From about t = {:.2} the solution steepens beyond the grid, as at a shock or in a \
+                "From about {} = {} the solution steepens beyond the grid, as at a shock or in a \
                  thin layer; a viscosity would limit that",
-                short(history[sample].0).parse::<f64>().unwrap_or_default()
+                self.pde.model.time_name,
+ short(format!("{:.1e}", history[sample].0).parse().unwrap_or_default())
             ),
             _ => "The solution is not resolved from the start, as when its initial condition is \
                   singular or does not meet its boundary conditions".into(),

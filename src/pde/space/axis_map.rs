@@ -1,5 +1,6 @@
 //! Real linear maps along one axis of an array: derivatives, interpolation and changes of basis.
 
+use std::f64::consts::TAU;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -10,6 +11,8 @@ use crate::stepper::packed::in_lanes;
 
 /// The lines that are transformed together: a cache line of each row.
 const BATCH: usize = 8;
+/// Up to this many points, a dense product is quicker than Fourier transforms.
+const DENSE_FOURIER: usize = 48;
 
 /// A map from lines of `columns` values to lines of `rows` values.
 pub struct AxisMap {
@@ -23,6 +26,8 @@ enum Kind {
     Blocks(Vec<Block>),
     /// A transform, a multiplier for each mode that is kept, and a transform back.
     Spectral([Arc<dyn Fft<f64>>; 2], Vec<([usize; 2], Complex64)>),
+    /// The Hartley transform, times a factor.
+    Hartley(Arc<dyn Fft<f64>>, f64),
 }
 
 struct Block {
@@ -40,6 +45,34 @@ impl AxisMap {
             columns,
             kind,
         }
+    }
+
+    pub fn dense(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let mut map = Self::zero(rows, columns);
+        map.add(0..rows, 0..columns, entry);
+        map
+    }
+
+    /// The weighted sum of a line.
+    pub fn mean(weights: &[f64]) -> Self {
+        Self::dense(1, weights.len(), |_, j| weights[j])
+    }
+
+    /// To the coefficients of cos kx + sin kx, and back. This transform is real, and makes any even
+    /// operator on a circle diagonal.
+    pub fn hartley(points: usize) -> [Self; 2] {
+        let plan = FftPlanner::new().plan_fft_forward(points);
+        [(points as f64).recip(), 1.0].map(|factor| match points {
+            ..=DENSE_FOURIER => Self::dense(points, points, |k, j| {
+                let (sin, cos) = (TAU * (k * j % points) as f64 / points as f64).sin_cos();
+                factor * (cos + sin)
+            }),
+            _ => Self {
+                rows: points,
+                columns: points,
+                kind: Kind::Hartley(plan.clone(), factor),
+            },
+        })
     }
 
     /// Adds a dense block. `entry` takes indices within the block.
@@ -81,11 +114,19 @@ impl AxisMap {
             planner.plan_fft_inverse(rows),
         ];
         let kind = Kind::Spectral(plans, (-half..=half).map(mode).collect());
-        Self {
+        let map = Self {
             rows,
             columns,
             kind,
+        };
+        if rows > DENSE_FOURIER {
+            return map;
         }
+        let identity: Vec<_> = (0..columns * columns)
+            .map(|k| f64::from(k / columns == k % columns))
+            .collect();
+        let entries = map.of(&identity, columns);
+        Self::dense(rows, columns, |i, j| entries[i * columns + j])
     }
 
     /// The map of an array whose later axes hold `inner` floats together.
@@ -98,6 +139,24 @@ impl AxisMap {
     pub fn apply(&self, values: &[f64], inner: usize, out: &mut [f64]) {
         match &self.kind {
             Kind::Blocks(blocks) => self.apply_blocks(blocks, values, inner, out),
+            Kind::Hartley(plan, factor) => {
+                let (count, turn) = (self.rows, Complex64::new(0.5, 0.5) * factor);
+                let mut scratch = vec![Complex64::ZERO; plan.get_inplace_scratch_len()];
+                for_paired_lines(values, count, inner, |batch, lines| {
+                    plan.process_with_scratch(lines, &mut scratch);
+                    for line in lines.chunks_mut(count) {
+                        for (k, mirror) in (0..=count / 2).map(|k| (k, (count - k) % count)) {
+                            let [x, y] = [line[k], line[mirror]];
+                            line[k] = turn * x + turn.conj() * y;
+                            line[mirror] = turn * y + turn.conj() * x;
+                        }
+                    }
+                    let floats: &[f64] = bytemuck::cast_slice(lines);
+                    pair_up(batch, count, inner, |value, float| {
+                        out[value] = floats[float]
+                    });
+                });
+            }
             Kind::Spectral([forward, backward], modes) => {
                 let room = forward
                     .get_inplace_scratch_len()

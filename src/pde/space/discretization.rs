@@ -1,34 +1,42 @@
-//! The method of lines: a system on a mesh as the stepper's ODE, and the maps from its state to
-//! values at the mesh's points.
+//! A system on a mesh: evaluators of its expressions, and the maps from its state to values at the
+//! mesh's points.
 
-use std::sync::{Mutex, PoisonError};
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use num_complex::Complex64;
 
 use super::basis::Basis;
+use super::constraints::{Constraint, Constraints, StateFunction};
 use super::evaluator::Evaluator;
 use super::galerkin::{Builder, Nodes, matrix};
-use super::grid::{INTERIOR, sample};
+use super::grid::{ALL, INTERIOR};
+use super::inverse::Inverse;
 use super::mesh::Mesh;
+use super::probing::Pattern;
+use super::sampling::sample;
+use super::spectral::combination::Combiner;
+use super::spectral::transform::FourierTransform;
 use super::symbol::symbol;
 use super::uniform::Uniform;
+use crate::Scalar;
 use crate::pde::algebra::{Id, Node, ZERO, flags};
+use crate::pde::constraint::is_steady;
 use crate::pde::error::Diagnostic;
 use crate::pde::method::Form;
 use crate::pde::model::Model;
-use crate::pde::split::Split;
 use crate::pde::system::System;
-use crate::stepper::equation::FloatMap;
 use crate::stepper::packed::Team;
-use crate::{Equation, Operator, Scalar};
 
 pub struct Discretization<'a> {
     pub system: &'a System,
     pub mesh: &'a Mesh,
-    kind: Kind<'a>,
+    pub(super) kind: Kind<'a>,
+    /// `None` if there are none, or if Fourier multipliers solve them.
+    constraints: Option<Arc<Mutex<Constraints>>>,
 }
 
-enum Kind<'a> {
+pub(super) enum Kind<'a> {
     Uniform(Uniform<'a>),
     Galerkin(Nodes),
 }
@@ -36,12 +44,12 @@ enum Kind<'a> {
 /// Maps a time and a state to some values at each point.
 pub struct OutputMap {
     /// `None` for the identity.
-    evaluator: Option<Mutex<Evaluator>>,
+    evaluator: Option<Mutex<StateFunction>>,
     size: usize,
 }
 
 impl OutputMap {
-    fn new(evaluator: Option<Evaluator>, size: usize) -> Self {
+    fn new(evaluator: Option<StateFunction>, size: usize) -> Self {
         let evaluator = evaluator.map(Mutex::new);
         Self { evaluator, size }
     }
@@ -61,17 +69,32 @@ impl OutputMap {
     }
 }
 
-/// The initial conditions at the points of a mesh. Where one is not finite, `otherwise` stands in.
+/// The outputs at the start, at the points of a mesh. Where one has no initial condition, or that is
+/// not finite, `otherwise` stands in.
 pub fn initial_values(
     model: &Model,
     mesh: &Mesh,
     otherwise: impl FnOnce() -> Vec<Complex64>,
 ) -> Vec<Complex64> {
-    let (unknowns, coordinates) = (model.unknowns.iter(), mesh.coordinates());
-    let initial: Vec<_> = unknowns
-        .map(|own| sample(&model.algebra, own.initial.value, &coordinates, 0.0))
+    let coordinates = mesh.coordinates();
+    let of_species = |k: usize| {
+        sample(
+            &model.algebra,
+            model.unknowns[k].initial.value,
+            &coordinates,
+            0.0,
+        )
+    };
+    let initial: Vec<_> = model
+        .outputs
+        .iter()
+        .map(|own| model.species_of(own).map(of_species))
         .collect();
-    let at = |point| initial.iter().map(move |values| values.at(point));
+    let at = |point| {
+        initial
+            .iter()
+            .map(move |values| values.as_ref().map_or(f64::NAN.into(), |own| own.at(point)))
+    };
     let mut values: Vec<_> = (0..mesh.size()).flat_map(at).collect();
     if !values.iter().all(|value| value.is_finite()) {
         let pairs = values.iter_mut().zip(otherwise());
@@ -101,21 +124,16 @@ fn is_only_stirred(
         .collect();
     let is_smooth = |id| !model.algebra.contains(id, flags::SPATIAL_JUMP);
     method.form == Form::Symbol { is_given: false }
+        && !model.has_constraints()
         && !terms.is_empty()
         && terms.iter().all(|&term| model.algebra.is_linear(term))
         && (model.unknowns.iter())
             .all(|own| is_smooth(own.rhs.value) && is_smooth(own.initial.value))
 }
 
-fn function(mut evaluator: Evaluator) -> FloatMap {
-    Box::new(move |team, time, u, out| {
-        evaluator.run(team, time, u, out);
-        Ok(())
-    })
-}
-
 impl<'a> Discretization<'a> {
-    pub fn new(system: &'a System, mesh: &'a Mesh) -> Self {
+    /// Fails if some data are not finite where they are needed, or a constraint is singular.
+    pub fn new(system: &'a System, mesh: &'a Mesh) -> Result<Self, Diagnostic> {
         let accuracy = |basis: &Basis| match basis {
             Basis::Differences { accuracy, .. } => Some(*accuracy),
             _ => None,
@@ -129,70 +147,248 @@ impl<'a> Discretization<'a> {
             }),
             None => Kind::Galerkin(Nodes::new(model, mesh)),
         };
-        Self { system, mesh, kind }
+        if let Kind::Uniform(own) = &kind {
+            own.check()?;
+        }
+        let mut own = Self {
+            system,
+            mesh,
+            kind,
+            constraints: None,
+        };
+        if model.has_constraints() {
+            own.constraints = own.constraints()?.map(|all| Arc::new(Mutex::new(all)));
+        }
+        Ok(own)
     }
 
     /// The number of the state's points along each axis.
-    fn shape(&self) -> [usize; 3] {
+    pub(super) fn shape(&self) -> [usize; 3] {
         match &self.kind {
             Kind::Uniform(own) => own.grid.shape(INTERIOR),
             Kind::Galerkin(nodes) => nodes.shape,
         }
     }
 
-    /// Evaluates an equal run of `results` for each unknown, laid out as the state is.
-    fn evaluator(&self, results: &[Id]) -> Evaluator {
+    /// Evaluates an equal run of `results` for each of some `unknowns`, laid out as the state is. The
+    /// `model` may have more expressions than the system's, and other boundary data.
+    pub(super) fn evaluator(
+        &self,
+        model: &Model,
+        results: &[Id],
+        unknowns: Range<usize>,
+    ) -> Evaluator {
         match &self.kind {
-            Kind::Uniform(own) => own.evaluator(results),
+            Kind::Uniform(own) => Uniform {
+                model,
+                ..own.clone()
+            }
+            .evaluator(results, INTERIOR),
             Kind::Galerkin(nodes) => {
-                Builder::new(&self.system.model, self.mesh, nodes).at_nodes(results)
+                Builder::new(model, self.mesh, nodes).at_nodes(results, unknowns)
             }
         }
     }
 
+    /// Lets an `evaluator` of some `results` find the constrained unknowns that they need.
+    pub(super) fn of_state(
+        &self,
+        evaluator: Evaluator,
+        model: &Model,
+        results: &[Id],
+    ) -> StateFunction {
+        let needed = model.constraints_for(&model.algebra, results).into_iter();
+        let needed: Vec<_> = needed.map(|k| k - model.species()).collect();
+        let constraints = self
+            .constraints
+            .clone()
+            .filter(|_| !needed.is_empty())
+            .map(|all| (all, needed));
+        StateFunction {
+            evaluator,
+            constraints,
+        }
+    }
+
+    fn constraints(&self) -> Result<Option<Constraints>, Diagnostic> {
+        let System { model, split, .. } = self.system;
+        let singular = |k: usize| {
+            let own = &model.unknowns[k];
+            own.rhs.span.error(format!(
+                "this equation does not determine `{}`: its operator is singular",
+                own.name
+            ))
+        };
+        if let Kind::Uniform(Uniform {
+            grid,
+            accuracies: None,
+            ..
+        }) = &self.kind
+        {
+            let mut combiner = Combiner::new(
+                model,
+                grid,
+                FourierTransform::new(grid, model.parts()).modes,
+                false,
+            );
+            let resonant = model.constrained().find(|&k| {
+                let [operator, _] = model.parts_of(&mut combiner.algebra, k);
+                combiner.inverse(operator).1
+            });
+            return resonant.map_or(Ok(None), |k| Err(singular(k)));
+        }
+        let shown = (model.outputs.iter().map(|own| own.value))
+            .chain(model.reports.iter().map(|own| own.value));
+        let roots: Vec<_> = shown
+            .chain(split.n.iter().chain(&split.source).copied())
+            .collect();
+        let needed = model.constraints_for(&model.algebra, &roots);
+        let each = model.constrained().map(|k| {
+            needed
+                .contains(&k)
+                .then(|| self.constraint(k).ok_or_else(|| singular(k)))
+                .transpose()
+        });
+        let floats = self.shape().iter().product::<usize>() * model.parts();
+        Ok(Some(Constraints::new(
+            self.mesh,
+            each.collect::<Result<_, _>>()?,
+            floats,
+        )))
+    }
+
+    fn constraint(&self, k: usize) -> Option<Constraint> {
+        let (
+            System {
+                model: given,
+                method,
+                ..
+            },
+            mesh,
+        ) = (self.system, self.mesh);
+        let (mut model, is_floating) = (given.clone(), given.is_floating(k));
+        let algebra = &mut model.algebra;
+        let ([operator, rest], own) = (given.parts_of(algebra, k), algebra.unknown(k));
+        let (lifting, is_steady) = (
+            algebra.intern(Node::Lifting(k)),
+            is_steady(algebra, operator, k),
+        );
+        let has_data = given
+            .boundary_conditions
+            .iter()
+            .any(|own| own.unknown == k && own.value.value != ZERO);
+        let lifted = algebra.substituted(operator, |id, _| {
+            (id == own).then_some(if has_data { lifting } else { ZERO })
+        });
+        let (rest, mean) = (algebra.sum([rest, lifted]), algebra.mean(own, [true; 3]));
+        let evaluator = |model: &Model, id: Id| self.evaluator(model, &[id], k..k + 1);
+        let (rest, mean) = (
+            evaluator(&model, rest),
+            is_floating.then(|| evaluator(&model, mean)),
+        );
+
+        let layout = (self.shape(), model.parts());
+        if method.on_elements().iter().filter(|&&is_on| is_on).count() > 1
+            && let Some(own) = System::of_constraint(given, method, k)
+            && let Some(symbol) = symbol(&own, own.separable.as_ref()?, mesh, layout.0)
+        {
+            let inverse = Some(Inverse::of_symbol(mesh, layout, symbol, is_floating)?);
+            return Some(Constraint {
+                rest,
+                operator: None,
+                inverse,
+                mean,
+            });
+        }
+        let conditions = model
+            .boundary_conditions
+            .iter_mut()
+            .filter(|own| own.unknown == k);
+        conditions.for_each(|own| own.value.value = ZERO);
+        let highest = model.highest_orders()[k];
+        let reach = [0, 1, 2].map(|axis| match mesh.bases.get(axis) {
+            Some(Basis::Differences { accuracy, .. }) if highest[axis] > 0 => {
+                2 * accuracy + highest[axis]
+            }
+            _ => matrix::reach(&model, mesh, &[operator], axis),
+        });
+        let (mut operator, pattern) = (
+            evaluator(&model, operator),
+            Pattern {
+                shape: layout.0,
+                reach,
+                species: 1,
+                parts: layout.1,
+            },
+        );
+        if !is_steady {
+            return Some(Constraint {
+                rest,
+                operator: Some((operator, pattern)),
+                inverse: None,
+                mean,
+            });
+        }
+        let triplets = pattern.triplets(mesh, &[0], &mut |probe, out| {
+            let given = [vec![&[][..]; 1 + k - model.species()], vec![probe]].concat();
+            operator.run(&mut Team::new(1), 0.0, &given, out);
+        });
+        let inverse = Some(Inverse::of_matrix(
+            mesh,
+            layout,
+            triplets,
+            [is_floating, true],
+        )?);
+        Some(Constraint {
+            rest,
+            operator: None,
+            inverse,
+            mean,
+        })
+    }
+
     /// The values of some expressions of a `model` with more of them, wherever the equations hold.
     pub fn values_of(&self, model: &Model, results: &[Id]) -> OutputMap {
-        let (evaluator, points) = match &self.kind {
-            Kind::Uniform(own) => (
+        let Kind::Uniform(own) = &self.kind else {
+            return self.at_points(model, results);
+        };
+        let function = self.of_state(self.evaluator(model, results, 0..0), model, results);
+        OutputMap::new(Some(function), own.grid.size(INTERIOR) * results.len())
+    }
+
+    /// The values of some expressions at all points of the mesh.
+    pub fn at_points(&self, model: &Model, results: &[Id]) -> OutputMap {
+        let is_state = results
+            .iter()
+            .map(|&id| &model.algebra[id])
+            .cloned()
+            .eq((0..model.species()).map(Node::Unknown));
+        let evaluator = match &self.kind {
+            Kind::Uniform(own) if is_state && own.grid.size(ALL) == own.grid.size(INTERIOR) => None,
+            Kind::Uniform(own) => Some(
                 Uniform {
                     model,
                     ..own.clone()
                 }
-                .evaluator(results),
-                own.grid.size(INTERIOR),
+                .evaluator(results, ALL),
             ),
-            Kind::Galerkin(nodes) => (
-                Builder::new(model, self.mesh, nodes).at_points(results),
-                self.mesh.size(),
-            ),
+            Kind::Galerkin(nodes) => Some(Builder::new(model, self.mesh, nodes).at_points(results)),
         };
-        OutputMap::new(Some(evaluator), points * results.len())
+        OutputMap::new(
+            evaluator.map(|own| self.of_state(own, model, results)),
+            self.mesh.size() * results.len(),
+        )
     }
 
-    /// The unknowns at all points of the mesh.
-    pub fn unknowns(&self) -> OutputMap {
-        let species = self.system.offsets.len();
-        if let Kind::Uniform(own) = &self.kind {
-            return OutputMap::new(own.extension(), self.mesh.size() * species);
-        }
-        let mut model = self.system.model.clone();
-        let unknowns: Vec<_> = (0..species)
-            .map(|k| model.algebra.intern(Node::Unknown(k)))
-            .collect();
-        self.values_of(&model, &unknowns)
-    }
-
-    /// Fails if some data are not finite where they are needed.
+    /// Fails if an initial condition is not finite on the mesh.
     pub fn initial_state<T: Scalar>(&self) -> Result<Vec<T>, Diagnostic> {
-        let unknowns = &self.system.model.unknowns;
+        let (model, unknowns) = (&self.system.model, self.system.model.evolving());
         if let Kind::Uniform(own) = &self.kind {
-            return own
-                .check()
-                .map(|()| own.initial_state().into_iter().map(T::narrowed).collect());
+            return Ok(own.initial_state().into_iter().map(T::narrowed).collect());
         }
         let initial: Vec<_> = unknowns.iter().map(|own| own.initial.value).collect();
         let mut state = vec![T::zero(); self.shape().iter().product::<usize>() * unknowns.len()];
-        (self.evaluator(&initial)).run(
+        (self.evaluator(model, &initial, 0..unknowns.len())).run(
             &mut Team::new(1),
             0.0,
             &[],
@@ -205,112 +401,5 @@ impl<'a> Discretization<'a> {
                 .error("this is not finite on the grid")),
             None => Ok(state),
         }
-    }
-
-    /// On elements, the source with what the boundary data add through L. `None` if both are zero.
-    fn forced(&self, source: Option<FloatMap>, floats: usize) -> Option<FloatMap> {
-        let Model {
-            algebra,
-            boundary_conditions,
-            ..
-        } = &self.system.model;
-        let data = || boundary_conditions.iter().map(|own| own.value.value);
-        if data().all(|value| value == ZERO) {
-            return source;
-        }
-        let (mut linear, mut source) = (self.evaluator(&self.system.split.linear), source);
-        let (varies, zeros) = (
-            data().any(|value| algebra.contains(value, flags::TIME)),
-            vec![0.0; floats],
-        );
-        let (mut forcing, mut known_at) = (zeros.clone(), None);
-        Some(Box::new(move |team, time, u, out| {
-            if known_at.is_none_or(|known| varies && known != time) {
-                linear.run(team, time, &zeros, &mut forcing);
-                known_at = Some(time);
-            }
-            match &mut source {
-                Some(source) => source(team, time, u, out)?,
-                None => out.fill(0.0),
-            }
-            (out.iter_mut().zip(&forcing)).for_each(|(out, x)| *out += x);
-            Ok(())
-        }))
-    }
-
-    /// `None` if an entry of L is not finite, or if L lacks the eigenvectors that it was to have.
-    pub fn equation<T: Scalar>(&self) -> Option<Equation<T>> {
-        let (
-            System {
-                model, separable, ..
-            },
-            mesh,
-        ) = (self.system, self.mesh);
-        let Split {
-            linear,
-            n,
-            source,
-            jacobian,
-        } = &self.system.split;
-        let (species, size) = (
-            linear.len(),
-            self.shape().iter().product::<usize>() * linear.len(),
-        );
-        let term = |terms: &[Id]| {
-            terms
-                .iter()
-                .any(|&id| id != ZERO)
-                .then(|| function(self.evaluator(terms)))
-        };
-        let of_symbol =
-            |parts| symbol(self.system, parts, mesh, self.shape()).map(Operator::of_symbol);
-        let (operator, f) = match (&self.kind, separable) {
-            (Kind::Uniform(_), Some(parts)) => (of_symbol(parts)?, term(source)),
-            (Kind::Uniform(own), None) => {
-                let (operator, source) = own.matrix_and_source(linear, source)?;
-                (operator, source.map(function))
-            }
-            (Kind::Galerkin(_), Some(parts)) => (
-                of_symbol(parts)?,
-                self.forced(term(source), size * T::PARTS),
-            ),
-            (Kind::Galerkin(_), None) => {
-                let triplets = matrix::triplets(model, mesh, linear).into_iter();
-                let operator =
-                    Operator::sparse(size, triplets.map(|(i, j, x)| (i, j, T::narrowed(x))));
-                (operator.ok()?, self.forced(term(source), size * T::PARTS))
-            }
-        };
-        let depends_on_u = source
-            .iter()
-            .any(|&id| model.algebra.contains(id, flags::UNKNOWN));
-        let equation = Equation::of_floats(operator, term(n), f.map(|f| (f, depends_on_u)));
-        let mut equation = equation.with_species(species, 1).ok()?;
-        if let Kind::Galerkin(nodes) = &self.kind
-            && self.system.method.has_elements()
-        {
-            equation.quadrature = nodes
-                .weights
-                .iter()
-                .flat_map(|&w| std::iter::repeat_n(w, species))
-                .collect();
-            let reach = matrix::reach(model, mesh, source, 0);
-            equation.terms.bandwidth =
-                (mesh.axes.len() == 1 && reach > 0).then_some((reach + 1) * species - 1);
-        }
-        let Some(blocks) = jacobian else {
-            return Some(equation);
-        };
-        let mut exact = self.evaluator(blocks);
-        let with_jacobian = equation.with_jacobian(species, move |time, u, out| {
-            let (u, floats) = (bytemuck::cast_slice(u), bytemuck::cast_slice_mut(out));
-            exact.run(&mut Team::new(1), time, u, floats);
-            // An entry may be infinite, as for √u at 0. Newton's iteration tolerates an approximate
-            // Jacobian.
-            let infinite = out.iter_mut().filter(|entry| !entry.widened().is_finite());
-            infinite.for_each(|entry| *entry = T::zero());
-            Ok(())
-        });
-        with_jacobian.ok()
     }
 }

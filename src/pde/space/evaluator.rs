@@ -4,10 +4,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use num_complex::Complex64;
-
 use super::axis_map::AxisMap;
-use super::uniform::spectral::FourierTransform;
+use super::grid::{indices_of, point_at};
+use super::mesh::outer_product;
+use super::spectral::transform::{FourierTransform, Term, combine};
+use crate::pde::algebra::{Algebra, Id, Node, Samples, flags};
 use crate::pde::model::Model;
 use crate::pde::program::{Column, Columns, Program};
 use crate::stepper::packed::Team;
@@ -22,9 +23,10 @@ pub enum Stage {
     Sparse(Matrices),
     /// A forward Fourier transform, by the transform with this index.
     ToModes(usize, Columns),
-    /// An inverse transform of a sum of coefficient arrays, each times its multipliers; and the
-    /// floats to keep of each value, 1 or 2.
-    FromModes(usize, Vec<(usize, Vec<Complex64>)>, usize),
+    /// The inverse transform of a sum, and whether its values are complex.
+    FromModes(usize, Vec<Term>, bool),
+    /// Weighted sums of a column: for each point, its weight and the sum that it goes to.
+    Sums(Column, Vec<(f64, u32)>),
     /// A column at these points.
     Gather(Column, Arc<[u32]>, Vec<Patch>),
     /// A map along an axis of the array `from`, whose later axes hold `inner` floats.
@@ -52,21 +54,121 @@ pub struct Projection {
     pub shares: Arc<[f64]>,
 }
 
-/// What is added to the result.
-pub enum Addend {
-    Sparse(Matrices),
-    /// Each column is added to the float at this offset within a point's result.
-    Columns(Vec<(usize, Column)>),
+/// How the result comes from the arrays.
+pub enum Last {
+    /// At points; with a linear map of the arrays added.
+    Points(Program, Matrices),
+    /// At points, in a workspace, and projected onto the nodes.
+    Nodes(Program, Projection, Vec<f64>),
+    /// The Fourier modes of each result in turn.
+    Modes(Vec<Vec<Term>>),
+}
+
+/// The stages of an evaluator, while they are planned.
+pub struct Stages {
+    /// The number of arrays that are given: the state, and each constrained unknown.
+    inputs: usize,
+    stages: Vec<Stage>,
+    arrays: Vec<Vec<f64>>,
+    pub transforms: Vec<FourierTransform>,
 }
 
 pub struct Evaluator {
-    pub stages: Vec<Stage>,
-    pub arrays: Vec<Vec<f64>>,
-    pub transforms: Vec<FourierTransform>,
-    pub last: Program,
-    pub addends: Vec<Addend>,
-    /// With the results at the points.
-    projection: Option<(Projection, Vec<f64>)>,
+    stages: Stages,
+    last: Last,
+}
+
+/// Whether an expression comes from an array, and not from pointwise arithmetic.
+pub fn is_leaf(algebra: &Algebra, id: Id) -> bool {
+    let is_fixed =
+        algebra.contains(id, flags::SPACE) && !algebra.contains(id, flags::TIME | flags::UNKNOWN);
+    is_fixed
+        || matches!(
+            algebra[id],
+            Node::Unknown(_) | Node::Lifting(_) | Node::Derivative(..) | Node::Mean(..)
+        )
+}
+
+impl Stages {
+    pub fn new(model: &Model) -> Self {
+        Self {
+            inputs: 1 + model.constrained().len(),
+            stages: Vec::new(),
+            arrays: Vec::new(),
+            transforms: Vec::new(),
+        }
+    }
+
+    /// Adds a stage that gives so many numbers, of `parts` floats each.
+    pub fn push(&mut self, stage: Stage, size: usize, parts: usize) -> Columns {
+        self.stages.push(stage);
+        self.arrays.push(vec![0.0; size * parts]);
+        Column::of_array(self.last_array(), parts)
+    }
+
+    pub fn last_array(&self) -> usize {
+        self.inputs + self.arrays.len() - 1
+    }
+
+    pub fn fixed(&mut self, samples: Samples) -> Columns {
+        self.stages.push(Stage::Fixed);
+        self.arrays.push(samples.floats);
+        Column::of_array(self.last_array(), samples.parts)
+    }
+
+    pub fn pointwise(&mut self, program: Program, size: usize) -> Columns {
+        let parts = program.width();
+        self.push(Stage::Pointwise(program), size, parts)
+    }
+
+    pub fn gathered(
+        &mut self,
+        from: Column,
+        points: Arc<[u32]>,
+        patches: Vec<Patch>,
+    ) -> Option<Column> {
+        let size = points.len();
+        self.push(Stage::Gather(from, points, patches), size, 1)[0]
+    }
+
+    /// The mean of some values along the axes that have `weights`, repeated to fill the shape `to`.
+    pub fn mean(
+        &mut self,
+        values: Columns,
+        weights: [Option<Vec<f64>>; 3],
+        to: [usize; 3],
+    ) -> Columns {
+        let sums = [0, 1, 2].map(|axis| if weights[axis].is_some() { 1 } else { to[axis] });
+        let weights =
+            [0, 1, 2].map(|axis| weights[axis].clone().unwrap_or_else(|| vec![1.0; to[axis]]));
+        let sum_of = |point: usize, shape| {
+            let indices = indices_of(point, shape);
+            point_at([0, 1, 2].map(|axis| indices[axis] % sums[axis]), sums) as u32
+        };
+        let from = weights.each_ref().map(Vec::len);
+        let terms = outer_product(&weights)
+            .into_iter()
+            .enumerate()
+            .map(|(point, weight)| (weight, sum_of(point, from)));
+        let (terms, points): (Vec<_>, Arc<[u32]>) = (
+            terms.collect(),
+            (0..to.iter().product())
+                .map(|point| sum_of(point, to))
+                .collect(),
+        );
+        values.map(|column| {
+            let summed = self.push(
+                Stage::Sums(column?, terms.clone()),
+                sums.iter().product(),
+                1,
+            )[0]?;
+            self.gathered(summed, points.clone(), Vec::new())
+        })
+    }
+
+    pub fn finish(self, last: Last) -> Evaluator {
+        Evaluator { stages: self, last }
+    }
 }
 
 impl Patch {
@@ -125,57 +227,19 @@ fn add_products(matrices: &Matrices, arrays: &[&[f64]], out: &mut [f64]) {
     }
 }
 
-impl Column {
-    /// The columns of an array whose numbers have `parts` floats. Array 0 is the state.
-    pub fn of_array(array: usize, parts: usize) -> Columns {
-        [0, 1].map(|offset| {
-            (offset < parts).then_some(Self {
-                array,
-                offset,
-                stride: parts,
-            })
-        })
-    }
-
-    pub fn of_state(model: &Model, k: usize) -> Columns {
-        let (parts, unknowns) = (model.parts(), &model.unknowns);
-        let column = |part| Self {
-            array: 0,
-            offset: k * parts + part,
-            stride: unknowns.len() * parts,
-        };
-        [Some(column(0)), unknowns[k].is_complex.then(|| column(1))]
-    }
-
-    fn floats<'a>(self, arrays: &[&'a [f64]]) -> impl Iterator<Item = f64> + use<'a> {
-        arrays[self.array]
-            .chunks_exact(self.stride)
-            .map(move |point| point[self.offset])
-    }
-}
-
 impl Evaluator {
-    pub fn new(stages: Vec<Stage>, arrays: Vec<Vec<f64>>, last: Program) -> Self {
-        Self {
+    /// `given` has the state, and as many constrained unknowns as are needed.
+    pub fn run(&mut self, team: &mut Team, time: f64, given: &[&[f64]], out: &mut [f64]) {
+        let Stages {
+            inputs,
             stages,
-            arrays,
-            transforms: Vec::new(),
-            last,
-            addends: Vec::new(),
-            projection: None,
-        }
-    }
-
-    pub fn projected(mut self, projection: Projection) -> Self {
-        let values = vec![0.0; projection.nodes.len() * self.last.width()];
-        self.projection = Some((projection, values));
-        self
-    }
-
-    pub fn run(&mut self, team: &mut Team, time: f64, state: &[f64], out: &mut [f64]) {
-        let mut arrays = Vec::with_capacity(1 + self.stages.len());
-        arrays.push(state);
-        for (stage, own) in self.stages.iter_mut().zip(&mut self.arrays) {
+            arrays: results,
+            transforms,
+        } = &mut self.stages;
+        let mut arrays = Vec::with_capacity(*inputs + stages.len());
+        arrays.extend(given);
+        arrays.resize(*inputs, &[][..]);
+        for (stage, own) in stages.iter_mut().zip(results) {
             match stage {
                 Stage::Fixed => {}
                 Stage::Pointwise(program) => program.run(team, time, &arrays, own),
@@ -198,54 +262,39 @@ impl Evaluator {
                     map.apply(arrays[*from], *inner, own);
                     patches.iter().for_each(|patch| patch.apply(&arrays, own));
                 }
-                Stage::ToModes(transform, columns) => {
-                    let transform = &mut self.transforms[*transform];
-                    let values = transform.values();
-                    values.fill(Complex64::ZERO);
-                    for (part, column) in columns.iter().enumerate() {
-                        let points = bytemuck::cast_slice_mut::<_, [f64; 2]>(values).iter_mut();
-                        column
-                            .iter()
-                            .flat_map(|column| column.floats(&arrays))
-                            .zip(points)
-                            .for_each(|(x, point)| point[part] = x);
+                Stage::Sums(column, terms) => {
+                    let terms = column.floats(&arrays).zip(&*terms);
+                    match &mut own[..] {
+                        [sum] => *sum = terms.map(|(x, term)| term.0 * x).sum(),
+                        sums => {
+                            sums.fill(0.0);
+                            terms.for_each(|(x, &(weight, sum))| sums[sum as usize] += weight * x);
+                        }
                     }
-                    transform.forward(team, bytemuck::cast_slice_mut(own));
                 }
-                Stage::FromModes(transform, terms, parts) => {
-                    let transform = &mut self.transforms[*transform];
-                    transform.backward(
-                        team,
-                        terms.iter().map(|(modes, multipliers)| {
-                            [bytemuck::cast_slice(arrays[*modes]), multipliers]
-                        }),
-                    );
-                    match parts {
-                        1 => own
-                            .iter_mut()
-                            .zip(transform.values())
-                            .for_each(|(own, value)| *own = value.re),
-                        _ => own.copy_from_slice(bytemuck::cast_slice(transform.values())),
-                    }
+                Stage::ToModes(transform, columns) => {
+                    transforms[*transform].forward(team, *columns, &arrays, own)
+                }
+                Stage::FromModes(transform, terms, is_complex) => {
+                    transforms[*transform].backward(team, terms, &arrays, (own, *is_complex))
                 }
             }
             arrays.push(own);
         }
-        if let Some((projection, values)) = &mut self.projection {
-            self.last.run(team, time, &arrays, values);
-            return projection.apply(values, out);
-        }
-        self.last.run(team, time, &arrays, out);
-        for addend in &self.addends {
-            match addend {
-                Addend::Sparse(matrices) => add_products(matrices, &arrays, out),
-                Addend::Columns(columns) => {
-                    for &(offset, column) in columns {
-                        out.chunks_exact_mut(self.last.width())
-                            .zip(column.floats(&arrays))
-                            .for_each(|(point, x)| point[offset] += x);
-                    }
-                }
+        match &mut self.last {
+            Last::Points(program, matrices) => {
+                program.run(team, time, &arrays, out);
+                add_products(matrices, &arrays, out);
+            }
+            Last::Nodes(program, projection, values) => {
+                program.run(team, time, &arrays, values);
+                projection.apply(values, out);
+            }
+            Last::Modes(sums) => {
+                let length = out.len() / sums.len();
+                (sums.iter().zip(out.chunks_mut(length))).for_each(|(terms, out)| {
+                    combine(terms, &arrays, bytemuck::cast_slice_mut(out))
+                });
             }
         }
     }

@@ -1,11 +1,8 @@
-//! Uniform tensor-product grids, and the values of expressions on them.
+//! Uniform tensor-product grids.
 
-use num_complex::Complex64;
-
-use crate::pde::algebra::{Algebra, Id, Node};
+use super::sampling::sample;
+use crate::pde::algebra::{Algebra, Id, Samples};
 use crate::pde::model::Axis;
-use crate::pde::program::{Column, Program};
-use crate::stepper::packed::Team;
 
 /// A set of points along one axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -136,68 +133,4 @@ pub fn indices_of(point: usize, shape: [usize; 3]) -> [usize; 3] {
         point / shape[2] % shape[1],
         point % shape[2],
     ]
-}
-
-/// Real values, or complex ones with their real and imaginary parts interleaved.
-#[derive(Clone)]
-pub struct Samples {
-    pub floats: Vec<f64>,
-    pub parts: usize,
-}
-
-impl Samples {
-    pub fn at(&self, point: usize) -> Complex64 {
-        match self.parts {
-            1 => self.floats[point].into(),
-            _ => Complex64::new(self.floats[2 * point], self.floats[2 * point + 1]),
-        }
-    }
-
-    pub fn values(&self) -> impl Iterator<Item = Complex64> {
-        (0..self.floats.len() / self.parts).map(|point| self.at(point))
-    }
-}
-
-/// Samples an expression without unknowns on the tensor product of these coordinates.
-pub fn sample(algebra: &Algebra, id: Id, coordinates: &[Vec<f64>], time: f64) -> Samples {
-    let size = coordinates.iter().map(Vec::len).product();
-    sample_points(algebra, id, (size, time), |axis| {
-        let stride = coordinates[axis + 1..].iter().map(Vec::len).product();
-        let repeated = coordinates[axis]
-            .iter()
-            .flat_map(|&x| std::iter::repeat_n(x, stride));
-        repeated.cycle().take(size).collect()
-    })
-}
-
-/// Samples an expression without unknowns at scattered points. `along` gives their coordinates on
-/// one axis.
-pub fn sample_points(
-    algebra: &Algebra,
-    id: Id,
-    (size, time): (usize, f64),
-    along: impl Fn(usize) -> Vec<f64>,
-) -> Samples {
-    let mut arrays: Vec<Vec<f64>> = Vec::new();
-    let mut program = Program::new(algebra, &[id], None, &mut |id| {
-        let Node::Coordinate(axis) = algebra[id] else {
-            return None;
-        };
-        arrays.push(along(axis));
-        Some([
-            Some(Column {
-                array: arrays.len() - 1,
-                offset: 0,
-                stride: 1,
-            }),
-            None,
-        ])
-    });
-    let (parts, arrays) = (
-        program.width(),
-        arrays.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-    );
-    let mut floats = vec![0.0; size * parts];
-    program.run(&mut Team::new(1), time, &arrays, &mut floats);
-    Samples { floats, parts }
 }

@@ -71,6 +71,11 @@ impl Mesh {
         self.bases.iter().map(Basis::len).collect()
     }
 
+    /// As `points`, with each break between elements counted once.
+    pub fn nodes(&self) -> Vec<usize> {
+        self.each(|_, basis, _| basis.elements().map_or(basis.len(), |own| own.node_count()))
+    }
+
     /// As `points`, with 1 for an axis that the problem lacks.
     pub fn shape(&self) -> [usize; 3] {
         [0, 1, 2].map(|axis| self.bases.get(axis).map_or(1, Basis::len))

@@ -8,11 +8,14 @@ use num_complex::Complex64;
 
 use super::basis::Basis;
 use super::basis::elements::Elements;
+use super::basis::fourier::{multiplier, wavenumber};
 use super::galerkin::eigenvectors::{AxisModes, ProductModes};
 use super::galerkin::matrix;
-use super::grid::indices_of;
+use super::grid::{indices_of, point_at};
 use super::mesh::Mesh;
-use super::uniform::spectral::wavenumber;
+use super::probing::Hartley;
+use super::spectral::combination::{Atom, Combiner};
+use crate::pde::algebra::ZERO;
 use crate::pde::separation::{Monomial, Separable};
 use crate::pde::system::System;
 use crate::stepper::linear::Matrix;
@@ -28,31 +31,48 @@ pub fn symbol(
     shape: [usize; 3],
 ) -> Option<Symbol> {
     let (model, species) = (&system.model, parts.len());
+    let is_by_modes = parts[0].is_by_modes;
     let mut known: HashMap<_, Arc<AxisModes>> = HashMap::new();
     let mut modes = vec![[None, None, None]; species];
     for (k, axis) in (0..species).flat_map(|k| [(k, 0), (k, 1), (k, 2)]) {
         let Some(own) = parts[k].operators[axis] else {
             continue;
         };
-        modes[k][axis] = Some(match known.entry((axis, own.unknown, own.operator)) {
-            Entry::Occupied(found) => found.get().clone(),
-            Entry::Vacant(room) => room
-                .insert(AxisModes::new(model, mesh, (own.unknown, axis), own.operator)?.into())
-                .clone(),
-        });
+        modes[k][axis] = Some(
+            match known.entry((axis, own.unknown, own.operator, own.mass)) {
+                Entry::Occupied(found) => found.get().clone(),
+                Entry::Vacant(room) => room
+                    .insert(AxisModes::new(model, mesh, axis, own, is_by_modes)?.into())
+                    .clone(),
+            },
+        );
     }
 
+    // On a periodic box, L also acts through the constrained unknowns.
+    let grid = mesh.uniform().filter(|_| model.has_constraints());
+    let combinations = grid.as_ref().map(|grid| {
+        let mode =
+            |point| [0, 1, 2].map(|axis| wavenumber(indices_of(point, shape)[axis], shape[axis]));
+        let mut combiner = Combiner::new(model, grid, (0..mesh.size()).map(mode).collect(), false);
+        (0..species)
+            .map(|k| combiner.of_linear(system.split.linear[k], system.masses[k]))
+            .collect::<Vec<_>>()
+    });
     // The entry that takes unknown j to the equation of k.
     let entry = |k: usize, j: usize, indices: [usize; 3]| -> Complex64 {
-        let eigenvalue = |axis: usize| Some(modes[k][axis].as_ref()?.eigenvalues[indices[axis]]);
+        if let Some(all) = &combinations {
+            return (all[k].get(&Atom::State(j)))
+                .map_or(Complex64::ZERO, |own| own[point_at(indices, shape)]);
+        }
+        let eigenvalue = |axis: usize| Some(modes[k][axis].as_ref()?.eigenvalue(indices));
         let of_monomial = |own: &Monomial| {
             let along = |axis: usize| match eigenvalue(axis) {
                 Some(eigenvalue) => eigenvalue.powi(own.orders[axis] as i32 / 2).into(),
-                None => {
-                    let k = wavenumber(indices[axis], shape[axis]) as f64;
-                    let rate = std::f64::consts::TAU * k / mesh.axes[axis].length();
-                    Complex64::new(0.0, rate).powi(own.orders[axis] as i32)
-                }
+                None => multiplier(
+                    wavenumber(indices[axis], shape[axis]),
+                    mesh.axes[axis].length(),
+                    own.orders[axis],
+                ),
             };
             own.number * (0..mesh.axes.len()).map(along).product::<Complex64>()
         };
@@ -61,10 +81,15 @@ pub fn symbol(
             Some(own.factor * eigenvalue(axis)?)
         });
         let monomials = parts[k].monomials.iter().filter(|own| own.unknown == j);
-        monomials.map(of_monomial).chain(of_axes).sum()
+        let sum: Complex64 = monomials.map(of_monomial).chain(of_axes).sum();
+        match parts[k].mass.iter().map(of_monomial).sum() {
+            // No M, or a mode that stays zero.
+            Complex64::ZERO => sum,
+            mass => sum.fdiv(mass),
+        }
     };
     let fourier: Vec<_> = (0..mesh.axes.len())
-        .filter(|&axis| modes[0][axis].is_none())
+        .filter(|&axis| modes[0][axis].is_none() && !is_by_modes)
         .collect();
     let entries = |from: &dyn Fn(usize) -> usize| {
         let points = (0..shape.iter().product()).map(|point| indices_of(point, shape));
@@ -110,6 +135,8 @@ pub fn symbol(
         Box::new(ProductModes {
             modes,
             shape,
+            dimensions: mesh.axes.len(),
+            hartley: is_by_modes.then(|| Hartley::new(mesh, shape)),
             workspace: Default::default(),
         }) as _
     });
@@ -128,7 +155,8 @@ pub fn symbol(
     Some(symbol)
 }
 
-/// L on linear elements between the same nodes: Orszag's preconditioner.
+/// L on linear elements between the same nodes: Orszag's preconditioner. It leaves out what is not
+/// sparse: an equation with an M, and the constrained unknowns.
 fn low_order_matrix(system: &System, mesh: &Mesh, shape: [usize; 3]) -> Matrix {
     let mut low = mesh.clone();
     for (basis, axis) in low.bases.iter_mut().zip(&mesh.axes) {
@@ -151,7 +179,20 @@ fn low_order_matrix(system: &System, mesh: &Mesh, shape: [usize; 3]) -> Matrix {
             max_degree: 1,
         };
     }
-    let triplets = matrix::triplets(&system.model, &low, &system.split.linear).into_iter();
+    let mut model = system.model.clone();
+    let sparse = |(&linear, mass): (&_, &Option<_>)| {
+        let mut terms = model.algebra.summands(mass.map_or(linear, |_| ZERO));
+        terms.retain(|&term| model.algebra.is_linear(term));
+        model.algebra.sum(terms)
+    };
+    let linear: Vec<_> = system
+        .split
+        .linear
+        .iter()
+        .zip(&system.masses)
+        .map(sparse)
+        .collect();
+    let triplets = matrix::triplets(&model, &low, &linear).into_iter();
     let size = shape.iter().product::<usize>() * system.offsets.len();
     Matrix::from_triplets(
         size,

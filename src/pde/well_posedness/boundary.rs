@@ -23,7 +23,8 @@ impl FrozenCoefficients<'_> {
     fn needed(&mut self, k: usize, axis: usize, end: usize) -> [usize; 2] {
         let (own, others) = (
             self.order(k, k, axis),
-            (0..self.jets.len()).filter(|&other| other != k),
+            (0..self.jets.len())
+                .filter(|&other| other != k && self.model.unknowns[k].rate != Some(other)),
         );
         // As in the wave equation u_t = v, v_t = u_xx, where u is differentiated in the equation of
         // v.
@@ -34,7 +35,19 @@ impl FrozenCoefficients<'_> {
         let through_others = others
             .clone()
             .filter(feeds_back)
-            .map(|other| self.order(other, k, axis))
+            .map(|other| self.order(other, k, axis));
+        // An equation of higher order in t is that of the unknown's last derivative.
+        let mut last = k;
+        while let Some(next) = (0..self.model.species())
+            .find(|&next| self.model.unknowns[next].derivative_of == Some(last))
+        {
+            last = next;
+        }
+        let chain = self.jets[last]
+            .iter()
+            .filter(|jet| last != k && (jet.0 == k || jet.0 == last));
+        let through_others = through_others
+            .chain(chain.map(|jet| jet.1[axis]))
             .max()
             .unwrap_or(0);
         if through_others > own {
@@ -75,6 +88,9 @@ impl FrozenCoefficients<'_> {
                 own / 2,
             ];
         }
+        if k >= self.model.species() {
+            return [own / 2, own.div_ceil(2)];
+        }
         // An odd derivative takes one more condition at the end where its short waves enter.
         let sign = if (own % 4 == 1) == (end == 1) {
             1.0
@@ -92,10 +108,12 @@ impl FrozenCoefficients<'_> {
         k: usize,
         axis: usize,
     ) -> Result<(), Diagnostic> {
-        let (model, own) = (self.model, self.model.axes[axis]);
-        let (name, x) = (&model.unknowns[k].name, own.name);
-        let highest = (0..self.jets.len())
-            .map(|equation| self.order(equation, k, axis))
+        let (model, own) = (self.model, &self.model.axes[axis]);
+        let (name, x) = (&model.unknowns[k].name, &own.name);
+        let family =
+            (0..self.jets.len()).filter(|&j| j == k || model.unknowns[j].derivative_of == Some(k));
+        let highest = family
+            .map(|j| model.highest_orders()[j][axis])
             .max()
             .unwrap_or(0);
         // A condition at the wrong end is reported before the one that is then missing.
@@ -143,7 +161,7 @@ impl FrozenCoefficients<'_> {
                 )));
             }
             if conditions.len() < fewest {
-                return Err(own.span.error(format!(
+                return Err(own.span.omission(format!(
                     "a boundary condition is missing: `{name}` needs {} at {at}, and \
                      has {}. Give one such as `{name} = 0 at {at}` (Dirichlet) or \
                      `{name}_{x} = 0 at {at}` (Neumann), or end this range with `, \
@@ -152,6 +170,17 @@ impl FrozenCoefficients<'_> {
                     conditions.len()
                 )));
             }
+        }
+        let given: Vec<_> = (0..2)
+            .flat_map(|end| model.conditions_at(k, axis, end))
+            .collect();
+        let order = self.order(k, k, axis);
+        if k >= model.species() && order % 2 == 1 && given.len() != order {
+            return Err(given.last().map_or(own.span, |own| own.1.value.span).error(format!(
+                "the constraint on `{name}` takes {} along {x}, at both ends together, and has {}",
+                count(order),
+                given.len()
+            )));
         }
         Ok(())
     }
@@ -163,9 +192,11 @@ impl FrozenCoefficients<'_> {
         axis: usize,
         end: usize,
     ) -> Result<(), Diagnostic> {
-        let (model, all) = (self.model, 0..self.jets.len());
+        let (model, all) = (self.model, 0..self.model.species());
         let highest = |k| all.clone().map(|row| self.order(row, k, axis)).max();
-        let (group, others): (Vec<_>, Vec<_>) = all.clone().partition(|&k| highest(k) == Some(1));
+        let (group, others): (Vec<_>, Vec<_>) = all
+            .clone()
+            .partition(|&k| highest(k) == Some(1) && model.unknowns[k].derivative_of.is_none());
         let takes = |rows: &[usize], k: usize| {
             rows.iter()
                 .any(|&row| row != k && self.order(row, k, axis) > 0)
@@ -205,7 +236,7 @@ impl FrozenCoefficients<'_> {
             .iter()
             .map(|&k| format!("`{}`", model.unknowns[k].name))
             .collect();
-        let (names, own) = (names.join(" and "), model.axes[axis]);
+        let (names, own) = (names.join(" and "), &model.axes[axis]);
         let at = format!("{} = {}", own.name, short(own.ends[end]));
         match conditions.get(most) {
             Some((_, condition)) => Err(condition.value.span.error(format!(
@@ -213,7 +244,7 @@ impl FrozenCoefficients<'_> {
                  take {} at {at}, one for each incoming characteristic",
                 count(most)
             ))),
-            None if conditions.len() < fewest => Err(own.span.error(format!(
+            None if conditions.len() < fewest => Err(own.span.omission(format!(
                 "a boundary condition is missing: {names} together need {} at \
                  {at}, one for each incoming characteristic. Or end this range with \
                  `, periodic`",

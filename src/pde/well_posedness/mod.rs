@@ -8,7 +8,8 @@ use std::collections::BTreeSet;
 use num_complex::Complex64;
 
 use super::algebra::{Algebra, AlgebraError, Id, Node, Orders, ZERO, flags};
-use super::error::Diagnostic;
+use super::constraint::total;
+use super::error::{Diagnostic, Faults};
 use super::model::Model;
 use super::space::grid::{ALL, Grid, Location};
 pub use boundary::are_independent;
@@ -31,11 +32,8 @@ struct FrozenCoefficients<'a> {
 
 /// Checks well-posedness. Boundary conditions that no equation needs are dropped, each with a
 /// warning.
-pub fn check(model: &mut Model) -> Result<Vec<String>, Diagnostic> {
-    let jets = model
-        .unknowns
-        .iter()
-        .map(|unknown| model.algebra.jets(unknown.rhs.value));
+pub fn check(model: &mut Model, faults: &mut Faults) -> Vec<String> {
+    let jets = (0..model.unknowns.len()).map(|k| model.jets(k));
     let mut frozen = FrozenCoefficients {
         algebra: model.algebra.clone(),
         grid: Grid::new(
@@ -45,24 +43,32 @@ pub fn check(model: &mut Model) -> Result<Vec<String>, Diagnostic> {
         jets: jets.collect(),
         model,
     };
-    let unknowns = 0..model.unknowns.len();
-    unknowns.clone().try_for_each(|k| frozen.check_sign(k))?;
-    frozen.check_pair()?;
-    let is_degenerate = unknowns.clone().any(|k| frozen.is_degenerate(k));
+    for k in 0..model.species() {
+        faults.note(frozen.check_sign(k));
+    }
+    faults.note(frozen.check_pair());
+    let is_degenerate = (0..model.species()).any(|k| frozen.is_degenerate(k));
+    let unknowns = (0..model.unknowns.len()).filter(|&k| model.unknowns[k].derivative_of.is_none());
     let mut unused = Vec::new();
     for axis in (0..model.axes.len()).filter(|&axis| !model.axes[axis].is_periodic) {
         for k in unknowns.clone() {
-            let is_used = frozen
+            let is_own = |mut other: usize| {
+                while let Some(parent) = model.unknowns[other].derivative_of {
+                    other = parent;
+                }
+                other == k
+            };
+            match frozen
                 .jets
                 .iter()
                 .flatten()
-                .any(|jet| jet.0 == k && jet.1[axis] > 0);
-            match is_used {
-                true => frozen.check_boundary_conditions(k, axis)?,
+                .any(|jet| is_own(jet.0) && jet.1[axis] > 0)
+            {
+                true => _ = faults.note(frozen.check_boundary_conditions(k, axis)),
                 false => unused.push((k, axis)),
             }
         }
-        (0..2).try_for_each(|end| frozen.check_characteristics(axis, end))?;
+        faults.note((0..2).try_for_each(|end| frozen.check_characteristics(axis, end)));
     }
     model.is_degenerate = is_degenerate;
     unused.retain(|&(k, axis)| {
@@ -80,11 +86,7 @@ pub fn check(model: &mut Model) -> Result<Vec<String>, Diagnostic> {
             model.unknowns[k].name, model.axes[axis].name
         )
     };
-    Ok(unused.into_iter().map(warning).collect())
-}
-
-fn total(orders: Orders) -> usize {
-    orders.iter().sum()
+    unused.into_iter().map(warning).collect()
 }
 
 impl FrozenCoefficients<'_> {
@@ -95,7 +97,14 @@ impl FrozenCoefficients<'_> {
             time_span,
             ..
         } = self.model;
-        let partial = self.algebra.partial(unknowns[equation].rhs.value, jet);
+        // The highest derivative of an unknown may be in its M.
+        let own = &unknowns[equation];
+        let partial = match (self.algebra.partial(own.rhs.value, jet), own.rate) {
+            (ZERO, Some(rate)) if jet.0 == equation => self
+                .algebra
+                .partial(unknowns[rate].rhs.value, (rate, jet.1)),
+            (partial, _) => partial,
+        };
         self.algebra
             .scaled((time_span[1] - time_span[0]).signum(), partial)
     }
@@ -144,13 +153,38 @@ impl FrozenCoefficients<'_> {
             .collect()
     }
 
+    /// The order of the M of an equation, and its terms of that order. `None` unless those have
+    /// constant coefficients.
+    fn principal_mass(&mut self, k: usize) -> Option<(usize, Vec<(Orders, Complex64)>)> {
+        let Some(rate) = self.model.unknowns[k].rate else {
+            return Some((0, vec![([0; 3], Complex64::ONE)]));
+        };
+        let residual = self.model.unknowns[rate].rhs.value;
+        let jets = self
+            .algebra
+            .jets(residual)
+            .into_iter()
+            .filter(|jet| jet.0 == rate);
+        let jets: Vec<_> = jets.collect();
+        let order = jets.iter().map(|jet| total(jet.1)).max()?;
+        let terms = jets
+            .into_iter()
+            .filter(|jet| total(jet.1) == order)
+            .map(|jet| {
+                let coefficient = self.algebra.partial(residual, jet);
+                Some((jet.1, self.algebra.value(coefficient)?))
+            });
+        Some((order, terms.collect::<Option<_>>()?))
+    }
+
     /// Petrovsky's condition for one unknown: the highest-order part of its symbol that has a real
     /// part must damp.
     fn check_sign(&mut self, k: usize) -> Result<(), Diagnostic> {
         let unknown = &self.model.unknowns[k];
-        let own: Vec<_> = self.jets[k]
-            .iter()
-            .copied()
+        let Some((mass_order, mass)) = self.principal_mass(k) else {
+            return Ok(());
+        };
+        let own: Vec<_> = (self.algebra.jets(unknown.rhs.value).into_iter())
             .filter(|jet| jet.0 == k && total(jet.1) > 0)
             .collect();
         let highest = own.iter().map(|jet| total(jet.1)).max().unwrap_or(0);
@@ -188,12 +222,19 @@ impl FrozenCoefficients<'_> {
             })
             .collect();
         for direction in self.directions() {
-            for order in (1..=highest).rev() {
+            let mass: Complex64 = mass
+                .iter()
+                .map(|own| own.1 * fourier_symbol(direction, own.0))
+                .sum();
+            for order in (mass_order + 1..=highest)
+                .rev()
+                .filter(|_| mass != Complex64::ZERO)
+            {
                 let terms = || terms.iter().filter(|term| total(term.0) == order);
                 let is_constant = terms().all(|term| term.1);
                 let symbol = |point: usize| -> [Complex64; 2] {
-                    let values =
-                        terms().map(|term| term.2[point] * fourier_symbol(direction, term.0));
+                    let values = terms()
+                        .map(|term| term.2[point] * fourier_symbol(direction, term.0) / mass);
                     values.fold([Complex64::ZERO; 2], |[sum, size], value| {
                         [sum + value, size + value.norm()]
                     })
@@ -256,6 +297,7 @@ impl FrozenCoefficients<'_> {
     /// stay bounded as the wavenumber grows.
     fn check_pair(&mut self) -> Result<(), Diagnostic> {
         if self.jets.len() != 2
+            || self.model.has_constraints()
             || self
                 .jets
                 .iter()

@@ -32,6 +32,10 @@ pub struct Terms {
     pub n: Nonlinearity,
     pub source: Option<Source>,
     pub jacobian: Option<GivenJacobian>,
+    /// The Fourier modes of all of Nu + f from those of u, which spares their transforms. The modes
+    /// of each species lie together, as a `SpeciesTransform` leaves them, over the number of points.
+    #[cfg_attr(not(all(feature = "fourier", feature = "presets")), allow(dead_code))]
+    pub in_modes: Option<super::FloatMap>,
     /// How far from the diagonal the Jacobian of Nu + f reaches, cyclically, if that is known.
     pub bandwidth: Option<usize>,
     pub domain: Domain,
@@ -45,6 +49,7 @@ impl Terms {
             n: Nonlinearity::Zero,
             source: None,
             jacobian: None,
+            in_modes: None,
             bandwidth: None,
             domain: Domain::EVERYWHERE,
             n_calls: 0,
@@ -78,6 +83,21 @@ impl Terms {
         };
         self.n_calls += 1;
         Some(move |first, u: &[Pack], out: &mut [Pack]| n(time, layout, first, u, out))
+    }
+
+    /// Returns whether the function of modes exists and has succeeded.
+    #[cfg(all(feature = "fourier", feature = "presets"))]
+    pub fn evaluate_in_modes(
+        &mut self,
+        team: &mut Team,
+        time: f64,
+        modes: &[f64],
+        out: &mut [f64],
+    ) -> bool {
+        self.n_calls += u64::from(self.has_n());
+        self.source_calls += u64::from(self.source.is_some());
+        let time = self.domain.clamped(time);
+        (self.in_modes.as_mut()).is_some_and(|g| g(team, time, modes, out).is_ok())
     }
 
     /// Evaluates the user's Jacobian at the first of these states where it is finite.

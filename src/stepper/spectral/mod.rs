@@ -6,7 +6,6 @@ mod exponential;
 mod rotate;
 mod space;
 mod splitting;
-mod workspaces;
 
 use crate::stepper::equation::System;
 use crate::stepper::error::ErrorKind;

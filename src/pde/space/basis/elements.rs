@@ -50,6 +50,14 @@ impl Element {
 }
 
 impl Elements {
+    pub fn new(breaks: Vec<f64>, degree: usize, is_periodic: bool) -> Self {
+        Self {
+            degrees: vec![degree; breaks.len() - 1],
+            breaks,
+            is_periodic,
+        }
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Element> + Clone {
         (self.breaks.windows(2).zip(&self.degrees)).scan(0, |first, (ends, &degree)| {
             let points = *first..*first + degree + 1;

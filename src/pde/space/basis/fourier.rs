@@ -36,10 +36,23 @@ pub fn interpolation(count: usize, fraction: f64) -> Vec<f64> {
     terms.into_iter().map(|term| term / sum).collect()
 }
 
+/// The signed wavenumber of the mode with this index among `count`.
+pub fn wavenumber(index: usize, count: usize) -> isize {
+    index as isize
+        - if 2 * index >= count {
+            count as isize
+        } else {
+            0
+        }
+}
+
+/// The factor (ik)^order by which a derivative multiplies the mode with so many `waves` in a period.
+pub fn multiplier(waves: isize, period: f64, order: usize) -> Complex64 {
+    Complex64::new(0.0, TAU * waves as f64 / period).powi(order as i32)
+}
+
 pub fn derivative(count: usize, period: f64, order: usize) -> AxisMap {
-    AxisMap::spectral(count, count, |k| {
-        Complex64::new(0.0, TAU * k as f64 / period).powi(order as i32)
-    })
+    AxisMap::spectral(count, count, |k| multiplier(k, period, order))
 }
 
 /// Gives the sum over all lines of the squared coefficients of ±k, for k = 0, 1, ..., count/2.

@@ -41,6 +41,10 @@ impl Basis {
         }
     }
 
+    pub fn is_fourier(&self) -> bool {
+        matches!(self, Self::Fourier { .. })
+    }
+
     pub fn elements(&self) -> Option<&Elements> {
         match self {
             Self::Elements { elements, .. } => Some(elements),
@@ -51,7 +55,9 @@ impl Basis {
     pub fn coordinates(&self, axis: &Axis) -> Vec<f64> {
         match self.elements() {
             Some(elements) => elements.coordinates(),
-            None => Grid::new(&[*axis], &[self.len()]).coordinates(ALL).concat(),
+            None => Grid::new(std::slice::from_ref(axis), &[self.len()])
+                .coordinates(ALL)
+                .concat(),
         }
     }
 
@@ -65,6 +71,24 @@ impl Basis {
         (0..self.len())
             .map(|j| if is_end(j) { 0.5 } else { 1.0 } / cells as f64)
             .collect()
+    }
+
+    /// Weights for the integrals in an equation. Differences get Gregory's end corrections, which
+    /// make the trapezoidal rule of order 4.
+    pub fn integration_weights(&self, axis: &Axis) -> Vec<f64> {
+        let mut weights = self.weights(axis);
+        if let Self::Differences {
+            points: points @ 6..,
+            accuracy: 3..,
+        } = *self
+            && !axis.is_periodic
+        {
+            for (j, weight) in [3.0 / 8.0, 7.0 / 6.0, 23.0 / 24.0].into_iter().enumerate() {
+                weights[j] = weight / (points - 1) as f64;
+                weights[points - 1 - j] = weights[j];
+            }
+        }
+        weights
     }
 
     /// The weights of consecutive points in the value at x, and the first of those points. On a
@@ -109,6 +133,32 @@ impl Basis {
                 map.add(own, 0..end - count, |i, j| block[i].1[count - first + j]);
             }
             row += block.len();
+        }
+        map
+    }
+
+    /// The first derivative at the points, with no boundary condition.
+    pub fn derivative(&self, axis: &Axis) -> AxisMap {
+        let (points, accuracy) = match *self {
+            Self::Fourier { points } => return fourier::derivative(points, axis.length(), 1),
+            Self::Elements { ref elements, .. } => return elements.derivative(),
+            Self::Differences { points, accuracy } => (points as isize, accuracy as isize),
+        };
+        let (count, mut map) = (
+            (accuracy + 3).min(points),
+            AxisMap::zero(self.len(), self.len()),
+        );
+        let spacing = axis.length() / (points - isize::from(!axis.is_periodic)) as f64;
+        for i in 0..points {
+            let mut first = i - count / 2;
+            if !axis.is_periodic {
+                first = first.clamp(0, points - count);
+            }
+            let offsets: Vec<_> = (first..first + count).map(|j| (j - i) as f64).collect();
+            for (j, weight) in (first..).zip(lagrange_weights(&offsets, 1)) {
+                let [i, j] = [i, j.rem_euclid(points)].map(|k| k as usize);
+                map.add(i..i + 1, j..j + 1, |_, _| weight / spacing);
+            }
         }
         map
     }

@@ -6,6 +6,7 @@
 //! projected onto the nodes.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::Nodes;
@@ -14,9 +15,10 @@ use crate::pde::model::{BoundaryCondition, Model};
 use crate::pde::program::{Column, Columns, Program};
 use crate::pde::space::axis_map::AxisMap;
 use crate::pde::space::basis::fourier;
-use crate::pde::space::evaluator::{Evaluator, Patch, Stage};
-use crate::pde::space::grid::{indices_of, sample};
+use crate::pde::space::evaluator::{Evaluator, Last, Matrices, Patch, Stage, Stages, is_leaf};
+use crate::pde::space::grid::indices_of;
 use crate::pde::space::mesh::Mesh;
+use crate::pde::space::sampling::sample;
 
 /// An axis and one of its ends.
 type Face = (usize, usize);
@@ -41,8 +43,7 @@ pub struct Builder<'a> {
     mesh: &'a Mesh,
     nodes: &'a Nodes,
     algebra: Algebra,
-    stages: Vec<Stage>,
-    arrays: Vec<Vec<f64>>,
+    stages: Stages,
     found: HashMap<(Id, Option<Face>), Columns>,
     maps: HashMap<(usize, Derivative), Arc<AxisMap>>,
     faces: HashMap<Face, Arc<[u32]>>,
@@ -55,8 +56,7 @@ impl<'a> Builder<'a> {
             mesh,
             nodes,
             algebra: model.algebra.clone(),
-            stages: Vec::new(),
-            arrays: Vec::new(),
+            stages: Stages::new(model),
             found: HashMap::new(),
             maps: HashMap::new(),
             faces: HashMap::new(),
@@ -66,29 +66,25 @@ impl<'a> Builder<'a> {
     /// An evaluator of `results` at the points.
     pub fn at_points(mut self, results: &[Id]) -> Evaluator {
         let last = self.compile(results, None, Some(self.model.parts()));
-        Evaluator::new(self.stages, self.arrays, last)
+        self.stages.finish(Last::Points(last, Matrices::new()))
     }
 
-    /// An evaluator of `results` at the nodes. Each unknown has an equal run of them.
-    pub fn at_nodes(self, results: &[Id]) -> Evaluator {
-        let projection = self.nodes.projection.clone();
-        self.at_points(results).projected(projection)
+    /// An evaluator of `results` at the nodes. Each of the `unknowns` has an equal run of them.
+    pub fn at_nodes(mut self, results: &[Id], unknowns: Range<usize>) -> Evaluator {
+        let last = self.compile(results, None, Some(self.model.parts()));
+        let workspace = vec![0.0; self.mesh.size() * last.width()];
+        self.stages.finish(Last::Nodes(
+            last,
+            self.nodes.projection(unknowns),
+            workspace,
+        ))
     }
 
     fn compile(&mut self, results: &[Id], face: Option<Face>, parts: Option<usize>) -> Program {
         let algebra = self.algebra.clone();
         Program::new(&algebra, results, parts, &mut |id| {
-            let is_fixed = algebra.contains(id, flags::SPACE)
-                && !algebra.contains(id, flags::TIME | flags::UNKNOWN);
-            (is_fixed || matches!(algebra[id], Node::Unknown(_) | Node::Derivative(..)))
-                .then(|| self.values(id, face))
+            is_leaf(&algebra, id).then(|| self.values(id, face))
         })
-    }
-
-    fn push(&mut self, stage: Stage, array: Vec<f64>, parts: usize) -> Columns {
-        self.stages.push(stage);
-        self.arrays.push(array);
-        Column::of_array(self.arrays.len(), parts)
     }
 
     /// The points of a face.
@@ -113,34 +109,38 @@ impl<'a> Builder<'a> {
                     coordinates[axis] =
                         vec![coordinates[axis][end * (coordinates[axis].len() - 1)]];
                 }
-                let samples = sample(&self.algebra, id, &coordinates, 0.0);
-                self.push(Stage::Fixed, samples.floats, samples.parts)
+                self.stages
+                    .fixed(sample(&self.algebra, id, &coordinates, 0.0))
             }
-            (Node::Unknown(_) | Node::Derivative(..), Some(face)) => {
+            (_, Some(face)) if is_leaf(&self.algebra, id) => {
                 let (all, points) = (self.values(id, None), self.face(face));
-                all.map(|column| self.gathered(column?, points.clone(), Vec::new()))
+                all.map(|column| self.stages.gathered(column?, points.clone(), Vec::new()))
             }
-            (&Node::Unknown(k), None) => self.unknown(k),
+            (&Node::Unknown(k), None) => self.unknown(k, Column::of_unknown(self.model, k)),
+            (&Node::Lifting(k), None) => {
+                let zeros = self.stages.push(Stage::Fixed, self.nodes.weights.len(), 1)[0];
+                self.unknown(
+                    k,
+                    Column::of_unknown(self.model, k).map(|own| own.and(zeros)),
+                )
+            }
+            (&Node::Mean(inner, axes), None) => {
+                let (values, weights) = (self.values(inner, None), self.mesh.weights());
+                self.stages.mean(
+                    values,
+                    [0, 1, 2].map(|axis| axes[axis].then(|| weights[axis].clone())),
+                    self.mesh.shape(),
+                )
+            }
             (&Node::Derivative(inner, orders), None) => self.derivative(inner, orders),
             _ => {
                 let program = self.compile(&[id], face, None);
                 let size = face.map_or(self.mesh.size(), |face| self.face(face).len());
-                let parts = program.width();
-                self.push(Stage::Pointwise(program), vec![0.0; size * parts], parts)
+                self.stages.pointwise(program, size)
             }
         };
         self.found.insert((id, face), columns);
         columns
-    }
-
-    fn gathered(
-        &mut self,
-        from: Column,
-        points: Arc<[u32]>,
-        patches: Vec<Patch>,
-    ) -> Option<Column> {
-        let array = vec![0.0; points.len()];
-        self.push(Stage::Gather(from, points, patches), array, 1)[0]
     }
 
     /// The changes as patches of the real and of the imaginary part.
@@ -168,8 +168,8 @@ impl<'a> Builder<'a> {
             .collect()
     }
 
-    /// The state at the points, with its Dirichlet values.
-    fn unknown(&mut self, k: usize) -> Columns {
+    /// The values of unknown k at the nodes, taken to the points and given its Dirichlet values.
+    fn unknown(&mut self, k: usize, columns: Columns) -> Columns {
         let conditions = (0..self.mesh.axes.len()).flat_map(|axis| self.conditions(k, axis, 0));
         let change = |own: &BoundaryCondition| Change {
             face: (own.axis, own.end),
@@ -177,10 +177,11 @@ impl<'a> Builder<'a> {
             weight: None,
         };
         let changes: Vec<_> = conditions.map(change).collect();
-        let (mut patches, columns) = (self.patches(&changes), Column::of_state(self.model, k));
+        let mut patches = self.patches(&changes);
         [0, 1].map(|part| {
-            let nodes = self.nodes.projection.nodes.clone();
-            self.gathered(columns[part]?, nodes, std::mem::take(&mut patches[part]))
+            let nodes = self.nodes.of_points.clone();
+            self.stages
+                .gathered(columns[part]?, nodes, std::mem::take(&mut patches[part]))
         })
     }
 
@@ -189,6 +190,7 @@ impl<'a> Builder<'a> {
         let mut jumps = HashMap::new();
         for id in self.algebra.subexpressions(&[id]) {
             let own = match &self.algebra[id] {
+                Node::Mean(_, axes) if axes[axis] => false,
                 Node::Derivative(inner, orders) => jumps[inner] != (orders[axis] % 2 == 1),
                 node if node.is_jump() && self.algebra.coordinates(id)[axis] => true,
                 node => node.operands().iter().any(|operand| jumps[operand]),
@@ -206,7 +208,7 @@ impl<'a> Builder<'a> {
             let Node::Derivative(unknown, mut orders) = self.algebra[jet] else {
                 continue;
             };
-            let Node::Unknown(k) = self.algebra[unknown] else {
+            let Some(k) = self.algebra[unknown].unknown() else {
                 continue;
             };
             let order = std::mem::take(&mut orders[axis]);
@@ -223,8 +225,12 @@ impl<'a> Builder<'a> {
             }
         }
         (!given.is_empty()).then(|| {
-            self.algebra
-                .substituted(expanded, |id, _| given.get(&id).copied())
+            self.algebra.substituted(expanded, |id, node| {
+                given
+                    .get(&id)
+                    .copied()
+                    .or(matches!(node, Node::Mean(..)).then_some(id))
+            })
         })
     }
 
@@ -258,7 +264,7 @@ impl<'a> Builder<'a> {
                 }
             }
             let whole = self.algebra.derivative(inner, orders);
-            if let Node::Unknown(k) = self.algebra[inner]
+            if let Some(k) = self.algebra[inner].unknown()
                 && self
                     .conditions(k, axis, orders[axis])
                     .iter()
@@ -300,7 +306,9 @@ impl<'a> Builder<'a> {
         [0, 1].map(|part| {
             let mut from = columns[part]?;
             if from.stride > 1 {
-                from = self.gathered(from, (0..size as u32).collect(), Vec::new())?;
+                from = self
+                    .stages
+                    .gathered(from, (0..size as u32).collect(), Vec::new())?;
             }
             let stage = Stage::Along {
                 map: map.clone(),
@@ -308,7 +316,7 @@ impl<'a> Builder<'a> {
                 inner,
                 patches: std::mem::take(&mut patches[part]),
             };
-            self.push(stage, vec![0.0; size], 1)[0]
+            self.stages.push(stage, size, 1)[0]
         })
     }
 }

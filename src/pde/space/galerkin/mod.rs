@@ -7,10 +7,14 @@ mod builder;
 pub mod eigenvectors;
 pub mod matrix;
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use super::basis::Basis;
 use super::evaluator::Projection;
-use super::grid::{indices_of, point_at, sample};
+use super::grid::{indices_of, point_at};
 use super::mesh::{Mesh, outer_product};
+use super::sampling::sample;
 use crate::pde::algebra::{Algebra, Id, ONE, flags};
 use crate::pde::model::Model;
 pub use builder::Builder;
@@ -20,7 +24,10 @@ pub struct Nodes {
     pub shape: [usize; 3],
     /// The quadrature weight of each node.
     pub weights: Vec<f64>,
-    pub projection: Projection,
+    /// The node of each point.
+    pub of_points: Arc<[u32]>,
+    /// For each unknown, the share of each point in its node. It is 0 under a Dirichlet condition.
+    pub shares: Vec<Vec<f64>>,
 }
 
 /// The factor C of an equation C u_t = (k u_x)_x + ..., as far as it jumps. At a break, the weak
@@ -63,8 +70,8 @@ impl Nodes {
             (nodes.iter().zip(weights)).for_each(|(&node, weight)| sums[node as usize] += weight);
             sums
         };
-        let (plain, species) = (outer_product(&mesh.weights()), model.unknowns.len());
-        let (mut algebra, mut shares) = (model.algebra.clone(), vec![0.0; nodes.len() * species]);
+        let plain = outer_product(&mesh.weights());
+        let (mut algebra, mut shares) = (model.algebra.clone(), Vec::new());
         for (k, unknown) in model.unknowns.iter().enumerate() {
             let capacity = capacity(&mut algebra, unknown.rhs.value);
             let capacity = sample(&algebra, capacity, &mesh.coordinates(), 0.0);
@@ -83,17 +90,32 @@ impl Nodes {
                         .for_each(|node| sums[node] = f64::INFINITY);
                 }
             }
-            for (point, &node) in nodes.iter().enumerate() {
-                shares[point * species + k] = weights[point] / sums[node as usize];
-            }
+            shares.push(
+                weights
+                    .iter()
+                    .zip(&nodes)
+                    .map(|(weight, &node)| weight / sums[node as usize])
+                    .collect(),
+            );
         }
         Self {
             shape,
             weights: summed(&plain),
-            projection: Projection {
-                nodes: nodes.into(),
-                shares: shares.into(),
-            },
+            of_points: nodes.into(),
+            shares,
+        }
+    }
+
+    /// The projection of results for these unknowns.
+    pub fn projection(&self, unknowns: Range<usize>) -> Projection {
+        let at = |point: usize| {
+            self.shares[unknowns.clone()]
+                .iter()
+                .map(move |own| own[point])
+        };
+        Projection {
+            nodes: self.of_points.clone(),
+            shares: (0..self.of_points.len()).flat_map(at).collect(),
         }
     }
 }

@@ -9,10 +9,9 @@ use std::collections::HashMap;
 
 use num_complex::Complex64;
 
-use crate::pde::algebra::{Algebra, Id, Node, flags};
-use crate::pde::space::grid::{
-    Grid, Location, PointSet, Samples, indices_of, sample, sample_points,
-};
+use crate::pde::algebra::{Algebra, Id, Node, Samples, flags};
+use crate::pde::space::grid::{Grid, Location, PointSet, indices_of};
+use crate::pde::space::sampling::{sample, sample_points};
 
 /// The quadrature points of all averages together, and the fewest and the most for one.
 const SAMPLES: usize = 1 << 20;
@@ -24,7 +23,9 @@ const STRIDES: [f64; 2] = [0.618_033_988_749_895, 0.414_213_562_373_095];
 /// Samples an expression of space alone, with averages at the points next to a jump.
 pub fn averaged_over_jumps(grid: &Grid, algebra: &Algebra, id: Id, location: Location) -> Samples {
     let mut values = grid.sample(algebra, id, location, 0.0);
-    if !algebra.contains(id, flags::SPATIAL_JUMP) {
+    if !algebra.contains(id, flags::SPATIAL_JUMP)
+        || algebra.contains(id, flags::FIELD | flags::MEAN)
+    {
         return values;
     }
     let is_conductivity = location.contains(&PointSet::Midpoints)

@@ -10,15 +10,15 @@ use num_complex::Complex64;
 
 use super::averaging::averaged_over_jumps;
 use super::stencil::{Input, Stencil, Weights, merged};
-use crate::pde::algebra::{Id, Node, Orders, flags};
+use crate::pde::algebra::{Id, Node, Orders, Samples, flags};
 use crate::pde::model::Model;
-use crate::pde::space::grid::{Grid, INTERIOR, Location, PointSet, Samples, indices_of, point_at};
+use crate::pde::space::grid::{Grid, INTERIOR, Location, PointSet, indices_of, point_at};
 
-/// A column of a difference matrix: an entry of the state, or the data of a boundary condition at a
+/// A column of a difference matrix: an unknown at an interior point, or the data of a boundary condition at a
 /// point of its [face](face_of).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Entry {
-    State(usize),
+    State { point: usize, unknown: usize },
     Boundary(usize, usize),
 }
 
@@ -51,7 +51,7 @@ type StencilKey = (Option<usize>, usize, [PointSet; 2], usize);
 pub struct Differences<'a> {
     pub model: &'a Model,
     /// The order of accuracy along each axis, and each unknown's highest derivatives.
-    accuracies: Vec<usize>,
+    pub accuracies: Vec<usize>,
     highest: Vec<Orders>,
     pub grid: &'a Grid,
     stencils: HashMap<StencilKey, Rc<Vec<Weights>>>,
@@ -128,7 +128,7 @@ impl<'a> Differences<'a> {
                 [0, 1, 2]
                     .map(|axis| self.stencil((own, axis, [from, location[axis]], orders[axis])))
             });
-        let (shape, species) = (self.grid.shape(INTERIOR), self.model.unknowns.len());
+        let shape = self.grid.shape(INTERIOR);
         let face = |condition: usize| {
             (
                 self.model.boundary_conditions[condition].axis,
@@ -160,7 +160,10 @@ impl<'a> Differences<'a> {
                             Entry::Boundary(condition, point_at(indices, shape))
                         };
                         let entry = condition.map_or(
-                            Entry::State(point_at([i, j, k], shape) * species + unknown),
+                            Entry::State {
+                                point: point_at([i, j, k], shape),
+                                unknown,
+                            },
                             on_face,
                         );
                         out.push((entry, factor * x * y * z));

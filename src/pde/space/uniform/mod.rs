@@ -1,11 +1,10 @@
 //! Collocation on equally spaced points: finite differences, or Fourier differentiation on a
 //! periodic box. The state has the interior points.
 
-mod averaging;
+pub mod averaging;
 mod builder;
 mod differences;
 pub mod resolution;
-pub mod spectral;
 pub mod stencil;
 
 use std::collections::BTreeSet;
@@ -13,7 +12,8 @@ use std::collections::BTreeSet;
 use num_complex::Complex64;
 
 use super::evaluator::Evaluator;
-use super::grid::{ALL, Grid, INTERIOR};
+use super::grid::{ALL, Grid, INTERIOR, Location};
+use super::spectral;
 use crate::pde::algebra::{Algebra, Id, Node, ZERO, flags};
 use crate::pde::error::Diagnostic;
 use crate::pde::model::{Model, Spanned, Unknown};
@@ -52,19 +52,20 @@ fn coefficients_of(algebra: &Algebra, root: Id) -> BTreeSet<(Id, i32)> {
 }
 
 impl Uniform<'_> {
-    fn builder(&self) -> Builder<'_> {
-        Builder::new(self.model, self.accuracies.as_deref(), &self.grid)
-    }
-
-    pub fn evaluator(&self, results: &[Id]) -> Evaluator {
-        self.builder().finish(results, INTERIOR)
+    pub fn evaluator(&self, results: &[Id], location: Location) -> Evaluator {
+        match &self.accuracies {
+            Some(accuracies) => {
+                Builder::new(self.model, accuracies, &self.grid).finish(results, location, &[])
+            }
+            None => spectral::Builder::new(self.model, &self.grid).at_points(results),
+        }
     }
 
     pub fn initial_state(&self) -> Vec<Complex64> {
         let sample = |own: &Unknown| {
             averaged_over_jumps(&self.grid, &self.model.algebra, own.initial.value, INTERIOR)
         };
-        let initial: Vec<_> = self.model.unknowns.iter().map(sample).collect();
+        let initial: Vec<_> = self.model.evolving().iter().map(sample).collect();
         let at = |point| initial.iter().map(move |values| values.at(point));
         (0..self.grid.size(INTERIOR)).flat_map(at).collect()
     }
@@ -115,22 +116,9 @@ impl Uniform<'_> {
         Ok(())
     }
 
-    /// Extends a state to the boundary points. `None` if there are none.
-    pub fn extension(&self) -> Option<Evaluator> {
-        let (species, mut builder) = (self.model.unknowns.len(), self.builder());
-        let is_bounded = self.grid.size(ALL) > self.grid.size(INTERIOR);
-        let differences = builder.differences.as_mut().filter(|_| is_bounded)?;
-        let maps: Vec<_> = (0..species)
-            .map(|k| differences.of_unknown(k, [0; 3], ALL))
-            .collect();
-        let entries: Vec<_> = differences.entries(&maps, ALL).collect();
-        builder.add(&entries);
-        Some(builder.finish(&vec![ZERO; species], ALL))
-    }
-
     /// The matrix of the `linear` terms by differences of these orders, and their entries for
     /// boundary data that are not zero.
-    fn matrix<T: Scalar>(
+    pub fn matrix<T: Scalar>(
         &self,
         linear: &[Id],
         accuracies: &[usize],
@@ -147,7 +135,9 @@ impl Uniform<'_> {
             .entries(&maps, INTERIOR)
             .filter_map(|(row, entry, weight)| {
                 match entry {
-                    Entry::State(column) => return Some((row, column, T::narrowed(weight))),
+                    Entry::State { point, unknown } => {
+                        return Some((row, point * linear.len() + unknown, T::narrowed(weight)));
+                    }
                     Entry::Boundary(k, _)
                         if self.model.boundary_conditions[k].value.value == ZERO => {}
                     Entry::Boundary(..) => forcing.push((row, entry, weight)),
@@ -162,7 +152,7 @@ impl Uniform<'_> {
     /// an entry is not finite.
     pub fn matrix_and_source<T: Scalar>(
         &self,
-        linear: &[Id],
+        (linear, masses): (&[Id], &[Option<Id>]),
         source: &[Id],
     ) -> Option<(Operator<T>, Option<Evaluator>)> {
         /// The symbol of fourth-order differences is at most this many times that of second-order
@@ -170,7 +160,9 @@ impl Uniform<'_> {
         const WIDER: f64 = 1.4;
 
         let accuracies = self.accuracies.as_deref()?;
-        let (mut operator, forcing) = self.matrix(linear, accuracies)?;
+        let (mut operator, mut forcing) = self.matrix(linear, accuracies)?;
+        // An equation with an M has its boundary data in its source already.
+        forcing.retain(|entry| masses[entry.0 % masses.len()].is_none());
         // Iterative solvers need spectral bounds, and in 2D and 3D are much cheaper than factors.
         let is_of_second_order = self
             .model
@@ -182,9 +174,7 @@ impl Uniform<'_> {
             operator = operator.with_spectrum_like(&self.matrix(linear, &[2; 3])?.0, WIDER);
         }
         let source = (!forcing.is_empty() || source.iter().any(|&id| id != ZERO)).then(|| {
-            let mut builder = self.builder();
-            builder.add(&forcing);
-            builder.finish(source, INTERIOR)
+            Builder::new(self.model, accuracies, &self.grid).finish(source, INTERIOR, &forcing)
         });
         Some((operator, source))
     }

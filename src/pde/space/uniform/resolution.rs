@@ -155,7 +155,7 @@ pub fn periodicity_warnings(model: &Model, rtol: f64) -> Vec<String> {
         ],
     );
     let (mut algebra, mut warnings) = (model.algebra.clone(), Vec::new());
-    for unknown in &model.unknowns {
+    for unknown in model.evolving() {
         for (axis, own) in model
             .axes
             .iter()

@@ -30,7 +30,7 @@ use crate::stepper::equation::{State, System};
 use crate::stepper::error::ErrorKind;
 use crate::stepper::linear::symbol::Symbol;
 use crate::stepper::linear::{ErrorWeights, LinearTolerance};
-use crate::stepper::packed::{Field, ROUND_OFF, SMALLEST, Team, larger_each};
+use crate::stepper::packed::{Field, ROUND_OFF, SMALLEST, Team, larger_each, largest};
 use crate::stepper::saved::{Record, Stored, check_valid, stored};
 use crate::stepper::scheme::{
     ErrorTest, IntegratorState, MAX_STEPS_AHEAD, MethodProperties, OutputCallback, Point,
@@ -339,7 +339,7 @@ impl ExponentialAdams {
         );
         let from = [&self.v, &self.history.differences];
         let before = pass.predict(team, from, [&mut self.next_v, &mut self.expected]);
-        self.evaluate_next(system, request.end)?;
+        self.evaluate_next(system, request.end, false)?;
         swap(&mut self.guess, &mut self.g_modes);
 
         let team = &mut system.team;
@@ -368,7 +368,7 @@ impl ExponentialAdams {
             &masses,
             conserved.max(ROUND_OFF * rotation),
         );
-        self.evaluate_next(system, request.end)?;
+        self.evaluate_next(system, request.end, true)?;
 
         // A u that starts from zero has no size to be relative to.
         let or_zero = |x: f64| if x.is_finite() { x } else { 0.0 };
@@ -379,8 +379,25 @@ impl ExponentialAdams {
         })
     }
 
-    /// Makes `next` the state with the modes `next_v`, and `g_modes` the modes of G there.
-    fn evaluate_next(&mut self, system: &mut System, time: f64) -> Result<(), ErrorKind> {
+    /// Makes `g_modes` the modes of G at `next_v`, and `next` that state if it `needs_u`.
+    fn evaluate_next(
+        &mut self,
+        system: &mut System,
+        time: f64,
+        needs_u: bool,
+    ) -> Result<(), ErrorKind> {
+        if !(self.space).evaluate_in_modes(system, time, &self.next_v, &mut self.g_modes) {
+            self.evaluate_at_points(system, time)?;
+        } else if needs_u {
+            self.space.inverse_transform(&mut system.team, &self.next_v);
+            self.space.values(&mut system.team, &mut self.next.u);
+            (self.next.time, self.next.u_size) = (time, largest(1, &self.next.u.packs)[0]);
+        }
+        (self.shift).subtract(&mut system.team, &self.next_v, &mut self.g_modes);
+        Ok(())
+    }
+
+    fn evaluate_at_points(&mut self, system: &mut System, time: f64) -> Result<(), ErrorKind> {
         self.space.inverse_transform(&mut system.team, &self.next_v);
         self.space.evaluate(system, time, &mut self.next)?;
         let values = match &self.next.f {
@@ -394,7 +411,6 @@ impl ExponentialAdams {
         let team = &mut system.team;
         self.space
             .forward_transform(team, values, &mut self.g_modes);
-        self.shift.subtract(team, &self.next_v, &mut self.g_modes);
         Ok(())
     }
 

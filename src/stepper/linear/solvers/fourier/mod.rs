@@ -2,6 +2,8 @@
 
 mod inverses;
 pub mod transform;
+#[cfg(any(feature = "pde", feature = "presets"))]
+pub mod workspaces;
 
 use std::sync::Arc;
 

@@ -58,7 +58,7 @@ fn numbers(packs: &mut Vec<Pack>, count: usize) -> &mut [Complex64] {
 
 impl FftWorkspace {
     /// The array that [`FftWorkspace::values`] gives, read-only.
-    #[cfg(feature = "presets")]
+    #[cfg(any(feature = "pde", feature = "presets"))]
     pub fn read(&self) -> &[Complex64] {
         &bytemuck::cast_slice(&self.values)[..self.size]
     }

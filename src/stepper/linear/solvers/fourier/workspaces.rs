@@ -1,4 +1,5 @@
-//! The FFT workspace of a species, and the real-to-complex transform.
+//! The transform of one species between its values and its modes. Real values have only half the
+//! modes.
 
 use std::f64::consts::SQRT_2;
 use std::sync::Arc;
@@ -7,22 +8,96 @@ use num_complex::Complex64;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustc_hash::FxHashMap;
 
-use crate::stepper::linear::solvers::fourier::transform::FftWorkspace;
+use super::transform::{FftWorkspace, Transform};
 use crate::stepper::linear::symbol::{Axis, mirror_of};
 use crate::stepper::packed::Team;
 
+/// An unnormalised transform along the first axes of a contiguous array.
+pub struct SpeciesTransform {
+    pub transform: Transform,
+    real: Option<RealTransform>,
+    /// The axes of the modes that are stored, the fastest first.
+    pub axes: Vec<Axis>,
+    /// The index along those axes of each mode, in the order in which the transform leaves them.
+    pub order: Vec<u32>,
+    reals: usize,
+}
+
+/// The axes of a contiguous array with these lengths, the fastest first.
+pub fn axes_of(lengths: &[usize]) -> Vec<Axis> {
+    let axis = |k: usize| Axis {
+        points: lengths[k],
+        stride: lengths[..k].iter().product(),
+    };
+    (0..lengths.len()).map(axis).collect()
+}
+
+impl SpeciesTransform {
+    /// For values of `parts` floats on axes of these `lengths`, the fastest first.
+    pub fn new(lengths: &[usize], fourier_axes: usize, parts: usize) -> Self {
+        let (mut kept, is_halved) = (lengths.to_vec(), parts == 1 && fourier_axes > 0);
+        if is_halved {
+            kept[0] = lengths[0] / 2 + 1;
+        }
+        let (axes, modes) = (axes_of(&kept), kept.iter().product::<usize>());
+        let transform = Transform::new(&axes[usize::from(is_halved)..fourier_axes], modes);
+        let order = transform.arranged((0..modes as u32).collect());
+        Self {
+            real: is_halved.then(|| RealTransform::new(lengths[0], &axes[..fourier_axes], &order)),
+            reals: if parts == 1 {
+                lengths.iter().product()
+            } else {
+                0
+            },
+            transform,
+            axes,
+            order,
+        }
+    }
+
+    pub fn workspace(&self) -> SpeciesWorkspace {
+        let mut modes = FftWorkspace::default();
+        self.transform.fit(&mut modes).values();
+        SpeciesWorkspace {
+            modes,
+            reals: vec![0.0; self.reals],
+        }
+    }
+
+    /// Pairs of modes that are both stored, though each is the conjugate of the other.
+    #[cfg(feature = "presets")]
+    pub fn mirrors(&self) -> &[[usize; 2]] {
+        self.real.as_ref().map_or(&[], |real| &real.mirrors)
+    }
+
+    pub fn forward(&mut self, team: &mut Team, workspace: &mut SpeciesWorkspace) {
+        match &mut self.real {
+            Some(real) => real.forward(team, workspace),
+            None => workspace.widen(),
+        }
+        self.transform.forward(&mut workspace.modes, team);
+    }
+
+    pub fn backward(&mut self, team: &mut Team, workspace: &mut SpeciesWorkspace) {
+        self.transform.backward(&mut workspace.modes, team);
+        match &mut self.real {
+            Some(real) => real.backward(team, workspace),
+            None => workspace.narrow(),
+        }
+    }
+}
+
 /// The real-to-complex transform along the fastest axis, which keeps half of the modes.
-pub struct RealTransform {
+struct RealTransform {
     forward: Arc<dyn RealToComplex<f64>>,
     backward: Arc<dyn ComplexToReal<f64>>,
-    /// Pairs of modes that are both stored, though each is the conjugate of the other.
-    pub mirrors: Vec<[usize; 2]>,
+    #[cfg_attr(not(feature = "presets"), allow(dead_code))]
+    mirrors: Vec<[usize; 2]>,
     /// FFT scratch for each piece of a parallel loop.
     scratch: Vec<Vec<Complex64>>,
 }
 
 /// The workspace of one species. Complex values are transformed in place.
-#[derive(Default)]
 pub struct SpeciesWorkspace {
     pub modes: FftWorkspace,
     pub reals: Vec<f64>,
@@ -38,11 +113,11 @@ impl SpeciesWorkspace {
     }
 
     /// Copies real values to the modes, where no axis has a Fourier transform.
-    pub fn widen(&mut self) {
+    fn widen(&mut self) {
         (self.modes.values().iter_mut().zip(&self.reals)).for_each(|(mode, x)| *mode = x.into());
     }
 
-    pub fn narrow(&mut self) {
+    fn narrow(&mut self) {
         (self.reals.iter_mut().zip(self.modes.values())).for_each(|(x, mode)| *x = mode.re);
     }
 

@@ -1,0 +1,25 @@
+//! The functions of space that a text names but gives no formula for.
+
+mod data;
+mod random;
+mod table;
+
+pub use data::{Data, Tabulated};
+pub use random::Random;
+
+use super::algebra::Samples;
+use super::space::axis_map::AxisMap;
+
+/// Applies a map along each axis of some values.
+fn mapped(mut values: Samples, maps: &[AxisMap]) -> Samples {
+    // The axes that shrink most come first, as a face needs only one line of the result.
+    let mut order: Vec<_> = (0..maps.len()).collect();
+    order.sort_by_key(|&axis| maps[axis].rows as isize - maps[axis].columns as isize);
+    let mut shape: Vec<_> = maps.iter().map(|map| map.columns).collect();
+    for axis in order {
+        let inner = values.parts * shape[axis + 1..].iter().product::<usize>();
+        values.floats = maps[axis].of(&values.floats, inner);
+        shape[axis] = maps[axis].rows;
+    }
+    values
+}

@@ -1,0 +1,208 @@
+//! The method of lines: a discretised system as the stepper's ODE.
+
+use super::constraints::StateFunction;
+use super::discretization::{Discretization, Kind};
+use super::galerkin::matrix;
+use super::spectral;
+use super::symbol::symbol;
+use crate::pde::algebra::{Id, ZERO, flags};
+use crate::pde::split::Split;
+use crate::pde::system::System;
+use crate::stepper::equation::FloatMap;
+use crate::stepper::packed::Team;
+use crate::{Equation, Operator, Scalar};
+
+fn boxed(mut function: StateFunction) -> FloatMap {
+    Box::new(move |team, time, u, out| {
+        function.run(team, time, u, out);
+        Ok(())
+    })
+}
+
+impl Discretization<'_> {
+    /// Evaluates an equal run of `results` for each evolving unknown.
+    fn function(&self, results: &[Id]) -> StateFunction {
+        let model = &self.system.model;
+        self.of_state(
+            self.evaluator(model, results, 0..model.species()),
+            model,
+            results,
+        )
+    }
+
+    /// `None` if all are zero.
+    fn term(&self, results: &[Id]) -> Option<FloatMap> {
+        (results.iter().any(|&id| id != ZERO)).then(|| boxed(self.function(results)))
+    }
+
+    /// On elements, the source with what the boundary data add through L. `None` if both are zero.
+    fn forced_source(&self, floats: usize) -> Option<FloatMap> {
+        let System {
+            model: given,
+            split,
+            masses,
+            ..
+        } = self.system;
+        let (mut model, mut source) = (given.clone(), self.term(&split.source));
+        // An equation with an M has its boundary data in its source already.
+        let lifted = |(&linear, mass): (&Id, &Option<Id>)| {
+            given.lifted(&mut model.algebra, mass.map_or(linear, |_| ZERO))
+        };
+        let lifted: Vec<_> = split.linear.iter().zip(masses).map(lifted).collect();
+        if lifted.iter().all(|&id| id == ZERO) {
+            return source;
+        }
+        let mut linear = self.of_state(
+            self.evaluator(&model, &lifted, 0..masses.len()),
+            &model,
+            &lifted,
+        );
+        let varies = (model.boundary_conditions.iter())
+            .any(|own| model.algebra.contains(own.value.value, flags::TIME));
+        let (mut forcing, mut known_at) = (vec![0.0; floats], None);
+        Some(Box::new(move |team, time, u, out| {
+            if known_at.is_none_or(|known| varies && known != time) {
+                linear.run(team, time, u, &mut forcing);
+                known_at = Some(time);
+            }
+            match &mut source {
+                Some(source) => source(team, time, u, out)?,
+                None => out.fill(0.0),
+            }
+            (out.iter_mut().zip(&forcing)).for_each(|(out, x)| *out += x);
+            Ok(())
+        }))
+    }
+
+    /// The matrix of the M of all equations.
+    fn mass_matrix<T: Scalar>(&self, size: usize) -> Option<Operator<T>> {
+        let mut model = self.system.model.clone();
+        let masses = self.system.masses.iter().enumerate();
+        let masses: Vec<_> = masses
+            .map(|(k, mass)| {
+                let own = mass.unwrap_or_else(|| model.algebra.unknown(k));
+                let terms = model.algebra.terms(own);
+                model.algebra.sum(terms)
+            })
+            .collect();
+        if let Kind::Uniform(own) = &self.kind {
+            let own = super::uniform::Uniform {
+                model: &model,
+                ..own.clone()
+            };
+            return own
+                .matrix(&masses, own.accuracies.as_deref()?)
+                .map(|found| found.0);
+        }
+        let (mut triplets, mut is_empty) = (
+            matrix::triplets(&model, self.mesh, &masses),
+            vec![true; size],
+        );
+        triplets.iter().for_each(|entry| is_empty[entry.0] = false);
+        triplets.extend(
+            (0..size)
+                .filter(|&i| is_empty[i])
+                .map(|i| (i, i, 1.0.into())),
+        );
+        Operator::sparse(
+            size,
+            triplets.into_iter().map(|(i, j, x)| (i, j, T::narrowed(x))),
+        )
+        .ok()
+    }
+
+    /// `None` if an entry of L is not finite, or if L lacks the eigenvectors that it was to have.
+    pub fn equation<T: Scalar>(&self) -> Option<Equation<T>> {
+        let (
+            system @ System {
+                model,
+                separable,
+                masses,
+                ..
+            },
+            mesh,
+        ) = (self.system, self.mesh);
+        let Split {
+            linear,
+            n,
+            source,
+            jacobian,
+        } = &system.split;
+        let (species, size) = (
+            linear.len(),
+            self.shape().iter().product::<usize>() * linear.len(),
+        );
+        let of_symbol = |parts| symbol(system, parts, mesh, self.shape()).map(Operator::of_symbol);
+        let holds = |bits| source.iter().any(|&id| model.algebra.contains(id, bits));
+        let (mut in_modes, mut depends_on_u) = (None, holds(flags::UNKNOWN));
+        let (operator, f) = match (&self.kind, separable) {
+            (Kind::Uniform(own), Some(parts))
+                if holds(flags::DERIVATIVE) || model.has_constraints() =>
+            {
+                let builder = || spectral::Builder::new(model, &own.grid);
+                in_modes = Some(boxed(self.of_state(
+                    builder().reaction_in_modes(system),
+                    model,
+                    &[],
+                )));
+                let is_solved =
+                    |id: &Id| model.algebra.unknowns_in(&[*id]).last() >= Some(&species);
+                depends_on_u |= linear.iter().any(is_solved);
+                let has_source = depends_on_u || source.iter().any(|&id| id != ZERO);
+                (
+                    of_symbol(parts)?,
+                    has_source.then(|| boxed(self.of_state(builder().source(system), model, &[]))),
+                )
+            }
+            (Kind::Uniform(_), Some(parts)) => (of_symbol(parts)?, self.term(source)),
+            (Kind::Uniform(own), None) => {
+                let (operator, evaluator) = own.matrix_and_source((linear, masses), source)?;
+                (
+                    operator,
+                    evaluator.map(|own| boxed(self.of_state(own, model, source))),
+                )
+            }
+            (Kind::Galerkin(_), Some(parts)) => {
+                (of_symbol(parts)?, self.forced_source(size * T::PARTS))
+            }
+            (Kind::Galerkin(_), None) => {
+                let triplets = matrix::triplets(model, mesh, linear).into_iter();
+                let operator =
+                    Operator::sparse(size, triplets.map(|(i, j, x)| (i, j, T::narrowed(x))));
+                (operator.ok()?, self.forced_source(size * T::PARTS))
+            }
+        };
+        let equation = Equation::of_floats(operator, self.term(n), f.map(|f| (f, depends_on_u)));
+        let mut equation = equation.with_species(species, 1).ok()?;
+        equation.terms.in_modes = in_modes;
+        if separable.is_none() && masses.iter().any(Option::is_some) {
+            equation = equation.with_mass(self.mass_matrix(size)?).ok()?;
+        }
+        if let Kind::Galerkin(nodes) = &self.kind
+            && self.system.method.has_elements()
+        {
+            equation.quadrature = nodes
+                .weights
+                .iter()
+                .flat_map(|&w| std::iter::repeat_n(w, species))
+                .collect();
+            let reach = matrix::reach(model, mesh, source, 0);
+            equation.terms.bandwidth =
+                (mesh.axes.len() == 1 && reach > 0).then_some((reach + 1) * species - 1);
+        }
+        let Some(blocks) = jacobian else {
+            return Some(equation);
+        };
+        let mut exact = self.function(blocks);
+        let with_jacobian = equation.with_jacobian(species, move |time, u, out| {
+            let (u, floats) = (bytemuck::cast_slice(u), bytemuck::cast_slice_mut(out));
+            exact.run(&mut Team::new(1), time, u, floats);
+            // An entry may be infinite, as for √u at 0. Newton's iteration tolerates an approximate
+            // Jacobian.
+            let infinite = out.iter_mut().filter(|entry| !entry.widened().is_finite());
+            infinite.for_each(|entry| *entry = T::zero());
+            Ok(())
+        });
+        with_jacobian.ok()
+    }
+}

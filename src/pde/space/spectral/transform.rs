@@ -1,0 +1,171 @@
+//! Between the values on a periodic box and their Fourier modes.
+
+use num_complex::Complex64;
+
+use crate::pde::program::Columns;
+use crate::pde::space::basis::fourier::wavenumber;
+use crate::pde::space::grid::{ALL, Grid, Location};
+use crate::stepper::linear::solvers::fourier::workspaces::{SpeciesTransform, SpeciesWorkspace};
+use crate::stepper::packed::{Team, in_lanes};
+
+/// The signed number of periods along each axis.
+pub type Mode = [isize; 3];
+
+/// Modes that start at a `first` number of an array, each times its multiplier.
+pub struct Term {
+    pub array: usize,
+    pub first: usize,
+    pub multipliers: Vec<Complex64>,
+}
+
+/// out = a sum of terms.
+pub fn combine(terms: &[Term], arrays: &[&[f64]], out: &mut [Complex64]) {
+    out.fill(Complex64::ZERO);
+    in_lanes(
+        #[inline(always)]
+        || {
+            for term in terms {
+                let modes: &[Complex64] =
+                    bytemuck::cast_slice(&arrays[term.array][2 * term.first..]);
+                for (out, (mode, multiplier)) in
+                    out.iter_mut().zip(modes.iter().zip(&term.multipliers))
+                {
+                    *out += mode * multiplier;
+                }
+            }
+        },
+    );
+}
+
+/// Whether a mode is a Nyquist mode, whose wavenumber along some axis has no sign.
+pub fn is_nyquist(grid: &Grid, mode: Mode) -> bool {
+    (grid.points.iter().zip(mode)).any(|(&points, k)| 2 * k.unsigned_abs() == points)
+}
+
+/// The transform between the values at a location and the modes of the grid. Those are in the order
+/// and the scaling in which the stepper keeps them.
+pub struct FourierTransform {
+    transform: SpeciesTransform,
+    workspace: SpeciesWorkspace,
+    parts: usize,
+    points: usize,
+    /// The modes of the location.
+    pub modes: Vec<Mode>,
+    /// Runs of the grid's modes that lie together here too: the first of each in both, and their
+    /// number.
+    runs: Vec<[usize; 3]>,
+    sum: Vec<Complex64>,
+}
+
+impl FourierTransform {
+    /// For values of `parts` floats on the grid's own points.
+    pub fn new(grid: &Grid, parts: usize) -> Self {
+        let own = Self::at(grid, ALL, parts);
+        Self {
+            runs: vec![[0, 0, own.modes.len()]],
+            sum: vec![Complex64::ZERO; own.modes.len()],
+            ..own
+        }
+    }
+
+    /// The transform to and from more points. It drops the Nyquist modes.
+    pub fn padded(&self, grid: &Grid, location: Location) -> Self {
+        let mut own = Self::at(grid, location, self.parts);
+        let slots: rustc_hash::FxHashMap<_, _> = own.modes.iter().copied().zip(0..).collect();
+        for (k, mode) in self
+            .modes
+            .iter()
+            .enumerate()
+            .filter(|own| !is_nyquist(grid, *own.1))
+        {
+            match own.runs.last_mut() {
+                Some([first, slot, count])
+                    if [*first + *count, *slot + *count] == [k, slots[mode]] =>
+                {
+                    *count += 1
+                }
+                _ => own.runs.push([k, slots[mode], 1]),
+            }
+        }
+        Self {
+            sum: self.sum.clone(),
+            ..own
+        }
+    }
+
+    fn at(grid: &Grid, location: Location, parts: usize) -> Self {
+        let (shape, dimensions) = (grid.shape(location), grid.axes.len());
+        let lengths: Vec<_> = shape[..dimensions].iter().rev().copied().collect();
+        let transform = SpeciesTransform::new(&lengths, dimensions, parts);
+        let mode = |&index: &u32| {
+            let along = |axis: usize| {
+                wavenumber(
+                    transform.axes[dimensions - 1 - axis].index(index as usize),
+                    shape[axis],
+                )
+            };
+            [0, 1, 2].map(|axis| if axis < dimensions { along(axis) } else { 0 })
+        };
+        Self {
+            modes: transform.order.iter().map(mode).collect(),
+            workspace: transform.workspace(),
+            points: grid.size(location),
+            runs: Vec::new(),
+            sum: Vec::new(),
+            transform,
+            parts,
+        }
+    }
+
+    pub fn forward(
+        &mut self,
+        team: &mut Team,
+        columns: Columns,
+        arrays: &[&[f64]],
+        out: &mut [f64],
+    ) {
+        let (values, parts) = (self.workspace.values_mut(self.parts), self.parts);
+        for (part, column) in columns.into_iter().enumerate().take(parts) {
+            match column {
+                Some(own) if parts == 1 && own.stride == 1 => {
+                    values.copy_from_slice(arrays[own.array])
+                }
+                Some(own) => (values.chunks_exact_mut(parts).zip(own.floats(arrays)))
+                    .for_each(|(point, x)| point[part] = x),
+                None => values
+                    .chunks_exact_mut(parts)
+                    .for_each(|point| point[part] = 0.0),
+            }
+        }
+        self.transform.forward(team, &mut self.workspace);
+        let (scale, all) = ((self.points as f64).recip(), self.workspace.values(2));
+        for [first, slot, count] in self.runs.iter().map(|run| run.map(|k| 2 * k)) {
+            (out[first..][..count].iter_mut().zip(&all[slot..]))
+                .for_each(|(out, x)| *out = scale * x);
+        }
+    }
+
+    /// The inverse transform of a sum.
+    pub fn backward(
+        &mut self,
+        team: &mut Team,
+        terms: &[Term],
+        arrays: &[&[f64]],
+        (out, is_complex): (&mut Vec<f64>, bool),
+    ) {
+        combine(terms, arrays, &mut self.sum);
+        let all = self.workspace.modes.values();
+        all.fill(Complex64::ZERO);
+        for &[first, slot, count] in &self.runs {
+            all[slot..][..count].copy_from_slice(&self.sum[first..][..count]);
+        }
+        self.transform.backward(team, &mut self.workspace);
+        match (self.parts, is_complex) {
+            (1, _) => std::mem::swap(out, &mut self.workspace.reals),
+            (_, true) => out.copy_from_slice(self.workspace.values(2)),
+            (_, false) => {
+                (out.iter_mut().zip(self.workspace.modes.read())).for_each(|(out, z)| *out = z.re)
+            }
+        }
+    }
+}
