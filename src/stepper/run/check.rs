@@ -11,7 +11,9 @@ use crate::stepper::linear::{ErrorWeights, WeightedNorm};
 use crate::stepper::packed::{Field, Scalar, root_mean_square};
 use crate::stepper::scheme::Point;
 
-const SECOND_TOLERANCE: f64 = 0.01;
+/// The second tolerance over the first, which is twice `rtol` within these bounds. Only a very loose
+/// run has unresolved modes, which a hundredth of its tolerance would have to resolve at great cost.
+const SECOND_TOLERANCE: [f64; 2] = [0.01, 0.1];
 /// A run that is repeated aims at this fraction of the error wanted...
 const AIM: f64 = 0.1;
 /// ...but its tolerance is at least this fraction of the last one.
@@ -104,11 +106,9 @@ impl<T: Scalar> Run<T> {
         outputs: &mut Outputs<T>,
         solution: &mut Solution<T>,
     ) -> Result<Option<Check>, Error> {
-        let factor = self.restart(
-            checkpoint,
-            tightened * SECOND_TOLERANCE,
-            &solution.step_times,
-        );
+        let rtol = self.step_mode.weights().map_or(0.0, ErrorWeights::relative);
+        let ratio = (2.0 * rtol).clamp(SECOND_TOLERANCE[0], SECOND_TOLERANCE[1]);
+        let factor = self.restart(checkpoint, tightened * ratio, &solution.step_times);
         self.is_estimating = true;
         let times = &outputs.times[..solution.states.len()].to_vec();
         let mut passed = times.partition_point(|&time| time == checkpoint.time);
