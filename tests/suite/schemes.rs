@@ -413,17 +413,19 @@ fn a_resumed_run_has_the_same_bits_whatever_it_has_changed_to() {
 
 /// The files are never rewritten: they stand for what users have saved.
 #[test]
-fn runs_of_format_3_resume() {
+fn runs_of_formats_3_and_4_resume() {
     fn check<T: Scalar + Into<Complex64>>(
         name: &str,
         problem: impl Fn() -> Problem<T>,
         settings: Settings,
     ) {
-        let path = in_project("tests/fixtures/format3").join(name);
-        let resumed = Run::resume(problem().equation, &std::fs::read(path).unwrap()).unwrap();
-        assert_eq!(resumed.steps(), 12);
-        let state = resumed.finish(Outputs::new()).unwrap().state;
-        assert!(relative_error(&state, &problem().solve(&settings).state) < 1e-6);
+        for format in [3, 4] {
+            let path = in_project(&format!("tests/fixtures/format{format}/{name}"));
+            let resumed = Run::resume(problem().equation, &std::fs::read(path).unwrap()).unwrap();
+            assert_eq!(resumed.steps(), 12);
+            let state = resumed.finish(Outputs::new()).unwrap().state;
+            assert!(relative_error(&state, &problem().solve(&settings).state) < 1e-6);
+        }
     }
     let cubic = || {
         let Problem { equation, u0, end } = waves(&[(0.0, 1.0), (1.0, 0.3)], 3.0);
@@ -484,6 +486,47 @@ fn symmetric_factors_solve_what_the_others_do() {
         );
         assert!(own.counters.factorisations > 0 && relative_error(&own.state, &steps.state) < 1e-5);
     }
+}
+
+#[test]
+fn the_factors_of_a_wave_equation_solve_what_the_others_do() {
+    // A stiff membrane with uneven masses and damping, and a third kind of unknown that it drives.
+    let problem = || {
+        let edges = (0..900)
+            .flat_map(|k| [(k, k + 1), (k, k + 30)])
+            .filter(|edge| edge.1 < 900);
+        let springs = edges.flat_map(|(i, j): (usize, usize)| {
+            let size = 2f64.powi(i as i32 % 24);
+            [(i, j, size), (j, i, size), (i, i, -size), (j, j, -size)]
+                .map(|(i, j, x)| (900 + i, j, x))
+        });
+        let local = (0..900).flat_map(|k| {
+            let wave = (k as f64).sin();
+            [
+                (k, 900 + k, 2.0 + wave),
+                (900 + k, 900 + k, -wave * wave),
+                (1800 + k, k, 1.0),
+                (1800 + k, 1800 + k, -2.0),
+            ]
+        });
+        let equation = Equation::new(Operator::sparse(2700, springs.chain(local)).unwrap());
+        let equation = equation.with_forcing(|t, f| {
+            (0..2700).for_each(|k| {
+                f[k] = f64::from(k / 900 == 1) * t.powi(5) * (k as f64 / 300.0).cos()
+            });
+            Ok(())
+        });
+        Problem {
+            equation,
+            u0: (0..2700).map(|k| f64::from(k < 900)).collect(),
+            end: 1.0,
+        }
+    };
+    let (own, steps) = (
+        problem().solve(&Settings::rtol(1e-5)),
+        problem().solve(&Settings::steps(100)),
+    );
+    assert!(own.counters.factorisations > 0 && relative_error(&own.state, &steps.state) < 1e-5);
 }
 
 #[test]

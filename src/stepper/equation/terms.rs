@@ -36,8 +36,12 @@ pub struct Terms {
     /// of each species lie together, as a `SpeciesTransform` leaves them, over the number of points.
     #[cfg_attr(not(all(feature = "fourier", feature = "presets")), allow(dead_code))]
     pub in_modes: Option<super::FloatMap>,
-    /// How far from the diagonal the Jacobian of Nu + f reaches, cyclically, if that is known.
-    pub bandwidth: Option<usize>,
+    /// For each unknown, those to which Nu + f couples it, if that is known. The relation is symmetric.
+    pub sparsity: Option<Vec<Vec<u32>>>,
+    /// Whether Nu + f also couples all unknowns, as an integral does. Newton's iteration then gets that
+    /// part of the Jacobian from directional differences.
+    #[cfg_attr(not(feature = "fourier"), allow(dead_code))]
+    pub is_nonlocal: bool,
     pub domain: Domain,
     pub n_calls: u64,
     pub source_calls: u64,
@@ -50,7 +54,8 @@ impl Terms {
             source: None,
             jacobian: None,
             in_modes: None,
-            bandwidth: None,
+            sparsity: None,
+            is_nonlocal: false,
             domain: Domain::EVERYWHERE,
             n_calls: 0,
             source_calls: 0,

@@ -21,6 +21,8 @@ pub struct Matrix {
     pub upper: usize,
     /// Bounds on the eigenvalues, if better ones are known than the entries give.
     pub spectrum: Option<SpectralBounds>,
+    /// Whether it is known to consist of dense blocks, as on spectral elements. Its factors then have little fill.
+    pub has_dense_blocks: bool,
     values: Vec<Complex64>,
     /// Where each row starts in `values`, and each value's column.
     starts: Vec<usize>,
@@ -37,6 +39,7 @@ impl Matrix {
             lower: 0,
             upper: 0,
             spectrum: None,
+            has_dense_blocks: false,
             values: Vec::with_capacity(entries),
             starts,
             columns: Vec::with_capacity(entries),

@@ -182,6 +182,14 @@ impl<T: Scalar> Operator<T> {
     }
 
     #[cfg(feature = "pde")]
+    pub(crate) fn with_dense_blocks(mut self) -> Self {
+        if let Kind::Matrix(own) = &mut self.kind {
+            own.has_dense_blocks = true;
+        }
+        self
+    }
+
+    #[cfg(feature = "pde")]
     pub(crate) fn of_symbol(symbol: Symbol) -> Self {
         let (size, kind) = (symbol.values.len(), Kind::Fourier(symbol));
         Self { size, kind }

@@ -13,6 +13,7 @@ const CLEARANCE: f64 = 16.0;
 /// A relative truncation error in the forward difference of u² that would slow Newton's iteration.
 const CURVATURE: f64 = 1e-3;
 
+#[derive(Clone)]
 pub struct FiniteDifferences {
     pub u: Vec<f64>,
     pub steps: Vec<f64>,
@@ -113,6 +114,30 @@ impl FiniteDifferences {
                 .for_each(|(change, longer)| *change += *change - longer);
         }
         Ok(changes)
+    }
+
+    /// The derivative of G in a direction, or zeros if that leaves its domain.
+    #[cfg(feature = "fourier")]
+    pub fn along(&mut self, system: &mut System, direction: &[f64]) -> Vec<f64> {
+        /// Most entries move by far less than their increments, so the largest may move by more.
+        const REACH: f64 = 100.0;
+
+        let pairs = direction.iter().zip(&self.steps);
+        let length = REACH / pairs.fold(0.0, |most, (x, step)| (x / step).abs().max(most));
+        let moved: Vec<_> = self
+            .u
+            .iter()
+            .zip(direction)
+            .map(|(u, x)| u + length * x)
+            .collect();
+        match length.is_finite().then(|| self.at(system, &moved)) {
+            Some(Ok(Some(g))) => g
+                .iter()
+                .zip(&self.g)
+                .map(|(new, old)| (new - old) / length)
+                .collect(),
+            _ => vec![0.0; moved.len()],
+        }
     }
 
     /// (G(u + k δ) - G(u)) / k, for the increments δ in these columns and k = ±`times`.

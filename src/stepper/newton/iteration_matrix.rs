@@ -2,10 +2,12 @@
 //!
 //! The matrices are factored as bands if some ordering makes the band narrow, and otherwise as
 //! sparse matrices. A Fourier L is replaced by finite differences in the factors, which then
-//! precondition GMRES.
+//! precondition GMRES. They do so too where J lacks nonlocal terms, which makes this a Newton-Krylov
+//! method.
 
 use num_complex::Complex64;
 
+use super::Jacobian;
 use super::modes::{Pair, StageTransform, add_product, subtract};
 use super::pattern::MAX_BLOCK;
 use crate::stepper::equation::System;
@@ -17,7 +19,10 @@ use crate::stepper::linear::solvers::fourier::ModeInverses;
 #[cfg(feature = "fourier")]
 use crate::stepper::linear::solvers::gmres;
 #[cfg(feature = "sparse")]
-use crate::stepper::linear::solvers::sparse::lu::{Lu, Ordering};
+use crate::stepper::linear::solvers::sparse::{
+    ldu::{Ldu, LduFactors},
+    lu::{Lu, Ordering},
+};
 use crate::stepper::linear::{
     Couplings, LinearPart, Matrix, Pencil, Structure, bandwidth, cuthill_mckee,
 };
@@ -57,6 +62,9 @@ pub struct IterationMatrix {
     spare: Vec<Pair>,
     #[cfg(feature = "sparse")]
     sparse: (Ordering, Vec<Option<Lu>>),
+    /// For a wide band, these factors are tried before the pivoted ones.
+    #[cfg(feature = "sparse")]
+    unpivoted: (Option<Ldu>, Option<Vec<LduFactors<2>>>),
 }
 
 /// The real matrix that acts on real and imaginary parts as `matrix` acts on complex numbers.
@@ -70,6 +78,19 @@ fn on_floats(matrix: &Matrix, parts: usize) -> Matrix {
         matrix.size * parts,
         matrix.triplets().flat_map(block).collect(),
     )
+}
+
+/// sum += A x, for a real linear map A on `size` floats.
+fn add_image(apply: &mut dyn FnMut(&[f64], &mut [f64]), size: usize, x: &[Pair], sum: &mut [Pair]) {
+    let (mut floats, mut image) = (vec![0.0; size], vec![0.0; size]);
+    for (x, sum) in x.chunks(size).zip(sum.chunks_mut(size)) {
+        for (part, k) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+            (floats.iter_mut().zip(x)).for_each(|(float, x)| *float = [x.0, x.1][part][k]);
+            apply(&floats, &mut image);
+            (sum.iter_mut().zip(&image))
+                .for_each(|(sum, y)| [&mut sum.0, &mut sum.1][part][k] += y);
+        }
+    }
 }
 
 impl IterationMatrix {
@@ -135,9 +156,18 @@ impl IterationMatrix {
         }
         let products =
             products.map(|(i, j, from, weight)| Some((place(i, j)? as u32, from as u32, weight)));
+        let (products, ordered_mass) =
+            (products.collect::<Option<_>>()?, mass.clone().map(ordered));
         Some(Self {
-            products: products.collect::<Option<_>>()?,
-            pencil: Pencil::new(sum, mass.clone().map(ordered), width),
+            #[cfg(feature = "sparse")]
+            unpivoted: (
+                (width > WIDTHS[0])
+                    .then(|| Ldu::unweighted(&sum, ordered_mass.as_ref()))
+                    .flatten(),
+                None,
+            ),
+            pencil: Pencil::new(sum, ordered_mass, width),
+            products,
             l,
             mass,
             exact,
@@ -179,18 +209,9 @@ impl IterationMatrix {
 
     /// sum += L x.
     fn add_l(&mut self, x: &[Pair], sum: &mut [Pair]) {
-        let Some(apply) = &mut self.exact else {
-            return add_product(&self.l, x, sum);
-        };
-        let size = self.l.size;
-        let (mut floats, mut image) = (vec![0.0; size], vec![0.0; size]);
-        for (x, sum) in x.chunks(size).zip(sum.chunks_mut(size)) {
-            for (part, k) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-                (floats.iter_mut().zip(x)).for_each(|(float, x)| *float = [x.0, x.1][part][k]);
-                apply(&floats, &mut image);
-                (sum.iter_mut().zip(&image))
-                    .for_each(|(sum, y)| [&mut sum.0, &mut sum.1][part][k] += y);
-            }
+        match &mut self.exact {
+            Some(apply) => add_image(apply, self.l.size, x, sum),
+            None => add_product(&self.l, x, sum),
         }
     }
 
@@ -205,6 +226,11 @@ impl IterationMatrix {
             jacobian.values()[k as usize].re.abs().max(most)
         });
         self.factored.0 = f64::NAN;
+        #[cfg(feature = "sparse")]
+        self.unpivoted
+            .0
+            .iter_mut()
+            .for_each(|ldu| ldu.set_values(&self.pencil.l));
     }
 
     /// Factors the matrices for this h, unless that is done already.
@@ -219,7 +245,8 @@ impl IterationMatrix {
         }
         let is_regular = self.factored.1;
         #[cfg(feature = "sparse")]
-        let is_regular = is_regular || self.sparse.1.iter().all(Option::is_some);
+        let is_regular =
+            is_regular || self.unpivoted.1.is_some() || self.sparse.1.iter().all(Option::is_some);
         is_regular.then_some(()).ok_or(ErrorKind::Singular)
     }
 
@@ -233,7 +260,11 @@ impl IterationMatrix {
                 .all(|(&poles, band)| self.pencil.factor(poles, band));
         self.factored = (h, is_band);
         #[cfg(feature = "sparse")]
-        if !is_band {
+        if let (Some(ldu), factors) = &mut self.unpivoted {
+            *factors = self.poles.iter().map(|&poles| ldu.factor(poles)).collect();
+        }
+        #[cfg(feature = "sparse")]
+        if !is_band && self.unpivoted.1.is_none() {
             let ((ordering, lus), Pencil { l, mass, .. }) = (&mut self.sparse, &self.pencil);
             *lus = (0..modes.count()).map(|_| None).collect();
             let poles = self
@@ -264,19 +295,53 @@ impl IterationMatrix {
 
     /// Replaces r by x.
     #[cfg_attr(not(feature = "fourier"), expect(unused_variables))]
-    pub fn solve(&mut self, system: &mut System, r: &mut [Pair]) -> Result<(), ErrorKind> {
+    pub fn solve(
+        &mut self,
+        system: &mut System,
+        jacobian: &mut Jacobian,
+        r: &mut [Pair],
+    ) -> Result<(), ErrorKind> {
         self.substitute(r);
         #[cfg(feature = "fourier")]
-        if self.exact.is_some() {
-            self.refine(system, r)?;
+        if self.exact.is_some() || jacobian.base.is_some() {
+            self.refine(system, jacobian, r)?;
         }
         Ok(())
     }
 
-    /// Corrects the solution for the finite-difference L to that for the true L, by GMRES on all
-    /// modes at once.
+    /// sum += M (G' - J) x, where G' is the whole derivative of G.
     #[cfg(feature = "fourier")]
-    fn refine(&mut self, system: &mut System, x: &mut [Pair]) -> Result<(), ErrorKind> {
+    fn add_nonlocal(
+        &self,
+        system: &mut System,
+        jacobian: &mut Jacobian,
+        x: &[Pair],
+        sum: &mut [Pair],
+    ) {
+        let Some(base) = &mut jacobian.base else {
+            return;
+        };
+        let mut remainder = |x: &[f64], out: &mut [f64]| {
+            let mut whole = base.along(system, x);
+            jacobian.matrix.apply(x, out);
+            (whole.iter_mut().zip(&*out)).for_each(|(whole, local)| *whole -= local);
+            match &self.mass {
+                Some(mass) => mass.apply(&whole, out),
+                None => out.copy_from_slice(&whole),
+            }
+        };
+        add_image(&mut remainder, self.l.size, x, sum);
+    }
+
+    /// Corrects the solution from the factors to that for the true L and G', by GMRES on all modes at
+    /// once.
+    #[cfg(feature = "fourier")]
+    fn refine(
+        &mut self,
+        system: &mut System,
+        jacobian: &mut Jacobian,
+        x: &mut [Pair],
+    ) -> Result<(), ErrorKind> {
         /// The residual reduction asked of GMRES. The next Newton iteration removes the rest.
         const REDUCTION: f64 = 1e-4;
 
@@ -301,6 +366,7 @@ impl IterationMatrix {
             add_product(&self.l, &x, &mut gap);
             (gap.iter_mut()).for_each(|gap| *gap = Pair::default().plus_scaled(-1.0, gap));
             self.add_l(&x, &mut gap);
+            self.add_nonlocal(system, jacobian, &x, &mut gap);
             self.substitute(&mut gap);
             out.copy_from_slice(&numbers(&gap));
         };
@@ -326,7 +392,9 @@ impl IterationMatrix {
 
     fn substitute_in_order(&self, group: usize, x: &mut [Pair]) {
         #[cfg(feature = "sparse")]
-        if !self.factored.1 {
+        if let (Some(ldu), Some(factors)) = &self.unpivoted {
+            return ldu.solve_unordered(&factors[group], x);
+        } else if !self.factored.1 {
             let mut solved = Vec::new();
             let lus = self.sparse.1[2 * group..].iter().flatten().take(2);
             for (k, lu) in lus.enumerate() {

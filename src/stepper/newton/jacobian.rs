@@ -20,6 +20,8 @@ pub struct Jacobian {
     groups: Vec<(Vec<usize>, Vec<[u32; 3]>)>,
     /// Workspace for the user's Jacobian.
     given: Option<Field>,
+    /// The point of the linearisation, if G has nonlocal terms that the matrix lacks.
+    pub base: Option<FiniteDifferences>,
 }
 
 impl Jacobian {
@@ -55,6 +57,7 @@ impl Jacobian {
             matrix,
             groups,
             given,
+            base: None,
         }
     }
 
@@ -76,6 +79,7 @@ impl Jacobian {
     ) -> Result<(), ErrorKind> {
         system.counters.jacobians += 1;
         let mut differences = FiniteDifferences::new(system, states[0], criterion);
+        self.base = system.terms.is_nonlocal.then(|| differences.clone());
         if let Some(given) = &mut self.given {
             (system.terms).evaluate_jacobian(&mut system.team, states, given)?;
             let (parts, block) = (given.parts, given.layout.points / system.linear.size);
@@ -84,7 +88,7 @@ impl Jacobian {
                 let Complex64 { re, im } = given.at(0, i / parts * block + j / parts % block);
                 self.matrix.values_mut()[place].re = [[re, -im], [im, re]][i % parts][j % parts];
             }
-            if self.is_credible(system, &mut differences)? {
+            if self.base.is_some() || self.is_credible(system, &mut differences)? {
                 return Ok(());
             }
         }

@@ -271,6 +271,7 @@ impl Newton {
     fn solve(&mut self, system: &mut System) -> Result<(), ErrorKind> {
         system.counters.solves += 1;
         self.modes.add_to_each_stage(&self.l_u, &mut self.x);
-        self.iteration_matrix.solve(system, &mut self.x)
+        self.iteration_matrix
+            .solve(system, &mut self.jacobian, &mut self.x)
     }
 }

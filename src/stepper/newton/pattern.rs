@@ -18,13 +18,15 @@ const SAMPLES: usize = 7;
 /// Entries that sum to at most this fraction of the largest may be dropped from J.
 const LEFT_OUT: f64 = 0.1;
 
-/// Square blocks along the diagonal, or else whole diagonals that wrap around.
+/// Square blocks along the diagonal, whole diagonals that wrap around, or a list of entries.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct SparsityPattern {
     /// The block size, or 0 for diagonals.
     block: usize,
     /// For each diagonal, row minus column, modulo the size.
     offsets: Vec<usize>,
+    /// The columns of each row. Only typed equations have these, and no saved state holds one.
+    rows: Vec<Vec<u32>>,
 }
 
 stored!(SparsityPattern {
@@ -34,8 +36,10 @@ stored!(SparsityPattern {
 
 impl SparsityPattern {
     fn blocks(block: usize) -> Self {
-        let offsets = Vec::new();
-        Self { block, offsets }
+        Self {
+            block,
+            ..Self::default()
+        }
     }
 
     /// The pattern of the user's Jacobian, if there is one.
@@ -63,11 +67,14 @@ impl SparsityPattern {
             None if size <= MAX_BLOCK => return Ok(Some(Self::blocks(size))),
             None => {}
         }
-        if let Some(bandwidth) = system.terms.bandwidth {
-            let reach = (bandwidth + 1) * parts - 1;
-            let count = size.min(2 * reach + 1);
-            let offsets = (0..count).map(|k| (size + k - count / 2) % size).collect();
-            return Ok(Some(Self { block: 0, offsets }));
+        if let Some(rows) = &system.terms.sparsity {
+            let floats =
+                |&unknown: &u32| (0..parts as u32).map(move |part| unknown * parts as u32 + part);
+            let rows = (0..size).map(|row| rows[row / parts].iter().flat_map(floats).collect());
+            return Ok(Some(Self {
+                rows: rows.collect(),
+                ..Self::default()
+            }));
         }
         // Probe near u and not at it, where a species that is still zero would hide what it
         // multiplies.
@@ -133,7 +140,10 @@ impl SparsityPattern {
                 return Ok(None);
             }
         }
-        Ok(Some(Self { block: 0, offsets }))
+        Ok(Some(Self {
+            offsets,
+            ..Self::default()
+        }))
     }
 
     /// Whether the pattern is valid for a system of this many floats.
@@ -150,11 +160,21 @@ impl SparsityPattern {
     /// The columns of a row's entries.
     pub fn columns(&self, row: usize, size: usize) -> impl Iterator<Item = usize> {
         let first = row - row % self.block.max(1);
-        (first..first + self.block).chain(
-            self.offsets
-                .iter()
-                .map(move |offset| (row + size - offset) % size),
-        )
+        (first..first + self.block)
+            .chain(
+                self.offsets
+                    .iter()
+                    .map(move |offset| (row + size - offset) % size),
+            )
+            .chain(self.listed(row))
+    }
+
+    fn listed(&self, row: usize) -> impl Iterator<Item = usize> {
+        self.rows
+            .get(row)
+            .into_iter()
+            .flatten()
+            .map(|&column| column as usize)
     }
 
     /// Groups of columns that share no row, so that one evaluation gives a whole group: the greedy
@@ -167,6 +187,7 @@ impl SparsityPattern {
             is_taken.resize(groups.len() + 1, false);
             let rows = self.offsets.iter().map(|offset| (column + offset) % size);
             for other in rows
+                .chain(self.listed(column))
                 .flat_map(|row| self.columns(row, size))
                 .filter(|&other| other < column)
             {

@@ -63,7 +63,12 @@ impl Chebyshev {
         let zeros = Planes::zeros(l.size.div_ceil(LANES));
         let mut diagonal = zeros.clone();
         planes::write(diagonal.all_mut(), &entries);
-        let of_factors = BREAK_EVEN * (width as f64).sqrt();
+        let of_factors = BREAK_EVEN
+            * if l.has_dense_blocks {
+                1.0
+            } else {
+                (width as f64).sqrt()
+            };
         let chebyshev = Self {
             break_even: TYPICAL_REDUCTION.powf((stencil.cost() + OVERHEAD) / of_factors),
             stencil,

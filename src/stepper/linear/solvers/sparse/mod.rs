@@ -3,7 +3,7 @@
 //! 1. sweeps whose shifted systems go to Chebyshev's iteration, if there is no mass matrix and the
 //!    bounds on L and γ promise that to be cheaper than factors;
 //! 2. sweeps with factors of the shifted systems, which are kept: in a run to a tolerance,
-//!    symmetric ones if L allows;
+//!    unpivoted ones if those are stable;
 //! 3. GMRES, preconditioned by those factors;
 //! 4. a factorisation of the whole stage system.
 //!
@@ -12,9 +12,10 @@
 mod chebyshev;
 mod factored;
 mod factors;
+pub mod ldu;
 pub mod lu;
+mod second_order;
 mod stencil;
-mod symmetric;
 mod update;
 
 use std::sync::Arc;
@@ -32,7 +33,8 @@ use crate::stepper::packed::{Field, Layout, Order, Scalar, Team, planes};
 use chebyshev::Chebyshev;
 use factored::Factored;
 use factors::Factors;
-use symmetric::{Symmetric, SymmetricFactors};
+use ldu::{Ldu, LduFactors};
+use second_order::SecondOrder;
 
 /// The coupled solver and the resolvent. `order` brings the equation to the half-bandwidth `width`.
 pub fn solvers<T: Scalar>(
@@ -59,10 +61,16 @@ pub fn solvers<T: Scalar>(
         factors,
         layout,
         l_u: Vec::new(),
-        symmetric: (control == ErrorControl::None).then_some(None),
+        ldu: (control == ErrorControl::None).then_some(None),
         cache: FactorisationCache::new(),
     };
     (whole, Box::new(resolvent))
+}
+
+/// The system that gets LDU factors.
+enum Unpivoted {
+    Whole(Ldu),
+    Reduced(SecondOrder),
 }
 
 struct Sparse {
@@ -71,14 +79,14 @@ struct Sparse {
     layout: Layout,
     /// Lu, if there is a mass matrix.
     l_u: Vec<Complex64>,
-    /// The symmetric structure of L, which is looked for when factors are first needed.
-    symmetric: Option<Option<(Quads, Symmetric)>>,
-    cache: FactorisationCache<Option<SymmetricFactors>>,
+    /// The symbolic LDU factorisation, which is made when factors are first needed.
+    ldu: Option<Option<(Quads, Unpivoted)>>,
+    cache: FactorisationCache<Option<LduFactors<SYSTEMS>>>,
 }
 
 impl Sparse {
-    /// Solves with the LDLᵀ factors. `None` if there are none.
-    fn solve_by_symmetry(
+    /// Solves with the LDU factors. `None` if there are none.
+    fn solve_unpivoted(
         &mut self,
         ShiftedSystems {
             h, modes, values, ..
@@ -87,23 +95,40 @@ impl Sparse {
     ) -> Option<()> {
         let Factors { l, mass, .. } = &*self.factors;
         let look = || {
-            let symmetric =
-                (modes.len() <= SYSTEMS).then(|| Symmetric::new(l, mass.as_deref()))??;
-            Some((Quads::new(&self.layout, Some(&symmetric.order)), symmetric))
+            (modes.len() <= SYSTEMS).then_some(())?;
+            if let Some(reduced) = mass.is_none().then(|| SecondOrder::new(l)).flatten() {
+                return Some((Quads::new(&self.layout, None), Unpivoted::Reduced(reduced)));
+            }
+            let ldu = Ldu::new(l, mass.as_deref())?;
+            Some((
+                Quads::new(&self.layout, Some(&ldu.order)),
+                Unpivoted::Whole(ldu),
+            ))
         };
-        let (quads, symmetric) = self.symmetric.get_or_insert_with(look).as_mut()?;
+        let ((quads, system), poles) = (
+            self.ldu.get_or_insert_with(look).as_mut()?,
+            poles(*h, modes),
+        );
         let factors = self.cache.get(*h, || {
             counters.factorisations += modes.len() as u64;
-            symmetric.factor(poles(*h, modes))
+            match system {
+                Unpivoted::Whole(ldu) => ldu.factor(poles),
+                Unpivoted::Reduced(reduced) => reduced.factor(poles),
+            }
         });
         let factors = factors.as_ref()?;
         quads.gather(values);
-        // Without a mass matrix, Lu is in the values already.
-        quads.weigh(&symmetric.mass, modes, |position| match mass {
-            Some(_) => self.l_u[symmetric.order.point(position)],
-            None => Complex64::ZERO,
-        });
-        symmetric.solve(factors, &mut quads.x);
+        match system {
+            Unpivoted::Whole(ldu) => {
+                // Without a mass matrix, Lu is in the values already.
+                quads.weigh(&ldu.mass, modes, |position| match mass {
+                    Some(_) => self.l_u[ldu.order.point(position)],
+                    None => Complex64::ZERO,
+                });
+                ldu.solve(factors, &mut quads.x);
+            }
+            Unpivoted::Reduced(reduced) => reduced.solve(factors, poles, &mut quads.x),
+        }
         quads.scatter(values);
         Some(())
     }
@@ -142,7 +167,7 @@ impl Resolvent for Sparse {
             return Some(chebyshev.solve(shifted, team, counters));
         }
         counters.iterations += 1;
-        if self.solve_by_symmetry(&mut shifted, counters).is_some() {
+        if self.solve_unpivoted(&mut shifted, counters).is_some() {
             return Some(0.0);
         }
         let lus = self.factors.at(shifted.h, team, counters)?;
