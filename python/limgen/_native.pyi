@@ -69,6 +69,13 @@ class Run:
 
 def check(contents: bytes, strict: bool) -> str: ...
 def interpolate(mesh: Sequence[Any], values: Array, points: Array) -> Array: ...
+def picture(
+    names: tuple[Sequence[str], Sequence[tuple[str, bool]]],
+    times: Sequence[float],
+    frames: Array,
+    mesh: Sequence[Any],
+    reports: Sequence[tuple[str, Array]],
+) -> bytes: ...
 def claim(exception: BaseException) -> bool: ...
 def design(
     nodes: Mapping[str, object],

@@ -41,10 +41,11 @@ class PdeSolution(Solution):
     #: Each `report` of the text under its name, with a value for each time.
     reports: dict[str, Array] = field(default_factory=dict, repr=False)
     #: The run's own mesh, and its frames there if they are not `y`.
-    _mesh: list[Any] | None = field(default=None, repr=False)
+    _mesh: tuple[Any, ...] | None = field(default=None, repr=False)
     _nodal: Array | None = field(default=None, repr=False)
     #: Each unknown in the last frame, on that mesh.
     _last: list[tuple[str, Array]] | None = field(default=None, repr=False)
+    _time_name: str = field(default="t", repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"reports": {}} | state)
@@ -68,6 +69,16 @@ class PdeSolution(Solution):
             name: own if np.iscomplexobj(self.fields[name]) else own.real.copy()
             for name, own in zip(self.fields, np.moveaxis(found, -2, 0), strict=True)
         }
+
+    def _repr_png_(self) -> bytes | None:
+        """Its picture, which a notebook shows."""
+        if self._mesh is None or not len(self.t):
+            return None
+        unknowns = [(name, np.iscomplexobj(own)) for name, own in self.fields.items()]
+        frames = np.moveaxis(self.y if self._nodal is None else self._nodal, -1, 0)
+        reports = [(name, flat(own, complex)) for name, own in self.reports.items()]
+        names = [self._time_name, *self.grid], unknowns
+        return _native.picture(names, self.t.tolist(), flat(frames, complex), self._mesh, reports)
 
     def _start(self, native: _native.Pde) -> _native.Pde:
         """A problem that starts from the last frame."""
@@ -160,7 +171,7 @@ class Pde:
         `grid` is the number of points along each axis, or along all, in place of limgen's choice.
         If a limit stops the refinement first, there is a warning. `time_limit` is one, in seconds:
         the result is then the best so far, with its estimate. `seed` is that of the text's `random`
-        functions, by default 0. The last frame of the solution `start` gives the initial conditions.
+        functions, by default 0. The last frame of `start` gives the initial conditions.
 
         The other keywords are those of `limgen.solve`. `atol` is one number, or one for each
         unknown. Events and the callback get u in the shape of `y` without its times. Events are
@@ -217,7 +228,9 @@ class Pde:
                 None if callback is None else in_shape(stopper(callback, None, Ranks())),
                 report,
             )
-            found = native.solve(settings, wanted, points_of(grid), seconds, on_grid, t_eval is None)
+            found = native.solve(
+                settings, wanted, points_of(grid), seconds, on_grid, t_eval is None
+            )
 
         on_grid([len(axis) for axis in found["grid"]])
         watched = None if events is None else crossings
@@ -266,6 +279,7 @@ class Pde:
                 name: values if is_complex else values.real.copy()
                 for name, values, is_complex in found["reports"]
             },
+            _time_name=native.time_name,
             _last=found["last"],
             _mesh=found["mesh"],
             _nodal=nodal,

@@ -30,7 +30,7 @@ mod _native {
         dense::Dense,
         interpreter::{claim, end_runs},
         method::{Method, check, design},
-        pde::{Pde, interpolate},
+        pde::{Pde, interpolate, picture},
         run::Run,
     };
 

@@ -4,7 +4,8 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use limgen::Complex64;
-use limgen::pde::{Data, Error, Interpolant, Options, PlainAxis, Progress, Start};
+use limgen::cli::Picture;
+use limgen::pde::{Data, Error, Interpolant, Options, PlainMesh, Progress, Start};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -54,7 +55,7 @@ impl Pde {
         &self,
         py: Python,
         grid: Vec<(String, Vec<f64>)>,
-        mesh: Option<Vec<PlainAxis>>,
+        mesh: Option<PlainMesh>,
         fields: Vec<(String, Values)>,
     ) -> PyResult<Self> {
         let fields = fields
@@ -170,7 +171,7 @@ impl Pde {
         (solution.run.states, solution.run.error_estimate) = (solution.frames, solution.time_error);
         let dict = to_dict(py, solution.run, 0, failure)?;
         dict.set_item("grid", solution.grid)?;
-        dict.set_item("mesh", solution.interpolant.axes())?;
+        dict.set_item("mesh", solution.interpolant.plain())?;
         let nodal = solution
             .interpolant
             .nodal
@@ -197,11 +198,40 @@ impl Pde {
 #[pyfunction]
 pub fn interpolate<'py>(
     py: Python<'py>,
-    mesh: Vec<PlainAxis>,
+    mesh: PlainMesh,
     values: PyReadonlyArray1<Complex64>,
     points: PyReadonlyArray1<f64>,
 ) -> PyResult<Bound<'py, PyArray1<Complex64>>> {
     let (values, points) = (values.as_slice()?, points.as_slice()?);
     let found = unlocked(py, || Interpolant::evaluate(mesh, values, points))?;
     Ok(PyArray1::from_vec(py, found.map_err(bad_input)?))
+}
+
+/// A solution as a PNG file. The `frames` lie one after the other.
+#[pyfunction]
+pub fn picture(
+    py: Python,
+    names: (Vec<String>, Vec<(String, bool)>),
+    times: Vec<f64>,
+    frames: Values,
+    mesh: PlainMesh,
+    reports: Vec<(String, Values)>,
+) -> PyResult<Vec<u8>> {
+    let frames = frames.as_slice()?;
+    let frames = frames
+        .chunks((frames.len() / times.len().max(1)).max(1))
+        .map(Into::into)
+        .collect();
+    let reports = reports
+        .into_iter()
+        .map(|(name, values)| Ok((name, values.as_slice()?.into())));
+    let picture = Picture::new(
+        names.0,
+        names.1,
+        (times, frames),
+        mesh,
+        reports.collect::<PyResult<_>>()?,
+    )
+    .map_err(bad_input)?;
+    unlocked(py, || picture.png())?.map_err(bad_input)
 }

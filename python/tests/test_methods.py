@@ -103,7 +103,7 @@ def test_an_example_ends_in_a_picture(example, tmp_path, monkeypatch):
     assert (tmp_path / f"{example.stem}.png").stat().st_size > 10_000
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/equations.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/tutorial-equation.md"])
 def test_the_manuals_programs_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     programs = re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.S)

@@ -138,7 +138,7 @@ def test_at_gives_any_points_of_each_frame():
         assert np.isnan(sol.at(x=-1, y=0)["u"]).all()
     with pytest.raises(TypeError, match="x and y"):
         sol.at(x=1)
-    sol._mesh[0] = ([0.0], [], False, 96, 4)
+    sol._mesh[0][0] = ([0.0], [], False, 96, 4, 0)
     with pytest.raises(ValueError, match="do not fit"):
         sol.at(x=1, y=1)
     del sol._mesh

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::method_args::MethodArgs;
-use super::output::{self, Destination};
+use super::output;
+use super::plot::PlotFile;
 use super::{Failure, plot, progress};
 use crate::analysis::analyze_corrected;
 
@@ -25,21 +26,21 @@ pub struct Args {
     )]
     corrections: usize,
     /// Draw the stability region, the eigenvalues, the gain, the reaction limit and the noise
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     #[command(flatten)]
     method: MethodArgs,
 }
 
 pub fn run(args: &Args) -> Result<(), Failure> {
-    let picture = Destination::optional("--plot", args.plot.as_ref(), &["svg"])?;
+    let picture = PlotFile::new(args.plot.as_ref(), false)?;
     let method = args.method.build()?;
     let analysis =
         progress::spinning("analysing", || analyze_corrected(&method, args.corrections))?;
     if let Some(file) = picture {
-        file.write(progress::spinning("drawing", || {
-            plot::analysis::draw(&method, &analysis)
-        })?)?;
+        file.draw(&progress::spinning("drawing", || {
+            plot::analysis::panels(&method, &analysis)
+        }))?;
     }
     match args.json {
         true => output::print(analysis.to_json()),

@@ -4,7 +4,7 @@ use clap::ValueEnum;
 
 use super::Failure;
 use super::converge_args::Args;
-use super::output::Destination;
+use super::plot::PlotFile;
 use super::problem_args::integrate;
 use super::reference::{self, Reference};
 use super::series::{Measurement, Series};
@@ -22,7 +22,7 @@ const MAX_KEPT: usize = 1 << 27;
 type Runs = Vec<Result<Outcome, crate::Error>>;
 
 pub fn run(args: &Args) -> Result<(), Failure> {
-    let picture = Destination::optional("--plot", args.plot.as_ref(), &["svg"])?;
+    let picture = PlotFile::new(args.plot.as_ref(), false)?;
     let Some(problem) = args.problem.built_in()? else {
         return super::typed::converge::run(args, picture);
     };

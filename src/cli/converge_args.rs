@@ -42,7 +42,7 @@ pub struct Args {
     #[arg(long)]
     pub norm: Option<Norm>,
     /// Draw error against h, and time against error
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE")]
     pub plot: Option<PathBuf>,
     #[command(flatten)]
     pub method: MethodArgs,

@@ -27,6 +27,10 @@ mod typed;
 mod typed;
 mod versus;
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use plot::fields::Picture;
+
 use std::ffi::OsString;
 use std::process::ExitCode;
 

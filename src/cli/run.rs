@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use super::output::{self, Destination, aligned};
+use super::plot::PlotFile;
 use super::problem_args::{integrate, prepare, prepare_if_given};
 use super::run_args::Args;
 use super::{Failure, plot, save};
@@ -32,7 +33,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         )));
     }
     let state_file = Destination::optional("--save", args.save.as_ref(), &["npy", "csv"])?;
-    let picture = Destination::optional("--plot", args.plot.as_ref(), &["svg"])?;
+    let picture = PlotFile::new(args.plot.as_ref(), false)?;
     let mut simulation = args.problem.simulation(problem, args.rtol.is_some())?;
     if picture.is_some() {
         simulation.samples = SAMPLES;
@@ -77,7 +78,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         }
     }
     if let Some(file) = picture {
-        file.write(plot::solution::draw(&simulation, &outcome)?)?;
+        file.draw(&plot::solution::panels(&simulation, &outcome))?;
     }
     match args.problem.json {
         true => output::print_json(&to_json(&simulation, order, &outcome)),

@@ -56,9 +56,8 @@ pub struct Args {
     /// or .csv
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
-    /// Draw the solution; for a built-in problem also the mass, the energy and, with --rtol, the
-    /// step
-    #[arg(long, value_name = "FILE.svg")]
+    /// Draw the solution as .svg or .png, or a typed one as a film in .gif. A built-in problem also gets its mass, its energy and, with --rtol, its step
+    #[arg(long, value_name = "FILE")]
     pub plot: Option<PathBuf>,
     #[command(flatten)]
     pub method: MethodArgs,

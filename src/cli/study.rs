@@ -3,7 +3,8 @@
 use clap::ValueEnum;
 use serde_json::json;
 
-use super::output::{self, Destination};
+use super::output;
+use super::plot::PlotFile;
 use super::series::{Measurement, Row, Series};
 use super::sweep::Setting;
 use super::{Failure, plot};
@@ -39,9 +40,9 @@ pub struct Study {
 }
 
 impl Study {
-    pub fn publish(&self, picture: Option<Destination>, as_json: bool) -> Result<(), Failure> {
+    pub fn publish(&self, picture: Option<PlotFile>, as_json: bool) -> Result<(), Failure> {
         if let Some(file) = picture {
-            file.write(plot::convergence::draw(&self.problem, &self.series)?)?;
+            file.draw(&plot::convergence::panels(&self.problem, &self.series))?;
         }
         match as_json {
             true => output::print_json(&to_json(self))?,

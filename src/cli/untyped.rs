@@ -11,9 +11,9 @@ pub mod run {
 }
 
 pub mod converge {
-    use crate::cli::{Failure, converge_args::Args, output::Destination};
+    use crate::cli::{Failure, converge_args::Args, plot::PlotFile};
 
-    pub fn run(args: &Args, _: Option<Destination>) -> Result<(), Failure> {
+    pub fn run(args: &Args, _: Option<PlotFile>) -> Result<(), Failure> {
         Err(args.problem.no_such_problem(super::CAUSE))
     }
 }

@@ -43,7 +43,7 @@ pub fn find(model: &Model) -> Breakpoints {
 
 /// The jumps and kinks of some expressions within an axis.
 pub fn along(algebra: &Algebra, roots: &[Id], axis: usize) -> Vec<f64> {
-    let ends @ [low, high] = algebra.domain[axis];
+    let ends @ [low, high] = algebra.axes[axis].ends;
     if !algebra
         .subexpressions(roots)
         .iter()

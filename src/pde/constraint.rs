@@ -102,13 +102,22 @@ impl Model {
 
     /// The constrained unknowns that must be found for some expressions, in order.
     pub fn constraints_for(&self, algebra: &Algebra, roots: &[Id]) -> Vec<usize> {
-        let mut needed = algebra.unknowns_in(roots);
+        let values = self.implicit_conditions().map(|own| own.value.value);
+        let mut needed =
+            algebra.unknowns_in(&values.chain(roots.iter().copied()).collect::<Vec<_>>());
         for k in self.constrained().rev() {
             if needed.contains(&k) {
                 needed.extend(algebra.unknowns_in(&[self.unknowns[k].rhs.value]));
             }
         }
         needed.split_off(&self.species()).into_iter().collect()
+    }
+
+    /// Whether the value of a boundary condition on unknown k holds that unknown.
+    pub fn has_condition_on_itself(&self, k: usize) -> bool {
+        self.implicit_conditions().any(|own| {
+            own.unknown == k && self.algebra.unknowns_in(&[own.value.value]).contains(&k)
+        })
     }
 
     /// What the boundary data of its unknowns add through a linear expression.
@@ -146,6 +155,7 @@ impl Model {
         algebra.substituted(operator, |_, node| {
             (*node == Node::Unknown(k)).then_some(ONE)
         }) == ZERO
+            && !self.has_condition_on_itself(k)
             && conditions.all(|own| own.weights[0] == Complex64::ZERO)
     }
 
@@ -158,7 +168,7 @@ impl Model {
             .into_iter()
             .filter(|jet| jet.0 == k)
             .collect();
-        let mean = algebra.mean(
+        let mean = algebra.average(
             residual,
             [0, 1, 2].map(|axis| own.iter().any(|jet| jet.1[axis] > 0)),
         );
@@ -168,7 +178,7 @@ impl Model {
                 .map(|term| algebra.call(Function::Abs, term))
                 .collect();
             let sum = algebra.sum(moduli);
-            algebra.mean(sum, [true; 3])
+            algebra.average(sum, [true; 3])
         })
     }
 

@@ -52,12 +52,18 @@ pub struct AxisFeatures {
 
 fn data(model: &mut Model, are_whole: bool) -> Vec<Id> {
     let right_hand_sides = model.right_hand_sides();
+    let implicit = model.implicit_conditions().map(|own| own.value.value);
+    let roots: Vec<_> = implicit.chain(right_hand_sides.clone()).collect();
     let algebra = &mut model.algebra;
-    let mut all = algebra.subexpressions(&right_hand_sides);
+    let mut all = algebra.subexpressions(&roots);
     all.retain(|&id| algebra.contains(id, flags::UNKNOWN));
     let operands = |id: Id| match algebra[id].clone() {
         Node::Product(mut factors) if are_whole => {
-            factors.retain(|factor| !algebra.contains(factor.0, flags::UNKNOWN));
+            // The poles of a metric need no mesh.
+            let is_radius = |id: Id| matches!(algebra[id], Node::Coordinate(axis) if algebra.axes[axis].has_centre());
+            factors.retain(|factor| {
+                !algebra.contains(factor.0, flags::UNKNOWN) && !is_radius(factor.0)
+            });
             vec![algebra.product(factors)]
         }
         node => node.operands(),
@@ -71,6 +77,10 @@ fn data(model: &mut Model, are_whole: bool) -> Vec<Id> {
             && !algebra.contains(id, flags::UNKNOWN)
             && !matches!(algebra[id], Node::Coordinate(_))
     });
+    // Only their values within the domain count.
+    data.iter_mut()
+        .filter(|_| are_whole)
+        .for_each(|id| *id = algebra.times(algebra.indicator, *id));
     data.sort();
     data.dedup();
     data
@@ -92,7 +102,9 @@ impl Features {
         let [data, whole_data] = [false, true].map(|are_whole| data(model, are_whole));
         let (model, algebra) = (&*model, &model.algebra);
         let mut sharp = algebra.subexpressions(&data);
-        sharp.retain(|&id| algebra[id].is_sharp() && algebra.contains(id, flags::SPACE));
+        sharp.retain(|&id| {
+            algebra[id].is_sharp() && algebra.contains(id, flags::SPACE) && id != algebra.indicator
+        });
         let is_aligned = |&id: &Id| {
             !algebra.contains(id, flags::TIME | flags::FIELD)
                 && algebra.coordinates(id).iter().filter(|&&has| has).count() == 1
@@ -125,6 +137,7 @@ impl Features {
             let mut own = features.bisected(model, axis);
             own.breaks = breakpoints::along(algebra, &sharp, axis);
             own.add_knots(algebra, &features.data, axis);
+            own.add_cuts(&model.axes[axis], &model.domain.cuts[axis]);
             features.axes.push(own);
         }
         features
@@ -206,6 +219,28 @@ impl AxisFeatures {
             }
         }
         *self = std::mem::take(self).sorted();
+    }
+
+    /// Breaks at the cuts of the domain. No probe stays on one, nor so near a centre that the terms of a
+    /// Laplacian lose their digits.
+    fn add_cuts(&mut self, axis: &Axis, cuts: &[f64]) {
+        let is_apart = |x: &f64| cuts.iter().all(|cut| (cut - x).abs() > 64.0 * axis.slack());
+        self.probes
+            .retain(|x| is_apart(x) && !(axis.has_centre() && *x < 1e-4 * axis.length()));
+        self.breaks.retain(is_apart);
+        self.breaks.extend(cuts);
+        self.breaks.sort_by(f64::total_cmp);
+        // No element has two corners.
+        let between = self
+            .breaks
+            .windows(2)
+            .filter(|ends| ends.iter().all(|end| cuts.contains(end)));
+        self.breaks.extend(
+            between
+                .map(|ends| ends[0].midpoint(ends[1]))
+                .collect::<Vec<_>>(),
+        );
+        self.breaks.sort_by(f64::total_cmp);
     }
 
     fn sorted(mut self) -> Self {

@@ -11,7 +11,7 @@ use super::observables::{Numbers, Observables, check_balance, hidden_unknowns};
 use super::options::{Options, Progress};
 use super::regrowth::Regrowth;
 use super::space::discretization::{Discretization, initial_values};
-use super::space::mesh::{Mesh, outer_product};
+use super::space::mesh::Mesh;
 use super::space::spectra::norm;
 use super::switches::Switches;
 use super::system::System;
@@ -101,7 +101,7 @@ impl RunPlan<'_> {
     fn run_as<T: Scalar>(mut self, options: &mut Options) -> Result<RunResult, Error> {
         let (model, mesh, times) = (&self.system.model, self.mesh, self.times);
         let in_text = |diagnostic: Diagnostic| diagnostic.in_text(self.text);
-        let (output, [start, _]) = (mesh.for_output(options.has_own_points()), model.time_span);
+        let (output, [start, _]) = (options.output_mesh(mesh), model.time_span);
         let (species, offsets) = (model.outputs.len(), &self.system.output_offsets());
         if times.len().saturating_mul(output.size() * species) > MAX_VALUES {
             return Err(Error::Option(format!(
@@ -293,7 +293,7 @@ impl RunResult {
         let (start, common) = (self.run.step_times[0], coarse.mesh.common(&self.mesh));
         let (maps, weights) = (
             [self, coarse].map(|own| own.mesh.resampling(&common)),
-            outer_product(&common.weights()),
+            common.point_weights(),
         );
         // The final times differ only if a terminal event has ended a run.
         let length = (self.run.time - start).abs().max(f64::MIN_POSITIVE);

@@ -19,6 +19,7 @@
 mod algebra;
 mod breakpoints;
 mod constraint;
+mod domain;
 mod error;
 mod features;
 mod fields;
@@ -66,17 +67,20 @@ pub use options::{Options, Progress};
 pub use solution::{Distance, Report, Solution};
 #[doc(hidden)]
 pub use {
-    interpolant::{Interpolant, PlainAxis},
+    interpolant::{Interpolant, PlainAxis, PlainMesh},
     start::Start,
 };
 
-#[cfg(feature = "program")]
+#[cfg(feature = "cli")]
 pub(crate) use {
     algebra::print::short,
+    domain::polar_pair,
     error::printable,
+    interpolant::mesh_of,
     language::{MAX_BYTES, constant},
     options::DEFAULT_RTOL,
     refine::sized,
+    space::mesh::{Mesh, Resampling},
 };
 
 /// The most values of all unknowns on a grid that the caller gives.
@@ -175,8 +179,19 @@ impl Pde {
                 .into());
         }
         let breakpoints = breakpoints::find(&model);
+        let features = Features::new(&mut model, &breakpoints);
+        if missing_start.is_none() && !Method::exists(&model, &features) {
+            let cause = "this domain needs spectral elements, whose weak form does not hold this equation: it takes \
+                derivatives of order 1, 2 or 4, a jump only in the coefficient of a flux, and up to 32 jumps along an axis";
+            return Err(model.unknowns[0]
+                .rhs
+                .span
+                .error(cause)
+                .in_text(&text)
+                .into());
+        }
         Ok(Self {
-            features: Features::new(&mut model, &breakpoints),
+            features,
             text,
             inputs,
             missing_start,
@@ -215,7 +230,7 @@ impl Pde {
     }
 
     /// The problem with another final time.
-    #[cfg(feature = "program")]
+    #[cfg(feature = "cli")]
     pub(crate) fn ending_at(self, end: f64) -> Result<Self, Error> {
         Self::read(
             self.text,
@@ -269,7 +284,7 @@ impl Pde {
         self.model.time_span
     }
 
-    #[cfg(feature = "program")]
+    #[cfg(feature = "cli")]
     pub(crate) fn has_closed_form(&self) -> bool {
         self.model
             .outputs
@@ -278,15 +293,15 @@ impl Pde {
     }
 
     /// The distance between the final states of two solutions on one grid.
-    #[cfg(feature = "program")]
+    #[cfg(feature = "cli")]
     pub(crate) fn distance(&self, own: &Solution, other: &Solution) -> Distance {
-        let grid = space::grid::Grid::new(
+        let mesh = space::mesh::Mesh::equally_spaced(
             &self.model.axes,
             &own.grid.iter().map(Vec::len).collect::<Vec<_>>(),
         );
         let pairs = own.run.state.iter().zip(&other.run.state).enumerate();
         Distance::of(
-            &grid,
+            &mesh,
             pairs.map(|(k, (&own, &other))| (k / self.model.outputs.len(), [own, other])),
             0.0,
         )
@@ -317,7 +332,7 @@ impl Pde {
             }
             _ => {}
         }
-        let method = Method::for_given_grid(&self.model);
+        let method = Method::for_given_grid(&self.model, &self.features);
         let fewest = |axis| fewest_points(&self.model, &method, axis);
         if let Some(axis) = (0..axes.len()).find(|&axis| points[axis] < fewest(axis)) {
             return Err(format!(
@@ -454,8 +469,9 @@ impl Pde {
 /// The split of the method that a search tries first.
 impl fmt::Display for Pde {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.split_text(
-            &Method::candidates(&self.model, &self.features, &Options::default().settings)[0],
-        ))
+        let methods = Method::candidates(&self.model, &self.features, &Options::default().settings);
+        methods
+            .first()
+            .map_or(Ok(()), |method| f.write_str(&self.split_text(method)))
     }
 }

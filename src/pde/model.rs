@@ -6,6 +6,8 @@ use num_complex::Complex64;
 
 use super::algebra::print::Printer;
 use super::algebra::{Algebra, Id, Node, Orders, ZERO, flags};
+pub use super::domain::Axis;
+use super::domain::{Domain, polar_pair};
 use super::error::Span;
 
 #[derive(Clone, Debug)]
@@ -15,6 +17,7 @@ pub struct Model {
     pub time_name: String,
     pub time_span: [f64; 2],
     pub axes: Vec<Axis>,
+    pub domain: Domain,
     /// Those that evolve, and then those that constraints give, each after all that it needs.
     pub unknowns: Vec<Unknown>,
     pub boundary_conditions: Vec<BoundaryCondition>,
@@ -26,32 +29,6 @@ pub struct Model {
     /// Whether a nonlinear diffusivity nearly vanishes somewhere at the initial condition, as in
     /// the porous medium equation.
     pub is_degenerate: bool,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Axis {
-    pub name: String,
-    pub ends: [f64; 2],
-    pub is_periodic: bool,
-    pub span: Span,
-}
-
-impl Axis {
-    pub fn length(&self) -> f64 {
-        self.ends[1] - self.ends[0]
-    }
-
-    /// The point of the range that x stands for. `None` if it is beyond a boundary by more than
-    /// round-off.
-    pub fn within(&self, x: f64) -> Option<f64> {
-        let [low, high] = self.ends;
-        let slack = 4.0 * f64::EPSILON * low.abs().max(high.abs());
-        match (low - slack..=high + slack).contains(&x) {
-            true => Some(x.clamp(low, high)),
-            false => (self.is_periodic && x.is_finite())
-                .then(|| low + (x - low).rem_euclid(self.length())),
-        }
-    }
 }
 
 /// An expression, with its span in the text.
@@ -93,13 +70,14 @@ pub struct Report {
     pub point: Vec<f64>,
 }
 
-/// Σ_k weights_k ∂^k u = value, at one end of an axis. The weights [1] give a Dirichlet condition,
-/// [0, 1] a Neumann condition, and [a, 1] a Robin condition.
+/// Σ_k weights_k ∂^k u = value, on one face. The weights [1] give a Dirichlet condition,
+/// [0, 1] a Neumann condition, and [a, 1] a Robin condition. The value has all other terms, so it may hold unknowns.
 #[derive(Clone, Debug)]
 pub struct BoundaryCondition {
     pub unknown: usize,
+    /// The index of its face, and the axis of that one's normal.
+    pub face: usize,
     pub axis: usize,
-    pub end: usize,
     /// Normalised so that the highest derivative has the weight 1.
     pub weights: Vec<Complex64>,
     pub value: Spanned,
@@ -137,6 +115,9 @@ impl Model {
                 .unknowns
                 .iter()
                 .any(|own| self.algebra.contains(own.rhs.value, flags::MEAN))
+            || self
+                .implicit_conditions()
+                .any(|own| self.algebra.contains(own.value.value, flags::MEAN))
     }
 
     /// The evolving unknown that an output is, if it is one.
@@ -195,22 +176,49 @@ impl Model {
         1 + usize::from(self.is_complex())
     }
 
-    /// The boundary conditions on an unknown at one end of an axis, each with its index in the
-    /// model.
+    /// The boundary conditions on an unknown at a face, each with its index in the model.
+    pub fn conditions_on(&self, unknown: usize, face: usize) -> Vec<(usize, &BoundaryCondition)> {
+        let all = self.boundary_conditions.iter().enumerate();
+        all.filter(|(_, own)| (own.unknown, own.face) == (unknown, face))
+            .collect()
+    }
+
+    /// Likewise at one end of an axis of a box.
     pub fn conditions_at(
         &self,
         unknown: usize,
         axis: usize,
         end: usize,
     ) -> Vec<(usize, &BoundaryCondition)> {
-        let is_there = |(_, condition): &(usize, &BoundaryCondition)| {
-            (condition.unknown, condition.axis, condition.end) == (unknown, axis, end)
+        let face = self.domain.faces_along(axis).nth(end);
+        face.map_or(Vec::new(), |face| self.conditions_on(unknown, face.0))
+    }
+
+    /// The boundary conditions whose values hold unknowns: nonlinear or coupled ones, and those with
+    /// variable coefficients. Only their weights are in L.
+    pub fn implicit_conditions(&self) -> impl Iterator<Item = &BoundaryCondition> {
+        (self.boundary_conditions.iter())
+            .filter(|own| self.algebra.contains(own.value.value, flags::UNKNOWN))
+    }
+
+    /// Whether all of those give the flux of an equation of second order from the unknowns at the same
+    /// point. On elements they then act as reactions at the nodes of the boundary.
+    pub fn has_pointwise_conditions(&self) -> bool {
+        let highest = self.highest_orders();
+        self.implicit_conditions().all(|own| {
+            (own.weights.len(), highest[own.unknown][own.axis]) == (2, 2)
+                && !self.algebra.contains(own.value.value, flags::DERIVATIVE)
+        })
+    }
+
+    /// Whether differences on equally spaced points cannot serve.
+    pub fn needs_elements(&self) -> bool {
+        // At a centre they take only the limit of a radial operator of second order.
+        let is_singular = |k: usize| {
+            let is_high = || self.highest_orders().iter().any(|own| own[k] > 2);
+            self.axes[k].has_centre() && (polar_pair(&self.axes).is_some() || is_high())
         };
-        self.boundary_conditions
-            .iter()
-            .enumerate()
-            .filter(is_there)
-            .collect()
+        !self.domain.is_box() || (0..self.axes.len()).any(is_singular)
     }
 
     pub fn text(&self, id: Id) -> String {

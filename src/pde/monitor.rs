@@ -3,7 +3,7 @@
 
 use num_complex::Complex64;
 
-use super::space::mesh::{Mesh, Spectra, outer_product};
+use super::space::mesh::{Mesh, Spectra};
 use super::space::spectra::{MeshAnalyser, norm, raise};
 
 /// A state is sampled after this fraction of the interval, or once the elapsed time has doubled.
@@ -40,7 +40,7 @@ pub struct Monitor<'a> {
 impl<'a> Monitor<'a> {
     pub fn new(mesh: &'a Mesh, time_span: [f64; 2], times: &[f64], initial: &[Complex64]) -> Self {
         let (analyser, species) = (MeshAnalyser::new(mesh), initial.len() / mesh.size());
-        let weights = outer_product(&mesh.weights());
+        let weights = mesh.point_weights();
         let median = |k: usize| {
             let values = initial[k..].iter().step_by(species).map(|value| value.re);
             let mut pairs: Vec<_> = values.zip(&weights).collect();

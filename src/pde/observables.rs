@@ -7,7 +7,7 @@ use super::algebra::print::short;
 use super::error::Diagnostic;
 use super::model::{Model, Report};
 use super::space::discretization::{Discretization, OutputMap};
-use super::space::mesh::{Mesh, outer_product};
+use super::space::mesh::Mesh;
 use super::space::spectra::norm;
 use crate::Scalar;
 
@@ -24,6 +24,8 @@ pub struct Observables<'a> {
     /// of the `floating` constraints.
     numbers: Option<OutputMap>,
     floating: Vec<usize>,
+    /// A point of the mesh that is in no hole.
+    inside: usize,
 }
 
 /// The numbers of one state.
@@ -60,6 +62,13 @@ impl<'a> Observables<'a> {
             mesh: discrete.mesh,
             outputs: discrete.at_points(given, &outputs),
             numbers: (!numbers.is_empty()).then(|| discrete.at_points(&model, &numbers)),
+            inside: discrete
+                .mesh
+                .outside()
+                .into_iter()
+                .zip(0..)
+                .take_while(|(point, k)| point == k)
+                .count(),
             floating,
         }
     }
@@ -73,7 +82,8 @@ impl<'a> Observables<'a> {
             let all = self.mesh.at(&values, &own.point);
             Complex64::new(all[2 * k].re, all[2 * k + 1].re)
         };
-        let imbalances = values[2 * self.model.reports.len()..]
+        let inside = self.inside * values.len() / self.mesh.size();
+        let imbalances = values[inside..][2 * self.model.reports.len()..]
             .chunks(2)
             .map(|pair| [pair[0].re, pair[1].re]);
         Numbers {
@@ -93,7 +103,7 @@ impl<'a> Observables<'a> {
             None => {
                 let own = norm(
                     values[j..].iter().step_by(outputs.len()).copied(),
-                    &outer_product(&self.mesh.weights()),
+                    &self.mesh.point_weights(),
                 );
                 peaks[j] = f64::max(peaks[j], own);
                 Some(own.max(DEPTH * peaks[j]).max(f64::MIN_POSITIVE))

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use num_complex::Complex64;
 
+use super::space::mesh::Mesh;
 use crate::{BoxError, Event, Settings};
 
 /// The tolerance of [`Options::default`].
@@ -69,9 +70,9 @@ impl<'a> Options<'a> {
         }
     }
 
-    /// Whether results are to stay on the points of the run.
-    pub(super) fn has_own_points(&self) -> bool {
-        self.grid.is_some() || self.keeps_uniform
+    /// The equally spaced points for the results of a run on a mesh.
+    pub(super) fn output_mesh(&self, mesh: &Mesh) -> Mesh {
+        mesh.for_output(self.grid.as_deref(), self.keeps_uniform)
     }
 
     /// Fixes the number of equally spaced points along each axis, or along all, boundary points included. No error

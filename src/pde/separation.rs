@@ -5,7 +5,7 @@ use num_complex::Complex64;
 
 use super::algebra::{Algebra, Id, Node, Orders, ZERO, along, flags};
 use super::constraint::{Dependence, NetOrders, total};
-use super::model::Model;
+use super::model::{BoundaryCondition, Model};
 use super::space::grid::{ALL, Grid};
 
 /// A decay rate is stiff if rate × interval exceeds this.
@@ -79,8 +79,12 @@ pub fn separate(
         .boundary_conditions
         .iter()
         .filter(|own| own.unknown < model.species());
-    conditions
-        .all(|own| own.weights.iter().all(|weight| weight.im == 0.0))
+    let highest = model.highest_orders();
+    let is_symmetric = |own: &BoundaryCondition| {
+        own.weights.iter().all(|weight| weight.im == 0.0)
+            && own.weights.len() <= highest[own.unknown][own.axis].max(1)
+    };
+    (conditions.all(is_symmetric) && model.domain.is_box() && model.has_pointwise_conditions())
         .then_some(())?;
     let terms: Vec<_> = (0..model.species())
         .map(|k| model.algebra.terms(model.unknowns[k].rhs.value))
@@ -158,7 +162,7 @@ impl Equations<'_> {
         if self.is_by_modes {
             let is_even = |term: &Monomial| {
                 (0..3).all(|axis| {
-                    term.orders[axis] % 2 == 0
+                    term.orders[axis].is_multiple_of(2)
                         && (term.orders[axis] == 0 || !self.on_elements[axis])
                 })
             };

@@ -4,13 +4,15 @@ use std::collections::HashMap;
 
 use num_complex::Complex64;
 
+use super::domain::measure;
 use super::integrate::RunResult;
 use super::interpolant::Interpolant;
 use super::method::Method;
-use super::model::{Axis, Model, Output};
+use super::model::{Model, Output};
 use super::options::Options;
 use super::space::discretization::initial_values;
-use super::space::grid::{ALL, Grid, indices_of};
+use super::space::mesh::Mesh;
+use super::space::sampling::sample;
 use crate::stepper::linear::MIN_SCALE_RATIO;
 
 /// What [`Pde::solve`](super::Pde::solve) found.
@@ -77,10 +79,7 @@ impl Solution {
             hidden,
             ..
         } = found;
-        let (output, start) = (
-            mesh.for_output(options.has_own_points()),
-            model.time_span[0],
-        );
+        let (output, start) = (options.output_mesh(&mesh), model.time_span[0]);
         if options.times.is_none() {
             times = vec![start, run.time];
             run.states = vec![found.initial, run.state.clone()];
@@ -132,14 +131,15 @@ impl Solution {
                 .zip(&times)
                 .filter(|own| *own.1 == start)
             {
-                *frame = initial_values(model, &output, || frame.clone());
+                let exact = initial_values(model, &output, || frame.clone());
+                (frame.iter_mut().zip(exact).filter(|pair| !pair.0.is_nan()))
+                    .for_each(|(value, exact)| *value = exact);
             }
         }
-        let grid = Grid::new(&model.axes, &output.points());
         Self {
-            grid: grid.coordinates(ALL),
+            grid: output.coordinates(),
             frames: std::mem::take(&mut run.states),
-            exact_error: Distance::from_exact(model, &grid, &run, &sizes),
+            exact_error: Distance::from_exact(model, &output, &run, &sizes),
             differences: mesh.describe(),
             interpolant: Interpolant { mesh, nodal, last },
             reports,
@@ -151,6 +151,24 @@ impl Solution {
             failure,
             method,
         }
+    }
+
+    /// Keeps the first frame and every `stride`-th after it.
+    #[cfg(feature = "cli")]
+    pub(crate) fn keep_every(&mut self, stride: usize) {
+        fn thin<T>(values: &mut Vec<T>, stride: usize) {
+            *values = values.drain(..).step_by(stride).collect();
+        }
+
+        thin(&mut self.times, stride);
+        self.interpolant
+            .nodal
+            .iter_mut()
+            .chain([&mut self.frames])
+            .for_each(|own| thin(own, stride));
+        self.reports
+            .iter_mut()
+            .for_each(|own| thin(&mut own.values, stride));
     }
 
     /// The unknowns in each frame at any point, to the accuracy of the run. A periodic axis wraps
@@ -181,20 +199,13 @@ impl Distance {
     /// The distance over pairs [value, reference], each with its grid point. The norm of the
     /// reference is taken as no less than `least`.
     pub(crate) fn of(
-        grid: &Grid,
+        mesh: &Mesh,
         pairs: impl Iterator<Item = (usize, [Complex64; 2])>,
         least: f64,
     ) -> Self {
-        let (shape, pairs) = (grid.shape(ALL), pairs.collect::<Vec<_>>());
-        let weight = |point| -> f64 {
-            let is_on_boundary = |axis: usize| {
-                !grid.axes[axis].is_periodic
-                    && [0, shape[axis] - 1].contains(&indices_of(point, shape)[axis])
-            };
-            (0..grid.axes.len())
-                .map(|axis| grid.spacing(axis) * if is_on_boundary(axis) { 0.5 } else { 1.0 })
-                .product()
-        };
+        let pairs: Vec<_> = pairs.filter(|own| !own.1[0].is_nan()).collect();
+        let (weights, volume) = (mesh.point_weights(), measure(&mesh.axes, [true; 3]));
+        let weight = |point: usize| volume * weights[point];
         let norm = |size: fn([Complex64; 2]) -> f64| {
             pairs.iter().fold(0.0, |norm: f64, &(point, pair)| {
                 norm.hypot(weight(point).sqrt() * size(pair))
@@ -216,7 +227,7 @@ impl Distance {
     /// The distance from the exact solution, over the points where that is finite.
     fn from_exact(
         model: &Model,
-        grid: &Grid,
+        mesh: &Mesh,
         run: &crate::Solution<Complex64>,
         sizes: &[f64],
     ) -> Option<Self> {
@@ -233,14 +244,14 @@ impl Distance {
                 .species_of(&model.outputs[k])
                 .and_then(|own| sizes.get(own));
             least = least.max(MIN_SCALE_RATIO * size.unwrap_or(&0.0));
-            let values = grid.sample(&model.algebra, exact.value, ALL, time);
+            let values = sample(&model.algebra, exact.value, &mesh.coordinates(), time);
             let finite = values
                 .values()
                 .enumerate()
                 .filter(|value| value.1.is_finite());
             pairs.extend(finite.map(|(point, exact)| (point, [frame[point * species + k], exact])));
         }
-        let volume: f64 = grid.axes.iter().map(Axis::length).product();
-        (!pairs.is_empty()).then(|| Self::of(grid, pairs.into_iter(), least * volume.sqrt()))
+        let volume = measure(&mesh.axes, [true; 3]);
+        (!pairs.is_empty()).then(|| Self::of(mesh, pairs.into_iter(), least * volume.sqrt()))
     }
 }

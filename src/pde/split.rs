@@ -26,9 +26,11 @@ impl Split {
         is_mild: bool,
     ) -> Self {
         let (mut right_hand_sides, is_complex) = (model.right_hand_sides(), model.is_complex());
+        let is_implicit = model.implicit_conditions().next().is_some();
+        let is_nonlocal = model.is_nonlocal();
         right_hand_sides.truncate(model.species());
         let (algebra, mut split) = (&mut model.algebra, Self::default());
-        let (mut reactions, mut has_derivatives) = (Vec::new(), false);
+        let (mut reactions, mut has_derivatives) = (Vec::new(), is_implicit);
         for (k, &rhs) in right_hand_sides.iter().enumerate() {
             let unknown = algebra.intern(Node::Unknown(k));
             let [mut linear, mut n, mut source, mut reaction] = [const { Vec::new() }; 4];
@@ -60,7 +62,9 @@ impl Split {
             let count = right_hand_sides.len();
             let entry = |k: usize| algebra.partial(reactions[k / count], (k % count, [0; 3]));
             let blocks: Vec<_> = (0..count * count).map(entry).collect();
-            split.jacobian = blocks.iter().any(|&entry| entry != ZERO).then_some(blocks);
+            split.jacobian =
+                (is_implicit || is_nonlocal || blocks.iter().any(|&entry| entry != ZERO))
+                    .then_some(blocks);
         }
         split
     }

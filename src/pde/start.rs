@@ -4,10 +4,10 @@ use num_complex::Complex64;
 
 use super::algebra::print::short;
 use super::algebra::{Algebra, Id};
+use super::domain::{Axis, Extent, is_in_hole, middle};
 use super::error::Error;
 use super::fields::{Data, Tabulated};
-use super::interpolant::{PlainAxis, mesh_of};
-use super::model::Axis;
+use super::interpolant::{PlainMesh, mesh_of};
 use super::solution::Solution;
 use super::space::mesh::Mesh;
 
@@ -25,7 +25,7 @@ impl Start {
     /// From what a saved run holds. An early one has no `mesh`.
     pub fn new(
         grid: Vec<(String, Vec<f64>)>,
-        mesh: Option<Vec<PlainAxis>>,
+        mesh: Option<PlainMesh>,
         fields: Vec<(String, Vec<Complex64>)>,
     ) -> Result<Self, Error> {
         let count = fields.first().map_or(0, |own| own.1.len());
@@ -60,13 +60,21 @@ impl Start {
     pub(super) fn field(
         &self,
         name: &str,
-        axes: &[Axis],
+        holes: &[Extent],
         algebra: &mut Algebra,
     ) -> Result<Option<Id>, String> {
         let Some((_, values)) = self.fields.iter().find(|own| own.0 == name) else {
             return Ok(None);
         };
+        let axes = &algebra.axes.clone();
         self.check_domain(axes)?;
+        if self.mesh.as_ref().is_some_and(|mesh| {
+            mesh.holes
+                .iter()
+                .any(|hole| !is_in_hole(holes, &middle(hole)))
+        }) {
+            return Err("the earlier run leaves out a part of this domain".into());
+        }
         let shape = self.mesh.as_ref().map_or_else(
             || self.grid.iter().map(|own| own.1.len()).collect(),
             Mesh::points,

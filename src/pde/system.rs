@@ -1,8 +1,8 @@
 //! A model as one method runs it: u' = Lu + N(u)u + f, as expressions. It knows no grid.
 
-use super::algebra::{Id, Node, ZERO};
+use super::algebra::{Id, Node, ZERO, flags};
 use super::constraint::is_steady;
-use super::method::{Form, Method};
+use super::method::{Form, Method, is_semilinear};
 use super::model::{BoundaryCondition, Model, Spanned};
 use super::separation::{Separable, separate};
 use super::split::Split;
@@ -25,6 +25,12 @@ pub struct System {
 impl System {
     pub fn new(model: &Model, method: &Method, offsets: &[f64]) -> Self {
         let mut model = with_implied_conditions(model, method);
+        // Elements have no node at a centre.
+        let is_at_centre =
+            |own: &BoundaryCondition| model.domain.faces[own.face].is_centre(&model.axes);
+        model
+            .boundary_conditions
+            .retain(|own| !(method.has_elements() && is_at_centre(own)));
         if offsets.iter().any(|&offset| offset != 0.0) {
             subtract(&mut model, offsets);
         }
@@ -37,7 +43,8 @@ impl System {
             }
             Form::Matrix => None,
         };
-        let is_mild = separable.is_some() || method.has_elements() && model.axes.len() > 1;
+        let is_mild = separable.is_some()
+            || method.has_elements() && model.axes.len() > 1 && is_semilinear(&model);
         let mut split = Split::new(&mut model, separable.as_deref(), &masses, is_mild);
         let sources = split.source.clone();
         for k in (0..masses.len()).filter(|&k| masses[k].is_some()) {
@@ -66,7 +73,7 @@ impl System {
             form: Form::Symbol { is_given: false },
             ..method.clone()
         };
-        let own = is_steady(algebra, operator, k)
+        let own = (is_steady(algebra, operator, k) && !model.has_condition_on_itself(k))
             .then(|| Self::without_offsets(&model.of_operator(k), &method))?;
         (own.separable.is_some() && own.split.n == [ZERO] && own.split.source == [ZERO])
             .then_some(own)
@@ -141,6 +148,9 @@ fn with_implied_conditions(model: &Model, method: &Method) -> Model {
         if let ([(only, 1)], [_]) = (&factors[..], &condition.weights[..])
             && let Node::Unknown(unknown) = model.algebra[*only]
             && highest[unknown][condition.axis] == 0
+            && !model
+                .algebra
+                .contains(condition.value.value, flags::UNKNOWN)
             && condition.unknown.max(unknown) < model.species()
             && model.unknowns[condition.unknown].rate.is_none()
         {

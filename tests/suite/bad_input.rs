@@ -112,7 +112,7 @@ fn bad_runs_are_refused_before_any_work() {
         ("run scalar --steps 1 --threads 0", "--threads"),
         ("run scalar --steps 1 --tolerance NaN", "--tolerance"),
         ("run scalar --steps 1 --save u.mat", ".npy or .csv"),
-        ("run scalar --steps 1 --plot u.png", ".svg"),
+        ("run scalar --steps 1 --plot u.jpg", ".svg"),
         (
             "run scalar --steps 1 --lambdas 0,i/2 --allow-complex",
             "not run",

@@ -3,28 +3,26 @@
 use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex64;
-use plotters::chart::SeriesLabelPosition;
-use plotters::style::RGBColor;
 
-use super::{Curve, GREY, Mark, Panel, rows_of_panels};
+use super::colours::GREY;
+use super::panel::AREA;
+use super::{Curve, Map, Mark, Panel};
 use crate::analysis::gain::Gain;
 use crate::analysis::linear_stability::StabilityFunction;
 use crate::analysis::reaction_limit::ReactionStep;
 use crate::analysis::report::{counted_corrections, short, significant};
 use crate::analysis::{Analysis, ReactionLimit, noise, noise_curves};
-use crate::cli::Failure;
 use crate::exact::complex_roots::roots;
 use crate::exact::parallel::map_rows;
 use crate::exact::polynomial::Polynomial;
 use crate::exact::unit_disc::root_radius;
 use crate::method::Method;
 
-const PIXELS: usize = 320;
-const SHADE: RGBColor = RGBColor(198, 224, 243);
+const PIXELS: usize = 500;
 /// The width of a panel's axes over their height, by which a circle stays round.
-const ASPECT: f64 = 1.1;
+const ASPECT: f64 = AREA.0 / AREA.1;
 
-pub fn draw(method: &Method, analysis: &Analysis) -> Result<String, Failure> {
+pub fn panels(method: &Method, analysis: &Analysis) -> Vec<Panel> {
     let gain = Gain::new(&method.feedback());
     let curve = (0..400)
         .map(|k| (f64::from(k) + 0.5) / 400.0)
@@ -41,12 +39,14 @@ pub fn draw(method: &Method, analysis: &Analysis) -> Result<String, Failure> {
         ..Panel::default()
     };
     let r = StabilityFunction::new(method.nodes.algebra.polynomial());
-    let mut step_limits = vec![reaction(method, analysis)];
-    step_limits.extend(noise_curves(method, analysis.corrections).map(noise));
-    rows_of_panels(&[
-        vec![region(&r), eigenvalues(&method.spectrum.chi[0]), gain],
-        step_limits,
-    ])
+    let mut panels = vec![
+        region(&r),
+        eigenvalues(&method.spectrum.chi[0]),
+        gain,
+        reaction(method, analysis),
+    ];
+    panels.extend(noise_curves(method, analysis.corrections).map(noise));
+    panels
 }
 
 /// The spectral radius of a step, which passes 1 at the reaction limit.
@@ -75,9 +75,8 @@ fn reaction(method: &Method, analysis: &Analysis) -> Panel {
     Panel {
         title: "reaction limit".into(),
         labels: ["h |N'(u)u|", "spectral radius of a step"].map(String::from),
-        ranges: Some([0.0..right, 0.0..HIGHEST]),
+        ranges: [Some([0.0, right]), Some([0.0, HIGHEST])],
         curves: [one].into_iter().chain(curves).collect(),
-        legend: Some(SeriesLabelPosition::LowerRight),
         ..Panel::default()
     }
 }
@@ -111,7 +110,10 @@ fn plane(title: &str, points: &[Complex64], least: f64) -> (Panel, f64) {
     let panel = Panel {
         title: title.into(),
         labels: ["real part", "imaginary part"].map(String::from),
-        ranges: Some([-ASPECT * reach..ASPECT * reach, -reach..reach]),
+        ranges: [
+            Some([-ASPECT * reach, ASPECT * reach]),
+            Some([-reach, reach]),
+        ],
         ..Panel::default()
     };
     (panel, reach)
@@ -147,30 +149,20 @@ fn region(r: &StabilityFunction) -> Panel {
     let singular = roots(&r.determinant);
     let (mut panel, reach) = plane("|R(z)| ≤ 1 (shaded) and the poles", &singular, 3.0);
     let along = |k: f64| reach * (2.0 * k / PIXELS as f64 - 1.0);
-    for row in (0..PIXELS).map(|row| row as f64) {
-        let is_stable = |column: usize| {
-            let z = Complex64::new(ASPECT * along(column as f64 + 0.5), along(row + 0.5));
-            log_size(&zeros, z) <= log_size(&poles, z)
-        };
-        let mut left = 0.0;
-        for run in (0..PIXELS)
-            .map(is_stable)
-            .collect::<Vec<_>>()
-            .chunk_by(|a, b| a == b)
-        {
-            let right = left + run.len() as f64;
-            if run[0] {
-                panel.patches.push((
-                    [
-                        (ASPECT * along(left), along(row)),
-                        (ASPECT * along(right), along(row + 1.0)),
-                    ],
-                    SHADE,
-                ));
-            }
-            left = right;
+    let pixel = |k: usize| {
+        let [x, y] = [k % PIXELS, k / PIXELS].map(|index| along(index as f64 + 0.5));
+        let z = Complex64::new(ASPECT * x, -y);
+        if log_size(&zeros, z) <= log_size(&poles, z) {
+            0
+        } else {
+            u8::MAX
         }
-    }
+    };
+    panel.map = Some(Map {
+        width: PIXELS,
+        pixels: (0..PIXELS * PIXELS).map(pixel).collect(),
+        scale: None,
+    });
     panel.curves = vec![
         Curve::new("", Mark::Line, GREY, [(0.0, -reach), (0.0, reach)]),
         crosses(&singular),

@@ -1,12 +1,10 @@
 //! The paper's two plots: error against h, and time against error.
 
-use plotters::chart::SeriesLabelPosition;
-
-use super::{Curve, Mark, Panel, Point, figure};
-use crate::cli::Failure;
+use super::scene::Point;
+use super::{Curve, Mark, Panel};
 use crate::cli::series::{Measurement, Series};
 
-pub fn draw(problem: &str, all: &[Series]) -> Result<String, Failure> {
+pub fn panels(problem: &str, all: &[Series]) -> Vec<Panel> {
     let curves = |is_named: bool, point: fn(&Measurement) -> Point| {
         let curve = |(colour, series): (usize, &Series)| {
             let points = series
@@ -27,19 +25,16 @@ pub fn draw(problem: &str, all: &[Series]) -> Result<String, Failure> {
             .filter(|curve| !curve.points.is_empty())
             .collect()
     };
-    figure(&[
-        Panel {
-            title: format!("{problem}: error against step"),
-            labels: ["log10 h", "log10 error"].map(String::from),
-            curves: curves(true, |run| (run.h.abs(), run.error)),
-            legend: Some(SeriesLabelPosition::LowerRight),
-            ..Panel::default()
-        },
-        Panel {
-            title: "time against error".into(),
-            labels: ["log10 error", "log10 seconds"].map(String::from),
-            curves: curves(false, |run| (run.error, run.seconds)),
-            ..Panel::default()
-        },
-    ])
+    vec![
+        Panel::new(
+            &format!("{problem}: error against step"),
+            ["log10 h", "log10 error"],
+            curves(true, |run| (run.h.abs(), run.error)),
+        ),
+        Panel::new(
+            "time against error",
+            ["log10 error", "log10 seconds"],
+            curves(false, |run| (run.error, run.seconds)),
+        ),
+    ]
 }

@@ -8,7 +8,7 @@ use zip::write::SimpleFileOptions;
 
 use super::data;
 use crate::cli::save;
-use crate::pde::{Pde, PlainAxis, Solution, Start};
+use crate::pde::{Interpolant, Pde, PlainMesh, Solution, Start};
 
 /// No name of a text starts with an underscore.
 const MESH: &str = "_mesh";
@@ -43,11 +43,11 @@ pub fn write(pde: &Pde, solution: &Solution) -> io::Result<Vec<u8>> {
     if !solution.reports.is_empty() {
         add("reports", reports(solution))?;
     }
-    let mesh: Vec<_> = pde
-        .axis_names()
-        .into_iter()
-        .zip(solution.interpolant.axes())
-        .collect();
+    let Interpolant { nodal, last, .. } = &solution.interpolant;
+    if nodal.is_none() && last.len() == names.len() {
+        return Ok(archive.finish()?.into_inner());
+    }
+    let mesh = (pde.axis_names(), solution.interpolant.plain());
     let mesh: Vec<_> = serde_json::to_string(&mesh)?
         .chars()
         .map(u32::from)
@@ -60,7 +60,7 @@ pub fn write(pde: &Pde, solution: &Solution) -> io::Result<Vec<u8>> {
             mesh.into_iter().flat_map(u32::to_le_bytes),
         ),
     )?;
-    for (name, values) in &solution.interpolant.last {
+    for (name, values) in last {
         let is_complex = values.iter().any(|z| z.im != 0.0);
         add(
             &format!("{LAST}{name}"),
@@ -84,7 +84,7 @@ fn reports(Solution { reports, times, .. }: &Solution) -> Vec<u8> {
     save::npy(&format!("[{fields}]"), &[times.len()], rows)
 }
 
-/// The last frame of a saved run. One without a mesh has only its equally spaced points.
+/// The last frame of a saved run. It has a mesh unless its equally spaced points say all.
 pub fn read(path: &Path, pde: &Pde) -> io::Result<Start> {
     let mut archive = zip::ZipArchive::new(std::fs::File::open(path)?)
         .map_err(|_| io::Error::other("it is no .npz file, or is cut short"))?;
@@ -111,9 +111,7 @@ pub fn read(path: &Path, pde: &Pde) -> io::Result<Start> {
         (pde.axis_names().into_iter().map(Into::into).collect(), None);
     if names.iter().any(|name| name == MESH) {
         let text: Vec<String> = npyz::NpyFile::new(&bytes(MESH)?[..])?.into_vec()?;
-        let (own, plain) = serde_json::from_str::<Vec<(String, PlainAxis)>>(&text.concat())?
-            .into_iter()
-            .unzip();
+        let (own, plain): (_, PlainMesh) = serde_json::from_str(&text.concat())?;
         (axes, mesh) = (own, Some(plain));
     }
     let (mut grid, mut fields) = (Vec::new(), Vec::new());

@@ -6,7 +6,8 @@ use super::Choices;
 use super::source::{Source, failure};
 use crate::cli::Failure;
 use crate::cli::converge_args::Args;
-use crate::cli::output::{self, Destination};
+use crate::cli::output;
+use crate::cli::plot::PlotFile;
 use crate::cli::series::{Measurement, Series};
 use crate::cli::study::{Against, Norm, Study};
 use crate::cli::sweep::{Setting, step_counts, tolerances};
@@ -17,7 +18,7 @@ const DEFAULT_STEPS: &str = "100..1600";
 /// The reference's tolerance is tightened through these, until it is much better than the best run.
 const REFERENCES: [f64; 5] = [1e-6, 1e-8, 1e-10, 1e-12, 1e-13];
 
-pub fn run(args: &Args, picture: Option<Destination>) -> Result<(), Failure> {
+pub fn run(args: &Args, picture: Option<PlotFile>) -> Result<(), Failure> {
     if args.compare.is_some() {
         return Err(Failure::Refused(
             "--compare is for the built-in problems".into(),

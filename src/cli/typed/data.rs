@@ -141,6 +141,9 @@ fn table(text: &str) -> io::Result<Data> {
         ));
     }
     let (body, mut values) = (&rows[usize::from(has_index || has_names)..], Vec::new());
+    if body.is_empty() {
+        return Err(io::Error::other("it has no numbers"));
+    }
     let line = |row: &csv::StringRecord| row.position().map_or(0, |own| own.line());
     for (k, row) in body.iter().enumerate() {
         // A reader of CSV skips an empty line, which in one column is a missing value.

@@ -6,11 +6,12 @@ use serde_json::json;
 
 use super::source::{Source, failure};
 use super::{Choices, archive, frames};
+use crate::cli::Failure;
 use crate::cli::output::{self, Destination, aligned};
+use crate::cli::plot::{Format, PlotFile, fields::Picture};
 use crate::cli::run_args::Args;
 use crate::cli::versus::contenders;
-use crate::cli::{Failure, plot};
-use crate::pde::{DEFAULT_RTOL, Options, Solution, short, sized};
+use crate::pde::{DEFAULT_RTOL, Options, Pde, Solution, short, sized};
 use crate::{Complex64, Settings};
 
 /// By the dimension, the number of frames that are saved or drawn, unless `--frames` is given.
@@ -21,7 +22,7 @@ const ROWS: usize = 11;
 
 pub fn run(args: &Args) -> Result<(), Failure> {
     let data = Destination::optional("--save", args.save.as_ref(), &["npz", "csv"])?;
-    let picture = Destination::optional("--plot", args.plot.as_ref(), &["svg"])?;
+    let picture = PlotFile::new(args.plot.as_ref(), true)?;
     let source = Source::read(&args.problem)?;
     let contenders = contenders(&args.problem, &args.method, &[], args.steps.is_none(), 0)?;
     let choices = Choices::new(&args.problem, &contenders[0])?;
@@ -50,26 +51,31 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     if args.verify {
         options = options.with_verification();
     }
-    let kept = (data.is_some() || picture.is_some()).then_some(FRAMES[source.pde.axes().len()]);
-    if let Some(count) = kept.max((!source.pde.reports().is_empty()).then_some(REPORTED_FRAMES)) {
-        let ([start, end], count) = (
-            source.pde.span(),
-            args.frames.map_or(count, |count| count as usize),
-        );
+    let (count, between) = frame_counts(
+        args,
+        &source.pde,
+        data.is_some(),
+        picture.as_ref().map(|own| own.format),
+    )?;
+    if count > 0 {
+        let ([start, end], count) = (source.pde.span(), (count - 1) * between + 1);
         let earlier = (0..count - 1).map(|k| start + (end - start) * k as f64 / (count - 1) as f64);
         options = options.with_times(&earlier.chain([end]).collect::<Vec<_>>());
     }
 
     let clock = Instant::now();
-    let solution = source
+    let mut solution = source
         .solve(options)
         .map_err(|error| failure(&source.name, error))?;
     let seconds = clock.elapsed().as_secs_f64();
     output::warn_all(&solution.warnings);
-    let drawn = picture
-        .as_ref()
-        .map(|_| plot::fields::draw(&source.pde, &solution))
-        .transpose()?;
+    let drawn = picture.map(|file| {
+        (
+            picture_of(&source.pde, &solution).and_then(|own| own.file(file.format)),
+            file,
+        )
+    });
+    solution.keep_every(between);
     if let Some(file) = data {
         match file.has_extension("npz") {
             true => file.write(
@@ -79,9 +85,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
             false => file.write(frames::csv(&source.pde, &solution))?,
         }
     }
-    picture
-        .zip(drawn)
-        .map_or(Ok(()), |(file, drawn)| file.write(drawn))?;
+    drawn.map_or(Ok(()), |(drawn, file)| file.write(drawn))?;
     match args.problem.json {
         true => output::print_json(&to_json(
             &source,
@@ -91,6 +95,63 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         )),
         false => output::print(report(&source, &solution, seconds)),
     }
+}
+
+/// The number of frames that are saved or reported, or 0 for the ends alone; and how many intervals each of
+/// theirs is cut into for a picture.
+fn frame_counts(
+    args: &Args,
+    pde: &Pde,
+    is_saved: bool,
+    format: Option<Format>,
+) -> Result<(usize, usize), Failure> {
+    let dimensions = pde.axes().len();
+    let kept = (is_saved || format.is_some()).then_some(FRAMES[dimensions]);
+    let count = kept.max((!pde.reports().is_empty()).then_some(REPORTED_FRAMES));
+    let between = match (format, dimensions) {
+        (Some(Format::Gif), 0) => {
+            return Err(Failure::Refused(
+                "--plot: a film needs an axis; draw curves as .svg or .png".into(),
+            ));
+        }
+        _ if args.frames.is_some() => 1,
+        (Some(Format::Gif), 2..) if pde.reports().is_empty() => 16,
+        (Some(Format::Gif), 2..) | (Some(Format::Svg | Format::Png), ..=1) => 4,
+        _ => 1,
+    };
+    Ok((
+        count.map_or(0, |count| args.frames.map_or(count, |given| given as usize)),
+        between,
+    ))
+}
+
+fn picture_of(pde: &Pde, solution: &Solution) -> Result<Picture, String> {
+    let variables = [pde.time_name()]
+        .into_iter()
+        .chain(pde.axis_names())
+        .map(String::from);
+    let unknowns = pde
+        .unknowns()
+        .into_iter()
+        .enumerate()
+        .map(|(k, name)| (name.into(), pde.is_complex(k)));
+    let frames = solution
+        .interpolant
+        .nodal
+        .as_ref()
+        .unwrap_or(&solution.frames)[..solution.times.len()]
+        .into();
+    let reports = solution
+        .reports
+        .iter()
+        .map(|own| (own.name.clone(), own.values.clone()));
+    Picture::new(
+        variables.collect(),
+        unknowns.collect(),
+        (solution.times.clone(), frames),
+        solution.interpolant.plain(),
+        reports.collect(),
+    )
 }
 
 fn to_json(

@@ -270,6 +270,15 @@ impl Algebra {
                 let [sech, tanh] = [Sech, Tanh].map(|function| self.call(function, x));
                 (-1.0, self.times(sech, tanh), 1)
             }
+            BesselJ(n) | BesselY(n) => {
+                let kind = if function == BesselJ(n) {
+                    BesselJ
+                } else {
+                    BesselY
+                };
+                let [below, above] = [n - 1, n + 1].map(|n| self.call(kind(n), x));
+                (0.5, self.difference(below, above), 1)
+            }
             Sign | Floor | Abs | Conj | Re | Im => return ZERO,
         };
         let number = self.number(number);

@@ -83,6 +83,11 @@ fn call(function: Function, [re, im]: Enclosure) -> Enclosure {
         Im => im,
         Abs => [0, 1].map(|end| of_ends(re, f64::abs)[end].hypot(of_ends(im, f64::abs)[end])),
         _ if im != ZERO => return [ALL; 2],
+        BesselJ(_) if re[0] < re[1] => plus(
+            [function.on_reals()(re[0]); 2],
+            [-1.0, 1.0].map(|x| x * (re[1] - re[0]).min(2.0)),
+        ),
+        BesselY(_) if re[0] < re[1] => ALL,
         Sin => sine(re),
         Cos => cosine(re),
         Tan => times(sine(re), power([cosine(re), ZERO], -1)[0]),

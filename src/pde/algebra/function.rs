@@ -30,6 +30,9 @@ pub enum Function {
     Atanh,
     Erf,
     Erfc,
+    /// Bessel's functions of the first and the second kind, with their order.
+    BesselJ(i16),
+    BesselY(i16),
 }
 
 use Function::*;
@@ -78,15 +81,23 @@ pub const RECIPROCALS: [(&str, Function); 5] = [
 ];
 
 impl Function {
-    pub fn name(self) -> &'static str {
-        NAMES
-            .iter()
-            .find(|row| row.1 == self)
-            .map_or("", |row| row.0)
+    /// How a call is written, up to its argument.
+    pub fn opening(self) -> String {
+        match self {
+            BesselJ(n) => format!("besselj({n}, "),
+            BesselY(n) => format!("bessely({n}, "),
+            _ => format!(
+                "{}(",
+                NAMES
+                    .iter()
+                    .find(|row| row.1 == self)
+                    .map_or("", |row| row.0)
+            ),
+        }
     }
 
     pub fn takes_complex(self) -> bool {
-        !matches!(self, Sign | Floor | Erf | Erfc)
+        !matches!(self, Sign | Floor | Erf | Erfc | BesselJ(_) | BesselY(_))
     }
 
     pub fn gives_real(self) -> bool {
@@ -94,12 +105,12 @@ impl Function {
     }
 
     /// The function of a real argument. It gives NaN where the value would be complex.
-    pub fn on_reals(self) -> fn(f64) -> f64 {
-        match self {
+    pub fn on_reals(self) -> impl Fn(f64) -> f64 + Copy {
+        let plain: fn(f64) -> f64 = match self {
             Abs => f64::abs,
             Sign => |x| if x == 0.0 { 0.0 } else { x.signum() },
             Floor => f64::floor,
-            Conj | Re => |x| x,
+            Conj | Re | BesselJ(_) | BesselY(_) => |x| x,
             Im => |_| 0.0,
             Sqrt => f64::sqrt,
             Exp => f64::exp,
@@ -119,6 +130,11 @@ impl Function {
             Atanh => libm::atanh,
             Erf => libm::erf,
             Erfc => libm::erfc,
+        };
+        move |x| match self {
+            BesselJ(n) => libm::jn(n.into(), x),
+            BesselY(n) => libm::yn(n.into(), x),
+            _ => plain(x),
         }
     }
 
@@ -146,7 +162,7 @@ impl Function {
             Asinh => complex::rotated(complex::asin, z),
             Acosh => complex::acosh(z),
             Atanh => complex::atanh(z),
-            Floor | Erf | Erfc => f64::NAN.into(),
+            Floor | Erf | Erfc | BesselJ(_) | BesselY(_) => f64::NAN.into(),
         }
     }
 }

@@ -15,6 +15,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::domain::Axis;
 pub use field::{Field, Samples};
 use function::{Binary, Function};
 pub use node::{Node, flags};
@@ -54,8 +55,9 @@ pub struct Algebra {
     ids: HashMap<Node, Id>,
     parts: usize,
     pub error: Option<AlgebraError>,
-    /// The ends of each axis, between which means are taken.
-    pub domain: Vec<[f64; 2]>,
+    /// The box over which means are taken; and a comparison that is 0 in its holes, or else 1.
+    pub axes: Vec<Axis>,
+    pub indicator: Id,
     pub fields: Vec<Arc<dyn Field>>,
     /// The unknowns below this index evolve, and constraints give the others.
     pub evolving: usize,
@@ -70,13 +72,14 @@ impl std::ops::Index<Id> for Algebra {
 }
 
 impl Algebra {
-    pub fn new(dimensions: usize) -> Self {
+    pub fn new(axes: &[Axis]) -> Self {
         let mut algebra = Self {
             nodes: Vec::new(),
             ids: HashMap::new(),
             parts: 0,
             error: None,
-            domain: vec![[0.0, 1.0]; dimensions],
+            axes: axes.into(),
+            indicator: ONE,
             fields: Vec::new(),
             evolving: usize::MAX,
         };
@@ -168,7 +171,7 @@ impl Algebra {
         }
         let (id, flags) = (
             Id(self.nodes.len() as u32),
-            node.flags(held, self.domain.len()),
+            node.flags(held, self.axes.len()),
         );
         self.nodes.push((node.clone(), flags, depth + 1));
         self.ids.insert(node, id);
@@ -311,7 +314,14 @@ impl Algebra {
         self.intern(Node::Field(self.fields.len() - 1, [0; 3]))
     }
 
-    /// The mean along some axes.
+    /// The mean along some axes, over the domain without its holes.
+    pub fn average(&mut self, x: Id, axes: [bool; 3]) -> Id {
+        let masked = self.times(self.indicator, x);
+        let [part, whole] = [masked, self.indicator].map(|id| self.mean(id, axes));
+        self.product([(part, 1), (whole, -1)])
+    }
+
+    /// The mean along some axes of the box.
     pub fn mean(&mut self, x: Id, axes: [bool; 3]) -> Id {
         match [0, 1, 2].map(|axis| axes[axis] && self.contains(x, flags::VARIES[axis])) {
             [false, false, false] => x,

@@ -21,7 +21,7 @@ pub enum Node {
     Binary(Binary, Id, Id),
     /// A space derivative of an expression with an unknown. Any other derivative is expanded.
     Derivative(Id, Orders),
-    /// The mean along some axes, with no metric.
+    /// The mean along some axes of the box, in their metric.
     Mean(Id, [bool; 3]),
     /// An unknown's derivative in t, of this order. No model holds one, nor either of the next two.
     TimeDerivative(usize, usize),

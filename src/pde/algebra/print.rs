@@ -108,9 +108,7 @@ impl Printer<'_> {
             Node::Coordinate(axis) => *out += self.axes[axis],
             Node::Unknown(k) | Node::Lifting(k) => *out += self.unknowns[k],
             Node::Call(Function::Abs, x) => self.between(["|", "|"], x, out),
-            Node::Call(function, x) => {
-                self.between([&format!("{}(", function.name()), ")"], x, out)
-            }
+            Node::Call(function, x) => self.between([&function.opening(), ")"], x, out),
             Node::Binary(Binary::Power, x, y) if !is_base => {
                 self.atom(x, true, out);
                 out.push('^');

@@ -1,6 +1,6 @@
 //! Multiplies an expression out, as far as that may uncover a linear term.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Algebra, Id, Node, flags};
 
@@ -55,6 +55,38 @@ impl Algebra {
             parts.insert(id, own);
         }
         Some(parts[&root])
+    }
+
+    /// Whether a `part` occurs in an expression. Within a mean, an unknown is not the one at this point.
+    fn holds(&self, root: Id, part: Id) -> bool {
+        let (mut seen, mut open) = (HashSet::new(), vec![root]);
+        while let Some(id) = open.pop() {
+            if seen.insert(id)
+                && (self.contains(part, flags::TIME_DERIVATIVE)
+                    || !matches!(self[id], Node::Mean(..)))
+            {
+                open.extend(self[id].operands());
+            }
+        }
+        seen.contains(&part)
+    }
+
+    /// Solves `zero` = 0 for a `variable` that is only multiplied in it.
+    pub fn solved_for(&mut self, zero: Id, variable: Id) -> Option<Id> {
+        let holds = |algebra: &Self, id| algebra.holds(id, variable);
+        let (own, others): (Vec<_>, Vec<_>) = self
+            .terms(zero)
+            .into_iter()
+            .partition(|&term| holds(self, term));
+        let weights: Vec<_> = own
+            .iter()
+            .map(|&term| self.product([(term, 1), (variable, -1)]))
+            .collect();
+        let (weight, rest) = (self.sum(weights), self.sum(others));
+        (weight != super::ZERO && !holds(self, weight)).then(|| {
+            let quotient = self.product([(rest, 1), (weight, -1)]);
+            self.scaled(-1.0, quotient)
+        })
     }
 
     fn expanded(&mut self, id: Id, is_flux: bool, known: &mut HashMap<(Id, bool), Id>) -> Id {

@@ -111,10 +111,7 @@ impl Tabulated {
                 accuracy: ACCURACY,
             },
         };
-        let mesh = Mesh {
-            axes: axes.into(),
-            bases: axes.iter().zip(&shape).map(basis).collect(),
-        };
+        let mesh = Mesh::new(axes, axes.iter().zip(&shape).map(basis).collect());
         Ok(Self::new(name, mesh, &data.values))
     }
 }

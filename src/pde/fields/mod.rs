@@ -5,7 +5,7 @@ mod random;
 mod table;
 
 pub use data::{Data, Tabulated};
-pub use random::Random;
+pub use random::random_function;
 
 use super::algebra::Samples;
 use super::space::axis_map::AxisMap;

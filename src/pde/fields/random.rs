@@ -7,17 +7,24 @@
 
 use std::f64::consts::{PI, SQRT_2, TAU};
 
+use super::Tabulated;
+use crate::pde::algebra::function::Function;
 use crate::pde::algebra::print::short;
-use crate::pde::algebra::{Field, Orders, Samples};
-use crate::pde::model::Axis;
+use crate::pde::algebra::{Algebra, Field, Id, ONE, Orders, Samples};
+use crate::pde::domain::{Axis, Metric, polar_pair};
 use crate::pde::space::axis_map::AxisMap;
+use crate::pde::space::basis::Basis;
+use crate::pde::space::basis::elements::Elements;
 use crate::pde::space::grid::indices_of;
+use crate::pde::space::mesh::{Mesh, points_of};
+use crate::pde::space::sampling::with_constant_means;
 
 /// By the dimension, the most wavelengths along an axis.
 const MAX_WAVES: [f64; 4] = [0.0, 1024.0, 256.0, 48.0];
+const MAX_POLAR_WAVES: [f64; 4] = [0.0, 0.0, 64.0, 8.0];
 
 #[derive(Debug)]
-pub struct Random {
+struct Random {
     axes: Vec<Axis>,
     wavelength: f64,
     shape: [usize; 3],
@@ -50,15 +57,90 @@ fn wave(axis: &Axis, index: usize) -> (f64, f64) {
     }
 }
 
+/// The function for one occurrence in a text. Over the domain its mean is 0, and its variance 1.
+pub fn random_function(
+    algebra: &mut Algebra,
+    wavelength: f64,
+    key: [u64; 2],
+) -> Result<Id, String> {
+    let own = match polar_pair(&algebra.axes) {
+        Some(pair) => algebra.field(on_polar_axes(&algebra.axes, pair, wavelength, key)?),
+        None => algebra.field(Random::new(&algebra.axes, wavelength, MAX_WAVES, key)?),
+    };
+    if algebra.indicator == ONE && algebra.axes.iter().all(|axis| axis.metric.power() == 0) {
+        return Ok(own);
+    }
+    let mean = algebra.average(own, [true; 3]);
+    let mean = with_constant_means(algebra, mean).0;
+    let deviation = algebra.difference(own, mean);
+    let square = algebra.times(deviation, deviation);
+    let variance = algebra.average(square, [true; 3]);
+    let variance = with_constant_means(algebra, variance).0;
+    let scale = algebra.call(Function::Sqrt, variance);
+    Ok(algebra.product([(deviation, 1), (scale, -1)]))
+}
+
+/// A function of x and y, and so smooth at the centre, interpolated to near round-off.
+fn on_polar_axes(
+    axes: &[Axis],
+    [radius, angle]: [usize; 2],
+    wavelength: f64,
+    key: [u64; 2],
+) -> Result<Tabulated, String> {
+    /// The degree that holds two wavelengths.
+    const DEGREE: usize = 26;
+
+    let (outer, mut square) = (axes[radius].ends[1], axes.to_vec());
+    for axis in [radius, angle] {
+        square[axis] = Axis {
+            ends: [-outer, outer],
+            ..Axis::default()
+        };
+    }
+    let plain = Random::new(&square, wavelength, MAX_POLAR_WAVES, key)?;
+    let basis = |axis: &Axis| {
+        let waves = axis.length() / wavelength
+            * if axis.metric == Metric::Angle {
+                outer
+            } else {
+                1.0
+            };
+        let count = (waves / 2.0)
+            .ceil()
+            .max(axis.length() * f64::from(axis.metric == Metric::Angle))
+            as usize;
+        let breaks = (0..=count).map(|k| axis.ends[0] + axis.length() * k as f64 / count as f64);
+        match axis.is_periodic && axis.length() >= TAU {
+            true => Basis::Fourier {
+                points: 2 * (waves + 10.0 * waves.cbrt()) as usize + 9,
+            },
+            false => Basis::Elements {
+                elements: Elements::on(axis, breaks.collect(), DEGREE),
+                max_degree: DEGREE,
+            },
+        }
+    };
+    let mesh = Mesh::new(axes, axes.iter().map(basis).collect());
+    let at = |point: Vec<f64>| {
+        let mut place: Vec<_> = point.iter().map(|&x| vec![x]).collect();
+        place[radius][0] = point[radius] * libm::cos(point[angle]);
+        place[angle][0] = point[radius] * libm::sin(point[angle]);
+        plain.sample([0; 3], &place).at(0)
+    };
+    let values: Vec<_> = points_of(&mesh.coordinates()).map(at).collect();
+    Ok(Tabulated::new(&plain.name(), mesh, &values))
+}
+
 impl Random {
-    /// The function for one occurrence in a text. Over the box its mean is 0, and its variance 1.
-    pub fn new(
+    /// Over the box its mean is 0, and its variance 1.
+    fn new(
         axes: &[Axis],
         wavelength: f64,
+        max_waves: [f64; 4],
         [seed, occurrence]: [u64; 2],
     ) -> Result<Self, String> {
         let longest = axes.iter().map(Axis::length).fold(0.0, f64::max);
-        let least = longest / MAX_WAVES[axes.len()];
+        let least = longest / max_waves[axes.len()];
         if wavelength < least {
             return Err(format!(
                 "the shortest wavelength of `random` must be at least {}",

@@ -13,6 +13,8 @@ pub const DELAY: &str = "a delay is outside the language: an unknown cannot be d
     a memory that fades, add an equation such as `τ v_t = u - v`; for a product, write `*`";
 pub const PRESSURE: &str = "a pressure is outside the language, since this constraint does not hold it. \
     In 2D, write the flow with its vorticity and stream function, as in `Δψ = -w`";
+pub const POINT_VALUE: &str = "only a `report` takes a value at a point. For a tank at an end, give the \
+    condition a derivative in t, as in `u_t = -u_x at x = 1`; or average with a narrow weight in `integral`";
 pub const MOVING_BOUNDARY: &str = "a moving boundary is outside the language, so this must be a real \
     constant. Map the domain to a fixed one, as by ξ = x/s(t), or write an equation for the enthalpy";
 

@@ -1,10 +1,11 @@
 //! Makes a model of a draft whose equations are solved for their derivatives in t.
 
+use super::boundary::impose;
 use super::draft::{Draft, Role};
 use super::lowering::check_no_rate;
-use crate::pde::algebra::{Id, Node, ZERO};
+use crate::pde::algebra::{Id, Node, ZERO, flags};
 use crate::pde::error::{Diagnostic, Span};
-use crate::pde::model::{BoundaryCondition, Model, Spanned, Unknown};
+use crate::pde::model::{Model, Spanned, Unknown};
 
 impl Draft<'_> {
     /// `None` if an unknown has no equation. Other faults are only noted.
@@ -56,35 +57,20 @@ impl Draft<'_> {
             ));
         }
 
-        let mut conditions: Vec<BoundaryCondition> = Vec::new();
-        for condition in self.boundary_conditions.clone() {
-            let own = self.boundary_condition(condition);
-            self.scope.faults.has_gaps |= own.is_err();
-            let key = |own: &BoundaryCondition| {
-                (
-                    own.unknown,
-                    own.axis,
-                    own.end,
-                    own.weights.clone(),
-                    own.value.value,
-                )
-            };
-            let own = self.scope.faults.note(own);
-            conditions
-                .extend(own.filter(|own| !conditions.iter().any(|other| key(other) == key(own))));
-        }
         let mut model = Model {
             algebra: self.scope.algebra,
             time_name: self.scope.lexicon.time.into(),
             time_span: self.time_span,
             axes: self.scope.axes,
-            boundary_conditions: conditions,
+            domain: self.domain,
+            boundary_conditions: Vec::new(),
             outputs: self.outputs,
             reports: self.reports.into_iter().map(|own| own.0).collect(),
             quadrature_error: self.scope.quadrature_error,
             is_degenerate: false,
             unknowns,
         };
+        impose(&mut model, &self.boundary_conditions, self.scope.faults);
         self.scope.faults.note(pass_conditions_on(&mut model));
         self.scope
             .faults
@@ -101,6 +87,9 @@ fn pass_conditions_on(model: &mut Model) -> Result<(), Diagnostic> {
         let parent = model.unknowns[k].derivative_of;
         for mut own in model.boundary_conditions.clone() {
             if Some(own.unknown) == parent && own.weights.len() <= highest[k][own.axis] {
+                if model.algebra.contains(own.value.value, flags::UNKNOWN) {
+                    return Err(own.value.span.error("the equation differentiates a derivative in t along this axis, so this condition must be linear in one unknown, with constant coefficients"));
+                }
                 (own.unknown, own.value.value) =
                     (k, model.algebra.differentiate(own.value.value, &Node::Time));
                 if model.algebra.error.take().is_some() {

@@ -8,12 +8,14 @@ use super::expression::{MAX_ORDER, Parser, Value};
 use super::tokens::Symbol;
 use crate::pde::algebra::function::{Binary, Function, NAMES, RECIPROCALS};
 use crate::pde::algebra::{Id, Node, flags};
+use crate::pde::domain::measure;
 use crate::pde::error::{Diagnostic, Span};
-use crate::pde::fields::Random;
+use crate::pde::fields::random_function;
 use crate::pde::space::sampling::with_constant_means;
 
 const DIFFERENTIAL: [&str; 5] = ["lap", "laplace", "laplacian", "grad", "div"];
-const OF_TWO: [&str; 4] = ["mod", "atan2", "arctan2", "dot"];
+const OF_TWO: [&str; 6] = ["mod", "atan2", "arctan2", "dot", "besselj", "bessely"];
+const MAX_BESSEL_ORDER: f64 = 1000.0;
 const OF_MANY: [&str; 4] = ["min", "max", "integral", "mean"];
 
 pub fn function_names<'a>() -> impl Iterator<Item = &'a str> {
@@ -137,6 +139,25 @@ impl Parser<'_, '_> {
                 let log = self.algebra().call(Function::Log, x);
                 self.algebra().scaled(LOG10_E, log)
             }
+            ("besselj" | "bessely", &[order, x]) => {
+                let order = self
+                    .scope
+                    .algebra
+                    .real_value(order)
+                    .filter(|n| n.fract() == 0.0 && n.abs() <= MAX_BESSEL_ORDER);
+                let order = order.ok_or_else(|| {
+                    span.error(format!(
+                        "the order comes first, and is a whole number up to {MAX_BESSEL_ORDER}"
+                    ))
+                })?;
+                let kind = if name == "besselj" {
+                    Function::BesselJ
+                } else {
+                    Function::BesselY
+                };
+                self.scope.reals.push((x, span));
+                self.algebra().call(kind(order as i16), x)
+            }
             ("mod", &[x, divisor]) => self.remainder(x, divisor, span),
             ("atan2" | "arctan2", &[y, x]) => self.angle(y, x, span),
             _ => {
@@ -195,11 +216,14 @@ impl Parser<'_, '_> {
                 }
             }
         }
-        let mean = scope.algebra.mean(integrand, axes);
-        let lengths = scope.axes.iter().zip(axes).filter(|own| own.1 && !is_mean);
-        let value = scope
-            .algebra
-            .scaled(lengths.map(|own| own.0.length()).product::<f64>(), mean);
+        let value = match is_mean {
+            true => scope.algebra.average(integrand, axes),
+            false => {
+                let masked = scope.algebra.times(scope.algebra.indicator, integrand);
+                let mean = scope.algebra.mean(masked, axes);
+                scope.algebra.scaled(measure(&scope.axes, axes), mean)
+            }
+        };
         let (value, error) = with_constant_means(&mut scope.algebra, value);
         scope.quadrature_error = scope.quadrature_error.max(error);
         Ok(value)
@@ -215,9 +239,7 @@ impl Parser<'_, '_> {
             span.error("`random` takes its shortest wavelength, a positive constant, as in `random(2)`. It is a function of space: noise in time is outside the language")
         })?;
         let occurrence = scope.randoms.partition_point(|&start| start < span.start) as u64;
-        let field = Random::new(&scope.axes, wavelength, [scope.seed, occurrence]);
-        Ok(scope
-            .algebra
-            .field(field.map_err(|cause| span.error(cause))?))
+        let field = random_function(&mut scope.algebra, wavelength, [scope.seed, occurrence]);
+        field.map_err(|cause| span.error(cause))
     }
 }

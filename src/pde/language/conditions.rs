@@ -1,41 +1,51 @@
-//! Boundary conditions (Dirichlet, Neumann, Robin and higher).
-
-use num_complex::Complex64;
+//! Parses a condition, and finds the time or the faces where it holds.
 
 use super::draft::{Draft, DraftCondition};
 use super::names::name_of;
 use super::statement::TokenSlice;
 use super::tokens::Token;
 use crate::pde::algebra::print::short;
-use crate::pde::algebra::{Id, Node, flags};
-use crate::pde::error::Diagnostic;
-use crate::pde::model::{BoundaryCondition, Spanned};
-
-/// The index of the end that equals `value` up to round-off.
-fn end_at(value: f64, ends: [f64; 2]) -> Option<usize> {
-    let slack = 4.0 * f64::EPSILON * ends[0].abs().max(ends[1].abs());
-    ends.iter().position(|end| (end - value).abs() <= slack)
-}
+use crate::pde::domain::middle;
+use crate::pde::error::{Diagnostic, Span};
 
 impl<'a> Draft<'a> {
     pub fn read_condition(
         &mut self,
         sides: &[TokenSlice<'a>],
         variables: &[&'a Token],
-        values: &[TokenSlice<'a>],
+        [values, limits]: [&[TokenSlice<'a>]; 2],
     ) -> Result<(), Diagnostic> {
         let (last, others) = (sides[sides.len() - 1], &sides[..sides.len() - 1]);
+        if variables.is_empty() {
+            let all = self
+                .domain
+                .faces
+                .iter()
+                .enumerate()
+                .filter(|own| !own.1.is_centre(&self.scope.axes));
+            let faces: Vec<_> = all.map(|own| own.0).collect();
+            if faces.is_empty() {
+                return Err(sides[0]
+                    .span
+                    .to(last.span)
+                    .error("this domain has no boundary"));
+            }
+            return self.read_on_faces(others, last, &faces, true);
+        }
         for (variable, &at) in variables
             .iter()
             .flat_map(|variable| values.iter().map(move |at| (variable, at)))
         {
             let (name, value) = (name_of(variable), self.scope.real_number(at)?);
             if name == self.scope.lexicon.time {
-                if end_at(value, self.time_span) != Some(0) && self.time_span[0].is_finite() {
+                let [start, end] = self.time_span;
+                if (value - start).abs() > 4.0 * f64::EPSILON * start.abs().max(end.abs()) {
                     return Err(at.span.error(format!(
                         "the initial condition must be at {name} = {}, where its range begins",
-                        short(self.time_span[0])
+                        short(start)
                     )));
+                } else if let Some(limit) = limits.first() {
+                    return Err(limit.span.error("an initial condition holds everywhere; multiply its value by a comparison, as in `u = 2 (x < 1)`"));
                 }
                 others
                     .iter()
@@ -47,99 +57,86 @@ impl<'a> Draft<'a> {
                     "`{name}` is no axis; an axis needs a range, as in `{name} in [0, 1]`"
                 ))
             })?;
-            let ends = self.scope.axes[axis].ends;
-            let end = match end_at(value, ends) {
-                _ if !self.time_span[0].is_finite() => Ok(0),
-                _ if self.scope.axes[axis].is_periodic => Err(format!(
-                    "`{name}` is periodic, so it has no boundary condition"
-                )),
-                Some(end) => Ok(end),
-                None => Err(format!(
-                    "a boundary condition must be at an end of the range: {} or {}",
-                    short(ends[0]),
-                    short(ends[1])
-                )),
+            let faces = match self.time_span[0].is_finite() {
+                true => self.faces_at((axis, value), limits, variable.span.to(at.span))?,
+                // A range is faulty, so only the expressions can be checked.
+                false => self
+                    .domain
+                    .faces_along(axis)
+                    .take(1)
+                    .map(|own| own.0)
+                    .collect(),
             };
-            let end = end.map_err(|cause| variable.span.to(at.span).error(cause))?;
-            for &side in others {
-                let zero = self.difference([side, last])?;
-                self.boundary_conditions
-                    .push(DraftCondition { axis, end, zero });
-            }
+            self.read_on_faces(others, last, &faces, false)?;
         }
         Ok(())
     }
 
-    pub fn boundary_condition(
+    fn faces_at(
         &mut self,
-        DraftCondition { axis, end, zero }: DraftCondition,
-    ) -> Result<BoundaryCondition, Diagnostic> {
-        let Spanned { value: zero, span } = zero;
-        let not_linear = || {
-            span.error(
-                "a boundary condition must be linear in one unknown and in its \
-                 derivatives normal to the boundary, with constant coefficients and \
-                 no derivative in t, as in `u_x + 2u = sin(t)`",
-            )
-        };
-        let algebra = &mut self.scope.algebra;
-        let at = algebra.number(self.scope.axes[axis].ends[end]);
-        let (mut unknown, mut weights, mut known) = (None, Vec::new(), Vec::new());
-        for term in algebra.terms(zero) {
-            let (number, factors) = algebra.factors(term);
-            let (own, others): (Vec<_>, Vec<_>) = factors
-                .into_iter()
-                .partition(|factor| algebra.contains(factor.0, flags::UNKNOWN));
-            let coefficient = algebra.monomial(number, others);
-            let coefficient = algebra.substituted(coefficient, |_, node| {
-                (*node == Node::Coordinate(axis)).then_some(at)
-            });
-            let (inner, orders): (Id, _) = match own[..] {
-                [] => {
-                    known.push(coefficient);
-                    continue;
-                }
-                [(only, 1)] => match algebra[only] {
-                    Node::Derivative(inner, orders) => (inner, orders),
-                    _ => (only, [0; 3]),
-                },
-                _ => return Err(not_linear()),
-            };
-            match (&algebra[inner], algebra.value(coefficient)) {
-                (&Node::Unknown(k), Some(weight))
-                    if *unknown.get_or_insert(k) == k
-                        && orders.iter().sum::<usize>() == orders[axis] =>
-                {
-                    weights.resize(weights.len().max(orders[axis] + 1), Complex64::ZERO);
-                    weights[orders[axis]] += weight;
-                }
-                _ => return Err(not_linear()),
-            }
+        (axis, value): (usize, f64),
+        limits: &[TokenSlice<'a>],
+        span: Span,
+    ) -> Result<Vec<usize>, Diagnostic> {
+        let region = self.region(limits)?;
+        let (own, all) = (&self.scope.axes[axis], self.domain.faces_along(axis));
+        let mut faces: Vec<_> = all
+            .clone()
+            .filter(|face| (face.1.position() - value).abs() <= own.slack())
+            .collect();
+        if faces.is_empty() {
+            let mut places: Vec<_> = all.map(|face| face.1.position()).collect();
+            places.sort_by(f64::total_cmp);
+            places.dedup();
+            let listed = places
+                .iter()
+                .map(|&x| short(x))
+                .collect::<Vec<_>>()
+                .join(" or ");
+            return Err(span.error(match (places.len(), self.domain.holes.len()) {
+                (0, _) => format!(
+                    "`{}` is periodic, so it has no boundary condition",
+                    own.name
+                ),
+                (_, 0) => format!("a boundary condition must be at an end of the range: {listed}"),
+                _ => format!("a boundary condition must be on a side of the domain: {listed}"),
+            }));
         }
-        while weights
-            .pop_if(|weight| *weight == Complex64::ZERO)
-            .is_some()
-        {}
-        let (&highest, unknown) = weights
-            .last()
-            .zip(unknown)
-            .ok_or_else(|| span.error("this boundary condition says nothing of any unknown"))?;
-        weights
-            .iter_mut()
-            .for_each(|weight| *weight = weight.fdiv(highest));
-        let value = algebra.sum(known);
-        let value = algebra.scaled(-highest.finv(), value);
-        let sum = algebra.number(weights.iter().sum::<Complex64>());
-        let value = self
-            .scope
-            .checked(sum, span)
-            .and(self.scope.checked(value, span))?;
-        Ok(BoundaryCondition {
-            unknown,
-            axis,
-            end,
-            weights,
-            value: Spanned { value, span },
-        })
+        faces.retain(|face| self.holds_at(region, &middle(&face.1.extent)));
+        match limits.last().filter(|_| faces.is_empty()) {
+            Some(last) => Err(span
+                .to(last.span)
+                .error("no part of the boundary lies within these limits")),
+            None => Ok(faces.into_iter().map(|face| face.0).collect()),
+        }
+    }
+
+    /// Each of some sides equals the `last`.
+    fn read_on_faces(
+        &mut self,
+        sides: &[TokenSlice<'a>],
+        last: TokenSlice<'a>,
+        faces: &[usize],
+        is_default: bool,
+    ) -> Result<(), Diagnostic> {
+        for (&face, &side) in faces
+            .iter()
+            .flat_map(|face| sides.iter().map(move |side| (face, side)))
+        {
+            let own = &self.domain.faces[face];
+            self.scope.normal = Some((own.axis, own.outward()));
+            let read = self
+                .difference([side, last])
+                .and_then(|zero| Ok((zero, self.scalar(side)?.value)));
+            self.scope.normal = None;
+            let (zero, left) = read?;
+            self.boundary_conditions.push(DraftCondition {
+                face,
+                is_default,
+                zero,
+                left,
+            });
+        }
+        Ok(())
     }
 }

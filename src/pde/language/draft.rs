@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 
 use super::scope::Scope;
 use crate::pde::algebra::{Id, Node};
+use crate::pde::domain::Domain;
 use crate::pde::error::Span;
 use crate::pde::model::{Output, Report, Spanned};
 
 pub struct Draft<'a> {
     pub scope: Scope<'a>,
     pub time_span: [f64; 2],
+    pub domain: Domain,
     pub unknowns: Vec<DraftUnknown>,
     /// What each equation in t makes vanish.
     pub equations: Vec<Spanned>,
@@ -40,12 +42,15 @@ pub enum Role {
     Eliminated,
 }
 
-/// What a boundary condition makes vanish at one end of an axis.
+/// What a boundary condition makes vanish on one face.
 #[derive(Clone, Copy)]
 pub struct DraftCondition {
-    pub axis: usize,
-    pub end: usize,
+    pub face: usize,
+    /// Whether it holds only where no other does.
+    pub is_default: bool,
     pub zero: Spanned,
+    /// Its left side, which tells whose condition it is where that is in doubt.
+    pub left: Id,
 }
 
 impl Draft<'_> {
@@ -58,11 +63,14 @@ impl Draft<'_> {
                 Role::Evolving(Some(own)) | Role::Constrained(own) => Some(own),
                 _ => None,
             });
-        let conditions = self.boundary_conditions.iter_mut().map(|own| &mut own.zero);
+        let conditions = self
+            .boundary_conditions
+            .iter_mut()
+            .flat_map(|own| [&mut own.zero.value, &mut own.left]);
         let spanned = of_unknowns
             .chain(&mut self.equations)
-            .chain(conditions)
-            .map(|own| &mut own.value);
+            .map(|own| &mut own.value)
+            .chain(conditions);
         let outputs = self.outputs.iter_mut().map(|own| &mut own.value);
         spanned
             .chain(outputs)

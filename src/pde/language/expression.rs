@@ -5,6 +5,7 @@ use std::f64::consts::{E, PI};
 use num_complex::Complex64;
 
 use super::advice::DELAY;
+use super::lexicon::NORMAL;
 use super::scope::{Binding, Scope, too_large};
 use super::tokens::{Symbol, Token};
 use crate::pde::algebra::function::{Binary, Function};
@@ -44,15 +45,16 @@ impl<'a> Scope<'a> {
             (Some(_), _) if self.depth > MAX_DEPTH => return Err(too_large(span)),
             (Some(&Binding::Unparsed(tokens)), _) => {
                 self.names.insert(name, Binding::InProgress);
-                let section = std::mem::take(&mut self.section);
+                let outer = (std::mem::take(&mut self.section), self.normal.take());
                 self.depth += 1;
                 let value = self.read(tokens, span);
-                (self.depth, self.section) = (self.depth - 1, section);
+                (self.depth, (self.section, self.normal)) = (self.depth - 1, outer);
                 value
             }
             (None, "pi" | "π") => return Ok(self.algebra.number(PI)),
             (None, "e") => return Ok(self.algebra.number(E)),
             (None, "i") => return Ok(self.algebra.number(Complex64::I)),
+            (None, NORMAL) if self.normal.is_some() => return Ok(self.unit_normal()),
             // A stand-in lets the other faults of the statement be found.
             (None, _) => {
                 let fault = span.error(self.unknown_name(name));
@@ -316,6 +318,10 @@ impl<'a> Parser<'_, 'a> {
                 return Err(span.error(format!("a derivative's order may be up to {MAX_ORDER}")));
             }
             for name in names {
+                if name == NORMAL && self.scope.axis(name).is_none() {
+                    value = self.scope.normal_derivative(value, span)?;
+                    continue;
+                }
                 let missing = || {
                     span.error(format!(
                         "`{name}` has no range; give one, as in `{name} in [0, 1]`"

@@ -57,7 +57,7 @@ impl<'a> Draft<'a> {
         let mut is_used = false;
         for (k, own) in evolving {
             if let Some(value) =
-                start.field(&own.name, &self.scope.axes, &mut self.scope.algebra)?
+                start.field(&own.name, &self.domain.holes, &mut self.scope.algebra)?
             {
                 self.initial_conditions.insert(
                     (k, 0),

@@ -63,11 +63,12 @@ impl<'a> Lexicon<'a> {
             time: "t",
         };
         for &(_, piece) in pieces.iter().filter(|piece| !piece.1.contains('=')) {
-            let Some((head, _)) = piece.split_once(['[', '(', '{']) else {
-                continue;
-            };
-            let mut names: Vec<_> = words(head).take(MAX_RANGED).collect();
-            if names.pop_if(|word| *word == "in").is_some() || head.contains('∈') {
+            let head = piece.split('∈').next().unwrap_or_default();
+            let mut names: Vec<_> = words(head)
+                .take_while(|&word| word != "in")
+                .take(MAX_RANGED)
+                .collect();
+            if head != piece || words(head).nth(names.len()) == Some("in") {
                 names.retain(|name| name.starts_with(char::is_alphabetic));
                 if words(piece).next_back() == Some("time") {
                     lexicon.time = names.first().unwrap_or(&"t");

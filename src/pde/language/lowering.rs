@@ -21,29 +21,6 @@ fn rates_in(algebra: &Algebra, roots: &[Id]) -> BTreeSet<(usize, usize)> {
         .collect()
 }
 
-/// Solves `zero` = 0 for a `variable` that is only multiplied in it.
-fn solved_for(algebra: &mut Algebra, zero: Id, variable: Id) -> Option<Id> {
-    let holds = |algebra: &Algebra, id| {
-        algebra
-            .subexpressions(&[id])
-            .binary_search(&variable)
-            .is_ok()
-    };
-    let (own, others): (Vec<_>, Vec<_>) = algebra
-        .terms(zero)
-        .into_iter()
-        .partition(|&term| holds(algebra, term));
-    let weights: Vec<_> = own
-        .iter()
-        .map(|&term| algebra.product([(term, 1), (variable, -1)]))
-        .collect();
-    let (weight, rest) = (algebra.sum(weights), algebra.sum(others));
-    (weight != ZERO && !holds(algebra, weight)).then(|| {
-        let quotient = algebra.product([(rest, 1), (weight, -1)]);
-        algebra.scaled(-1.0, quotient)
-    })
-}
-
 impl Draft<'_> {
     pub fn lower(&mut self) -> Result<(), Diagnostic> {
         for k in 0..self.unknowns.len() {
@@ -90,10 +67,11 @@ impl Draft<'_> {
         };
         let is_initialised = |k: usize| self.initial_conditions.contains_key(&(k, 0));
         let jets = algebra.jets(operator);
+        let faces = &self.domain.faces;
         let conditions = |algebra: &Algebra, k: usize| {
             let all = self.boundary_conditions.iter();
             all.filter(|own| algebra.unknowns_in(&[own.zero.value]).contains(&k))
-                .map(|own| (own.axis, own.end))
+                .map(|own| (faces[own.face].axis, own.face, own.is_default))
                 .collect::<Vec<_>>()
         };
         let sides = conditions(algebra, k);
@@ -113,7 +91,7 @@ impl Draft<'_> {
         });
         let solved = [k].into_iter().chain(others).find_map(|other| {
             let variable = algebra.unknown(other);
-            Some((other, solved_for(algebra, zero, variable)?))
+            Some((other, algebra.solved_for(zero, variable)?))
         });
         if let Some((other, value)) = solved {
             self.unknowns[k].role = Role::Evolving(None);
@@ -193,7 +171,7 @@ impl Draft<'_> {
         }
         let solved = rates.iter().find_map(|&k| {
             let rate = algebra.intern(Node::TimeDerivative(k, 1));
-            Some((k, solved_for(algebra, zero, rate)?))
+            Some((k, algebra.solved_for(zero, rate)?))
         });
         let (k, rhs, rate) = match (solved, &rates[..]) {
             (Some((k, rhs)), _) => (k, rhs, rhs),

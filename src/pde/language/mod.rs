@@ -6,6 +6,7 @@
 
 mod advice;
 mod assembly;
+mod boundary;
 mod calls;
 mod conditions;
 mod draft;
@@ -18,6 +19,7 @@ mod lowering;
 mod names;
 mod ranges;
 mod reading;
+mod regions;
 mod reports;
 mod scope;
 mod statement;
@@ -52,11 +54,10 @@ pub fn read(text: &str, inputs: &Inputs, faults: &mut Faults) -> Result<Reading,
         *faults = Faults::default();
         lines = tokens::statements(&pieces, &lexicon, faults);
     }
-    let may_report = !lexicon.defined.contains("report");
     let statement = |tokens| {
         faults.note(Statement::of(
             TokenSlice::new(tokens, Span::default()),
-            may_report,
+            &lexicon.defined,
         ))
     };
     let statements: Vec<_> = lines
@@ -91,6 +92,9 @@ pub fn read(text: &str, inputs: &Inputs, faults: &mut Faults) -> Result<Reading,
     }
     let [start, end] = time_span.unwrap_or([f64::NAN; 2]);
     let mut draft = Draft::new(scope, &unknowns, [start, inputs.end.unwrap_or(end)]);
+    if time_span.is_some() {
+        draft.read_domain(&statements);
+    }
     let has_equations = draft.read_statements(&statements, &unknowns);
     if !has_equations || unread > 0 || time_span.is_none() {
         return Ok(Reading::Nothing);
@@ -115,7 +119,7 @@ pub fn read(text: &str, inputs: &Inputs, faults: &mut Faults) -> Result<Reading,
 }
 
 /// The value of an expression that has no names of its own.
-#[cfg(feature = "program")]
+#[cfg(feature = "cli")]
 pub fn constant(text: &str) -> Result<num_complex::Complex64, String> {
     let (pieces, mut faults) = (lexicon::pieces(text), Faults::default());
     let lexicon = Lexicon::new(&pieces, std::iter::empty());

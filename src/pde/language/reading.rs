@@ -5,6 +5,7 @@ use super::names::{Declared, name_of};
 use super::scope::{Binding, Scope, is_built_in};
 use super::statement::{Statement, TokenSlice};
 use super::tokens::{Symbol, Token};
+use crate::pde::domain::Domain;
 use crate::pde::error::Diagnostic;
 use crate::pde::model::{Output, Spanned};
 
@@ -26,6 +27,7 @@ impl<'a> Draft<'a> {
         Self {
             outputs: unknowns.iter().enumerate().map(output).collect(),
             unknowns: unknowns.iter().map(unknown).collect(),
+            domain: Domain::whole(&scope.axes),
             equations: Vec::new(),
             initial_conditions: Default::default(),
             boundary_conditions: Vec::new(),
@@ -70,8 +72,9 @@ impl<'a> Draft<'a> {
                     sides,
                     variables,
                     values,
+                    limits,
                 } => self
-                    .read_condition(sides, variables, values)
+                    .read_condition(sides, variables, [values, limits])
                     .inspect_err(|_| self.scope.faults.has_gaps = true),
                 _ => Ok(()),
             };

@@ -6,6 +6,7 @@ use super::names::name_of;
 use super::statement::TokenSlice;
 use super::tokens::Token;
 use crate::pde::algebra::{Node, flags};
+use crate::pde::domain::{located, middle};
 use crate::pde::error::Diagnostic;
 use crate::pde::model::{Report, Spanned};
 
@@ -52,6 +53,25 @@ impl<'a> Draft<'a> {
         if is_fixed[..point.len()].contains(&false) {
             self.scope.section = is_fixed;
         }
+        // Along the other axes it is constant, so any point of the domain will do.
+        let cells = self
+            .domain
+            .faces
+            .iter()
+            .map(|face| middle(&face.extent))
+            .filter(|_| !self.domain.holes.is_empty());
+        let moved = |other: Vec<f64>| {
+            (0..point.len())
+                .map(|k| if is_fixed[k] { point[k] } else { other[k] })
+                .collect()
+        };
+        let point = ([point.clone()].into_iter().chain(cells.map(moved)))
+            .find(|own| located(&self.scope.axes, &self.domain.holes, own).is_some())
+            .ok_or_else(|| {
+                value
+                    .span
+                    .error("this is taken at a place outside the domain")
+            })?;
         let value = self.scalar(value);
         self.scope.section = [false; 3];
         let Spanned { value, span } = value?;

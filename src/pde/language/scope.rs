@@ -30,6 +30,8 @@ pub struct Scope<'a> {
     pub axes: Vec<Axis>,
     /// The axes that a report holds fixed, and that its integrals so leave out.
     pub section: [bool; 3],
+    /// While a boundary condition is parsed, the axis and the sign of the outward normal.
+    pub normal: Option<(usize, f64)>,
     /// The expressions that must be real, with their spans.
     pub reals: Vec<(Id, Span)>,
     /// The lengths of vectors.
@@ -45,7 +47,12 @@ pub struct Scope<'a> {
 impl<'a> Scope<'a> {
     pub fn new(text: &'a str, lexicon: &'a Lexicon<'a>, faults: &'a mut Faults) -> Self {
         let (axes, mut names) = (lexicon.axes(), BTreeMap::new());
-        let mut algebra = Algebra::new(axes.len());
+        let axis = |name: &&str| Axis {
+            name: name.to_string(),
+            ends: [0.0, 1.0],
+            ..Axis::default()
+        };
+        let mut algebra = Algebra::new(&axes.iter().map(axis).collect::<Vec<_>>());
         names.insert(lexicon.time, Binding::Resolved(algebra.intern(Node::Time)));
         for (axis, &name) in axes.iter().enumerate() {
             names.insert(
@@ -53,14 +60,9 @@ impl<'a> Scope<'a> {
                 Binding::Resolved(algebra.intern(Node::Coordinate(axis))),
             );
         }
-        let axis = |name: &str| Axis {
-            name: name.into(),
-            ends: [0.0, 1.0],
-            is_periodic: false,
-            span: Span::default(),
-        };
         Self {
-            axes: axes.into_iter().map(axis).collect(),
+            axes: algebra.axes.clone(),
+            normal: None,
             section: [false; 3],
             reals: Vec::new(),
             lengths: Vec::new(),

@@ -1,10 +1,13 @@
 //! Tells the kinds of statement apart, and cuts each into its expressions.
 
+use std::collections::BTreeSet;
+
+use super::advice::POINT_VALUE;
 use super::calls::is_differential;
 use super::tokens::Token;
 use crate::pde::error::{Diagnostic, Span};
 
-const RANGE_KINDS: [&str; 2] = ["periodic", "time"];
+const RANGE_KINDS: [&str; 5] = ["periodic", "time", "polar", "cylindrical", "spherical"];
 
 /// The tokens of an expression, and a span that is valid even if there are none.
 #[derive(Clone, Copy)]
@@ -32,12 +35,15 @@ pub enum Statement<'a> {
         kind: Option<&'a str>,
     },
     /// An initial or a boundary condition. All `sides` are equal wherever one of the `variables`
-    /// has one of the `values`.
+    /// has one of the `values`, within the `limits`. With no variable, it is `on boundary`.
     Condition {
         sides: Vec<TokenSlice<'a>>,
         variables: Vec<&'a Token>,
         values: Vec<TokenSlice<'a>>,
+        limits: Vec<TokenSlice<'a>>,
     },
+    /// The comparisons that hold in a box that is taken out.
+    Without(Vec<TokenSlice<'a>>),
 }
 
 impl<'a> TokenSlice<'a> {
@@ -71,6 +77,10 @@ impl<'a> TokenSlice<'a> {
         self.split(|token| token.name() == Some(word))
     }
 
+    fn list(self) -> Vec<Self> {
+        self.at_marks(",")
+    }
+
     pub fn name(self) -> Option<&'a Token> {
         self.tokens
             .first()
@@ -88,38 +98,46 @@ impl<'a> TokenSlice<'a> {
 }
 
 impl<'a> Statement<'a> {
-    /// A text that defines `report` `may_report` nothing.
-    pub fn of(whole: TokenSlice<'a>, may_report: bool) -> Result<Self, Diagnostic> {
+    /// A word that the text defines is no keyword.
+    pub fn of(whole: TokenSlice<'a>, defined: &BTreeSet<&str>) -> Result<Self, Diagnostic> {
+        let keyword = |token: &'a Token| token.name().filter(|name| !defined.contains(name));
         if let [word, rest @ ..] = whole.tokens
-            && word.name() == Some("report")
-            && may_report
             && !rest.is_empty()
         {
-            return Self::report(TokenSlice::new(rest, word.span));
+            let rest = TokenSlice::new(rest, word.span);
+            match keyword(word) {
+                Some("report") => return Self::report(rest),
+                Some("without") => return Ok(Self::Without(rest.list())),
+                _ => {}
+            }
+        }
+        if let [equal, place] =
+            whole.split(|token| token.name() == Some("on") && !defined.contains("on"))[..]
+        {
+            return match place.tokens.iter().map(Token::name).collect::<Vec<_>>()[..] {
+                [Some("boundary")] | [Some("the"), Some("boundary")] => Self::condition(equal, Vec::new(), Vec::new()),
+                _ => Err(place.span.error("write `on boundary` for all that has no other condition, or name a side, as in `at x = 0`")),
+            };
         }
         if let [names, rest] = whole.at_word("in")[..] {
+            if names.at_word("at").len() > 1 {
+                return Err(rest
+                    .span
+                    .error("limit a side by comparisons, as in `at x = 0, 1 < y < 2`"));
+            }
             return Self::range(names, rest);
         }
         if let [equal, at] = whole.at_word("at")[..] {
-            let (sides, [variables, values]) = (
-                equal.at_marks("="),
-                match at.at_marks("=")[..] {
-                    [variables, values] => [variables, values],
-                    _ => {
-                        return Err(at
-                            .span
-                            .error("say where as in `at t = 0`, `at x = 0, 1` or `at x, y = 0`"));
-                    }
-                },
-            );
-            if sides.len() < 2 {
-                return Err(equal.span.error("an `=` is missing"));
+            let count = |marks| equal.tokens.iter().filter(|own| own.is(marks)).count();
+            if count("(") > count(")") && at.tokens.iter().any(|own| own.is(")")) {
+                return Err(at.span.error(POINT_VALUE));
             }
-            return Ok(Self::Condition {
-                sides,
-                variables: variables.variables()?,
-                values: values.at_marks(","),
-            });
+            let [variables, values] = at.at_marks("=")[..] else {
+                return Err(at.span.error(
+                    "say where as in `at t = 0`, `at x = 0, 1`, `at x, y = 0` or `at x = 0, y < 1`",
+                ));
+            };
+            return Self::condition(equal, variables.variables()?, values.list());
         }
         let [left, right] = match whole.at_marks("=")[..] {
             [left, right] => [left, right],
@@ -164,6 +182,29 @@ impl<'a> Statement<'a> {
             }
             _ => Ok(Self::Constraint([left, right])),
         }
+    }
+
+    fn condition(
+        equal: TokenSlice<'a>,
+        variables: Vec<&'a Token>,
+        places: Vec<TokenSlice<'a>>,
+    ) -> Result<Self, Diagnostic> {
+        let sides = equal.at_marks("=");
+        if sides.len() < 2 {
+            return Err(equal.span.error("an `=` is missing"));
+        }
+        let count = 1 + places
+            .iter()
+            .skip(1)
+            .take_while(|own| !own.tokens.iter().any(|token| token.is("<>≤≥")))
+            .count();
+        let (values, limits) = places.split_at(count.min(places.len()));
+        Ok(Self::Condition {
+            sides,
+            variables,
+            values: values.into(),
+            limits: limits.into(),
+        })
     }
 
     /// `name = value at x = 0, y = 1`, or a name alone.

@@ -5,6 +5,7 @@ use super::expression::{MAX_ORDER, Value};
 use super::scope::Scope;
 use crate::pde::algebra::function::{Binary, Function};
 use crate::pde::algebra::{Id, Node, ONE, ZERO, along, flags};
+use crate::pde::domain::{Axis, Metric};
 use crate::pde::error::{Diagnostic, Span};
 
 impl Scope<'_> {
@@ -199,6 +200,19 @@ impl Scope<'_> {
             Node::Product(factors) => {
                 let (operators, mut others): (Vec<_>, Vec<_>) =
                     factors.into_iter().partition(|own| self.is_operator(own.0));
+                let is_partial = |own: &&(Id, i32)| self.algebra[own.0] != Node::Operator(None);
+                if operators
+                    .iter()
+                    .filter(is_partial)
+                    .map(|own| own.1)
+                    .sum::<i32>()
+                    > 1
+                    && self.radius(1) != ONE
+                {
+                    return Err(
+                        span.error("with a radius, let each ∇ act in turn, as in `div(grad(u))`")
+                    );
+                }
                 let mut each = operators
                     .into_iter()
                     .flat_map(|(own, power)| (0..power).map(move |_| own));
@@ -213,20 +227,74 @@ impl Scope<'_> {
         }
     }
 
-    /// A component of the gradient.
+    /// r^power, where r is the radius, or 1 if there is none.
+    fn radius(&mut self, power: i32) -> Id {
+        let radius = self.axes.iter().position(|axis| axis.metric.power() > 0);
+        let radius = radius.map_or(ONE, |axis| self.algebra.intern(Node::Coordinate(axis)));
+        self.algebra.product([(radius, power)])
+    }
+
+    /// A component of the gradient. Along an angle, powers of the radius go outside the derivative.
     fn partial(&mut self, x: Id, axis: usize) -> Id {
-        self.algebra.derivative(x, along(axis, 1))
+        if self.axes[axis].metric != Metric::Angle {
+            return self.algebra.derivative(x, along(axis, 1));
+        }
+        let (radius, summands) = (self.radius(1), self.algebra.summands(x));
+        let of_term = |term| {
+            let factors = self.algebra.factors(term).1;
+            let power = factors
+                .iter()
+                .find(|own| own.0 == radius)
+                .map_or(0, |own| own.1);
+            let rest = self.algebra.product([(term, 1), (radius, -power)]);
+            let derivative = self.algebra.derivative(rest, along(axis, 1));
+            self.algebra.product([(derivative, 1), (radius, power - 1)])
+        };
+        let terms: Vec<_> = summands.into_iter().map(of_term).collect();
+        self.algebra.sum(terms)
+    }
+
+    /// The part of a divergence that one component gives: (r^m F)_r / r^m along a radius.
+    fn outflow(&mut self, component: Id, axis: usize) -> Id {
+        let weight = self.radius(self.axes[axis].metric.power());
+        let flux = self.algebra.times(weight, component);
+        let derivative = self.partial(flux, axis);
+        self.algebra.product([(derivative, 1), (weight, -1)])
+    }
+
+    pub fn unit_normal(&mut self) -> Id {
+        let (axis, sign) = self.normal.unwrap_or_default();
+        let unit = self.algebra.intern(Node::UnitVector(axis));
+        self.algebra.scaled(sign, unit)
+    }
+
+    pub fn normal_derivative(&mut self, x: Id, span: Span) -> Value {
+        let (axis, sign) = self.normal.ok_or_else(|| {
+            span.error("a normal derivative can only be written in a boundary condition itself")
+        })?;
+        let derivative = self.partial(x, axis);
+        Ok(self.algebra.scaled(sign, derivative))
+    }
+
+    /// Fails where it is not clear along which axes ∇ acts.
+    fn check_metric(&self, span: Span) -> Result<(), Diagnostic> {
+        match self.axes.iter().find(|axis| axis.metric == Metric::Spherical) {
+            Some(Axis { name: r, .. }) if self.axes.len() > 1 => Err(span.error(format!(
+                "beside another axis, write a spherical operator out, as in `({r}^2 u_{r})_{r}/{r}^2`"
+            ))),
+            _ => self.check_has_axes(span),
+        }
     }
 
     pub fn gradient(&mut self, x: Id, span: Span) -> Value {
-        self.check_has_axes(span)
+        self.check_metric(span)
             .and(self.check_scalars(&[x], span))?;
         let gradient = self.vector(|scope, axis| scope.partial(x, axis));
         self.checked(gradient, span)
     }
 
     pub fn divergence(&mut self, vector: Id, span: Span) -> Value {
-        self.check_has_axes(span)?;
+        self.check_metric(span)?;
         // In 1D a flux may be written as a number.
         if !self.is_vector(vector) && vector != ZERO && self.axes.len() > 1
             || self.is_operator(vector)
@@ -235,15 +303,18 @@ impl Scope<'_> {
         }
         let divergence = self.sum_over_axes(|scope, axis| {
             let component = scope.component(vector, axis);
-            scope.algebra.derivative(component, along(axis, 1))
+            scope.outflow(component, axis)
         });
         self.checked(divergence, span)
     }
 
     pub fn laplacian(&mut self, x: Id, span: Span) -> Value {
-        self.check_has_axes(span)
+        self.check_metric(span)
             .and(self.check_scalars(&[x], span))?;
-        let sum = self.sum_over_axes(|scope, axis| scope.algebra.derivative(x, along(axis, 2)));
+        let sum = self.sum_over_axes(|scope, axis| {
+            let component = scope.partial(x, axis);
+            scope.outflow(component, axis)
+        });
         self.checked(sum, span)
     }
 }

@@ -7,6 +7,7 @@ use num_complex::Complex64;
 use crate::pde::algebra::function::{Binary, Function};
 use crate::pde::algebra::{Id, Node, flags};
 use crate::pde::constraint::{NetOrders, is_steady, total};
+use crate::pde::domain::Face;
 use crate::pde::features::Features;
 use crate::pde::model::{Model, Unknown};
 use crate::pde::space::galerkin::capacity;
@@ -36,6 +37,7 @@ pub fn is_diagonal_along(model: &Model, k: usize, axes: [bool; 3]) -> bool {
     let [operator, _] = model.parts_of(algebra, k);
     (0..3).filter(|&axis| axes[axis]).all(|axis| {
         is_steady(algebra, operator, k)
+            && !model.has_condition_on_itself(k)
             && !algebra.coordinates(operator)[axis]
             && algebra
                 .jets(operator)
@@ -84,20 +86,25 @@ pub fn reacts_without_conserving(model: &Model) -> bool {
         {}
         weights
     };
-    is_nonlinear && !model.is_nonlocal() && are_independent(rows.iter().map(weights).collect())
+    is_nonlinear
+        && !model.is_nonlocal()
+        && model.implicit_conditions().next().is_none()
+        && !model.axes.iter().any(|axis| axis.has_centre())
+        && are_independent(rows.iter().map(weights).collect())
 }
 
 /// Whether each equation's highest derivatives are in L, if they are of second order or more.
 pub fn is_semilinear(model: &Model) -> bool {
     let mut algebra = model.algebra.clone();
     let net = NetOrders::new(model, &total);
-    model.evolving().iter().all(|own| {
-        let highest = algebra.order(own.rhs.value).max(2) as isize;
-        let is_lower =
-            |algebra: &_, term| net.of(algebra, term).iter().all(|own| own.order < highest);
-        (algebra.terms(own.rhs.value).into_iter())
-            .all(|term| algebra.is_linear(term) || is_lower(&algebra, term))
-    })
+    model.has_pointwise_conditions()
+        && model.evolving().iter().all(|own| {
+            let highest = algebra.order(own.rhs.value).max(2) as isize;
+            let is_lower =
+                |algebra: &_, term| net.of(algebra, term).iter().all(|own| own.order < highest);
+            (algebra.terms(own.rhs.value).into_iter())
+                .all(|term| algebra.is_linear(term) || is_lower(&algebra, term))
+        })
 }
 
 /// Whether a method of high order would overshoot where a root of an unknown must stay real, or be
@@ -141,13 +148,18 @@ pub fn suits_elements(model: &Model, features: &Features, axis: usize) -> bool {
     let (mut algebra, right_hand_sides) = (model.algebra.clone(), model.right_hand_sides());
     // Derivatives of orders j and n - 1 - j are conjugate, and just one of them can be given.
     let is_posed = |(k, highest): (usize, &[usize; 3])| {
-        let is_natural = |end| {
-            let conditions = model.conditions_at(k, axis, end).into_iter();
+        let is_natural = |(index, face): (usize, &Face)| {
+            let conditions = model.conditions_on(k, index).into_iter();
             let orders: Vec<_> = conditions.map(|own| own.1.weights.len() - 1).collect();
+            if face.is_centre(&model.axes) {
+                // What flows in from a centre needs a node there.
+                return orders.is_empty() || highest[axis] > 1 || k >= model.species();
+            }
             !matches!(orders[..], [j, l] if j == l || j + l + 1 == highest[axis])
         };
         matches!(highest[axis], 0..=2 | 4)
-            && (model.unknowns[k].derivative_of.is_some() || (0..2).all(is_natural))
+            && (model.unknowns[k].derivative_of.is_some()
+                || model.domain.faces_along(axis).all(is_natural))
     };
     let is_weak = |&id: &Id| match model.algebra[id] {
         Node::Derivative(inner, orders) if model.algebra.contains(inner, flags::SPATIAL_JUMP) => {
@@ -189,10 +201,10 @@ pub fn suits_elements(model: &Model, features: &Features, axis: usize) -> bool {
     right_hand_sides
         .iter()
         .for_each(|&rhs| _ = algebra.with_chain_rule(rhs));
-    !is_ruled_out
+    (!is_ruled_out && features.is_aligned || model.needs_elements())
         && algebra.has_room()
-        && features.is_aligned
-        && features.axes[axis].breaks.len() <= MAX_BREAKS[model.axes.len()]
+        && features.axes[axis].breaks.len()
+            <= MAX_BREAKS[model.axes.len()] + model.domain.cuts[axis].len()
         && highest.iter().enumerate().all(is_posed)
         && parts.iter().all(is_weak)
         && right_hand_sides.iter().all(has_fixed_capacity)

@@ -10,9 +10,9 @@ use super::space::basis::elements::Elements;
 use super::space::mesh::Mesh;
 use super::system::System;
 use crate::{SchemeKind, Settings};
+pub use form::is_semilinear;
 use form::{
-    has_waves, is_diagonal_along, is_semilinear, needs_low_order, reacts_without_conserving,
-    suits_elements,
+    has_waves, is_diagonal_along, needs_low_order, reacts_without_conserving, suits_elements,
 };
 
 /// A periodic axis gets elements if its data have a feature that needs more equal cells than this.
@@ -85,7 +85,9 @@ impl Method {
             form: Form::Symbol { is_given },
             is_trial: false,
         };
-        let is_box = !model.axes.is_empty() && model.axes.iter().all(|axis| axis.is_periodic);
+        let is_box = !model.axes.is_empty()
+            && model.domain.is_box()
+            && model.axes.iter().all(|axis| axis.is_periodic);
         (is_box && own.is_possible(model)).then_some(own)
     }
 
@@ -121,8 +123,17 @@ impl Method {
     }
 
     /// The method for equally spaced points that the caller gives.
-    pub fn for_given_grid(model: &Model) -> Self {
-        Self::uniform(model, true).swap_remove(0)
+    pub fn for_given_grid(model: &Model, features: &Features) -> Self {
+        match model.needs_elements() {
+            true => Self::candidates(model, features, &Settings::rtol(TRIAL.0)).swap_remove(0),
+            false => Self::uniform(model, true).swap_remove(0),
+        }
+    }
+
+    /// Whether any method can hold a model.
+    pub fn exists(model: &Model, features: &Features) -> bool {
+        !model.needs_elements()
+            || (0..model.axes.len()).all(|axis| suits_elements(model, features, axis))
     }
 
     /// The methods on equally spaced points, the best first.
@@ -149,7 +160,8 @@ impl Method {
         match (self.form, self.kinds.len()) {
             (Form::Symbol { .. }, _) => 48,
             (_, 1) => (2.0 - 1.5 * rtol.log10()).clamp(8.0, 16.0) as usize,
-            _ => 8,
+            (_, 3) => 5,
+            _ => (1.0 - 1.5 * rtol.log10()).clamp(8.0, 12.0) as usize,
         }
     }
 
@@ -211,6 +223,7 @@ impl Method {
             let own = &features.axes[axis];
             let is_rough = own.is_thin(THIN, &model.axes[axis]) || !own.breaks.is_empty();
             !model.axes[axis].is_periodic
+                || !model.domain.is_box()
                 || (is_rough || must_be_local && !has_waves(model))
                     && highest.iter().all(|own| own[axis] <= 2)
         };
@@ -220,7 +233,8 @@ impl Method {
         );
         let (is_wanted, uniform) = (wanted.contains(&true), Self::uniform(model, false));
         let (symbol, mut all) = (Form::Symbol { is_given: false }, Vec::new());
-        if is_wanted && (dimensions > 1 || needs_symbol || has_waves(model)) {
+        let is_implicit = model.implicit_conditions().next().is_some();
+        if is_wanted && (dimensions > 1 || needs_symbol || has_waves(model) && !is_implicit) {
             all.extend(Self::elements(model, features, &wanted, symbol));
         }
         if all.is_empty() && dimensions > 1 && (is_wanted || uniform[0].form == Form::Matrix) {
@@ -228,14 +242,16 @@ impl Method {
         }
         // In 2D, a pulled front needs elements so small that their factors cost too much.
         if is_wanted
-            && (dimensions == 1 || dimensions == 2 && is_semilinear(model) && !must_be_local)
+            && (dimensions == 1
+                || model.needs_elements()
+                || dimensions == 2 && is_semilinear(model) && !must_be_local)
         {
             all.extend(Self::elements(model, features, &everywhere, Form::Matrix));
         }
-        if !all.is_empty() && !needs_symbol {
+        if !all.is_empty() && !needs_symbol && !is_implicit && !model.needs_elements() {
             all.splice(..0, Self::trial(model, features, settings));
         }
-        all.extend(uniform);
+        all.extend(uniform.into_iter().filter(|_| !model.needs_elements()));
         all.retain(|own| own.form == Form::Matrix || !must_be_local);
         all
     }

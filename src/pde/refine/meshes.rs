@@ -28,6 +28,9 @@ const WORTH_LOOSENING: f64 = 30.0;
 /// adapted only if they are `SLACK` times their target.
 const FIRST_TARGET: f64 = 2.0;
 const SLACK: f64 = 8.0;
+/// A new target is as far below the tail that would just do; but only this far where a mesh's factors
+/// are expensive.
+const FACTORED_MARGIN: f64 = 2.0;
 /// A run may stand in for a finer one when the time stepping is verified, if it is this near to it
 /// and saves at least half of this much work.
 const STAND_IN: (f64, f64) = (0.03, 1e7);
@@ -158,7 +161,8 @@ impl Search<'_, '_> {
 
     /// Sets the limits of a planned run, and returns one that rules it out.
     fn set_limits(&mut self, plan: &Plan, last: &RunResult, sequence: &Sequence) -> Option<Limit> {
-        let extension = match (sequence.is_quick, self.system.method.has_elements()) {
+        let has_successor = self.system.method.has_elements() && !self.pde.model.needs_elements();
+        let extension = match (sequence.is_quick, has_successor) {
             (false, true) => SLOW_ELEMENTS,
             (false, false) if sequence.meshes >= FEW_MESHES => 1.0,
             _ => WORK_EXTENSION,
@@ -216,8 +220,13 @@ impl Search<'_, '_> {
             self.time_error = self.time_error.map(|error| error.max(own.distance));
             return Ok(Verdict::Done);
         }
+        let margin = if fine.mesh.is_factored() {
+            FACTORED_MARGIN
+        } else {
+            SLACK
+        };
         sequence.target = (sequence.target)
-            .min(own.tails[0] * rtol / error / SLACK)
+            .min(own.tails[0] * rtol / error / margin)
             .max(LEAST_TARGET);
         Ok(Verdict::GoOn)
     }
@@ -271,8 +280,13 @@ impl Search<'_, '_> {
     /// A mesh that is finer everywhere: by a half at least if convergence `is_slow`.
     pub(super) fn finer(&self, run: &RunResult, target: f64, is_slow: bool) -> Mesh {
         // A jump that moves could snap to the same point of nested grids.
-        let finer =
-            |mesh: &Mesh| mesh.finer(&run.tails(), target, !self.pde.features.has_moving_jumps);
+        let finer = |mesh: &Mesh| {
+            mesh.finer(
+                &run.tails(),
+                [target, self.target_rtol],
+                !self.pde.features.has_moving_jumps,
+            )
+        };
         let once = finer(&run.mesh);
         let is_small = once
             .bases

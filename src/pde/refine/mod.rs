@@ -76,7 +76,11 @@ impl<'a, 'o> Search<'a, 'o> {
     pub fn new(pde: &'a Pde, options: &'a mut Options<'o>) -> Self {
         let (settings, zeros) = (options.settings.clone(), vec![0.0; pde.model.species()]);
         Self {
-            system: System::new(&pde.model, &Method::for_given_grid(&pde.model), &zeros),
+            system: System::new(
+                &pde.model,
+                &Method::for_given_grid(&pde.model, &pde.features),
+                &zeros,
+            ),
             times: options.times.clone().unwrap_or_default(),
             looseness: 1.0,
             target_rtol: if settings.steps.is_some() {
@@ -137,7 +141,7 @@ impl<'a, 'o> Search<'a, 'o> {
         let needs_last_run = has_steps || is_dense || estimates_error || callback.is_some();
         let mesh = match grid {
             _ if model.axes.is_empty() && (has_steps || callback.is_some()) => self.mesh_of(&[]),
-            Some(points) => self.mesh_of(points),
+            Some(points) => self.mesh_of(points).with_nodes(points),
             _ if !needs_last_run => return self.refine(),
             _ => {
                 if has_steps {
@@ -244,7 +248,7 @@ impl<'a, 'o> Search<'a, 'o> {
             },
             settings,
         ) = (self.pde, self.settings.clone());
-        let mut methods = match self.options.keeps_uniform {
+        let mut methods = match self.options.keeps_uniform && !model.needs_elements() {
             true => Method::uniform(model, true),
             false => Method::candidates(model, features, &settings),
         };
@@ -259,7 +263,7 @@ impl<'a, 'o> Search<'a, 'o> {
             self.deadline = self
                 .time_limit
                 .filter(|_| best.as_ref().is_some_and(|own| own.errors.0.is_some()));
-            let can_go_on = |mesh: &Mesh| self.fits(&mesh.finer(&[], 0.0, false));
+            let can_go_on = |mesh: &Mesh| self.fits(&mesh.finer(&[], [0.0; 2], false));
             let Some(mesh) = first_mesh(model, features, &method, self.target_rtol, &can_go_on)
             else {
                 continue;

@@ -118,7 +118,7 @@ impl Search<'_, '_> {
         let (mut tries, is_first_mesh) = (0, std::mem::take(&mut self.is_first_mesh));
         loop {
             tries += 1;
-            let may_go_on = self.fits(&mesh.finer(&[], 0.0, false))
+            let may_go_on = self.fits(&mesh.finer(&[], [0.0; 2], false))
                 && tries < MAX_TRIES
                 && (has_axes || self.settings.rtol > 2.0 * LEAST_RTOL);
             self.may_abandon = may_go_on && is_first_mesh && self.work < MAX_WORK[mesh.axes.len()];

@@ -143,12 +143,19 @@ impl AxisMap {
                 let (count, turn) = (self.rows, Complex64::new(0.5, 0.5) * factor);
                 let mut scratch = vec![Complex64::ZERO; plan.get_inplace_scratch_len()];
                 for_paired_lines(values, count, inner, |batch, lines| {
-                    plan.process_with_scratch(lines, &mut scratch);
                     for line in lines.chunks_mut(count) {
+                        // A line of zeros takes no round-off from its partner.
+                        let kept = [
+                            line.iter().any(|z| z.re != 0.0),
+                            line.iter().any(|z| z.im != 0.0),
+                        ]
+                        .map(f64::from);
+                        plan.process_with_scratch(line, &mut scratch);
                         for (k, mirror) in (0..=count / 2).map(|k| (k, (count - k) % count)) {
                             let [x, y] = [line[k], line[mirror]];
-                            line[k] = turn * x + turn.conj() * y;
-                            line[mirror] = turn * y + turn.conj() * x;
+                            [line[k], line[mirror]] =
+                                [turn * x + turn.conj() * y, turn * y + turn.conj() * x]
+                                    .map(|z| Complex64::new(kept[0] * z.re, kept[1] * z.im));
                         }
                     }
                     let floats: &[f64] = bytemuck::cast_slice(lines);

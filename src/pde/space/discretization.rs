@@ -45,27 +45,42 @@ pub(super) enum Kind<'a> {
 pub struct OutputMap {
     /// `None` for the identity.
     evaluator: Option<Mutex<StateFunction>>,
-    size: usize,
+    /// The number of points, and of values at each.
+    sizes: [usize; 2],
+    /// The points in holes, where the values are zero.
+    outside: Vec<usize>,
+}
+
+fn clear(values: &mut [Complex64], width: usize, points: &[usize]) {
+    points
+        .iter()
+        .for_each(|point| values[point * width..][..width].fill(Complex64::ZERO));
 }
 
 impl OutputMap {
-    fn new(evaluator: Option<StateFunction>, size: usize) -> Self {
+    fn new(evaluator: Option<StateFunction>, sizes: [usize; 2], outside: Vec<usize>) -> Self {
         let evaluator = evaluator.map(Mutex::new);
-        Self { evaluator, size }
+        Self {
+            evaluator,
+            sizes,
+            outside,
+        }
     }
 
     pub fn values<T: Scalar>(&self, time: f64, state: &[T]) -> Vec<Complex64> {
         let Some(evaluator) = &self.evaluator else {
             return state.iter().map(|value| value.widened()).collect();
         };
-        let mut values = vec![T::zero(); self.size];
+        let mut values = vec![T::zero(); self.sizes[0] * self.sizes[1]];
         let mut evaluator = evaluator.lock().unwrap_or_else(PoisonError::into_inner);
         let (state, out) = (
             bytemuck::cast_slice(state),
             bytemuck::cast_slice_mut(&mut values),
         );
         evaluator.run(&mut Team::new(1), time, state, out);
-        values.into_iter().map(T::widened).collect()
+        let mut values: Vec<_> = values.into_iter().map(T::widened).collect();
+        clear(&mut values, self.sizes[1], &self.outside);
+        values
     }
 }
 
@@ -96,6 +111,7 @@ pub fn initial_values(
             .map(move |values| values.as_ref().map_or(f64::NAN.into(), |own| own.at(point)))
     };
     let mut values: Vec<_> = (0..mesh.size()).flat_map(at).collect();
+    clear(&mut values, initial.len(), &mesh.outside());
     if !values.iter().all(|value| value.is_finite()) {
         let pairs = values.iter_mut().zip(otherwise());
         pairs
@@ -269,10 +285,7 @@ impl<'a> Discretization<'a> {
         let (mut model, is_floating) = (given.clone(), given.is_floating(k));
         let algebra = &mut model.algebra;
         let ([operator, rest], own) = (given.parts_of(algebra, k), algebra.unknown(k));
-        let (lifting, is_steady) = (
-            algebra.intern(Node::Lifting(k)),
-            is_steady(algebra, operator, k),
-        );
+        let lifting = algebra.intern(Node::Lifting(k));
         let has_data = given
             .boundary_conditions
             .iter()
@@ -280,7 +293,22 @@ impl<'a> Discretization<'a> {
         let lifted = algebra.substituted(operator, |id, _| {
             (id == own).then_some(if has_data { lifting } else { ZERO })
         });
-        let (rest, mean) = (algebra.sum([rest, lifted]), algebra.mean(own, [true; 3]));
+        let (rest, mean) = (algebra.sum([rest, lifted]), algebra.average(own, [true; 3]));
+        // The part of a boundary value that is linear in the unknown belongs to the operator.
+        let mut linear_parts = Vec::new();
+        for condition in model
+            .boundary_conditions
+            .iter_mut()
+            .filter(|own| own.unknown == k)
+        {
+            let [linear, data] = algebra.affine_parts(condition.value.value, own)?;
+            condition.value.value = data;
+            linear_parts.push(linear);
+        }
+        let is_steady = linear_parts
+            .iter()
+            .chain([&operator])
+            .all(|&id| id == ZERO || is_steady(algebra, id, k));
         let evaluator = |model: &Model, id: Id| self.evaluator(model, &[id], k..k + 1);
         let (rest, mean) = (
             evaluator(&model, rest),
@@ -304,7 +332,9 @@ impl<'a> Discretization<'a> {
             .boundary_conditions
             .iter_mut()
             .filter(|own| own.unknown == k);
-        conditions.for_each(|own| own.value.value = ZERO);
+        conditions
+            .zip(linear_parts)
+            .for_each(|(own, linear)| own.value.value = linear);
         let highest = model.highest_orders()[k];
         let reach = [0, 1, 2].map(|axis| match mesh.bases.get(axis) {
             Some(Basis::Differences { accuracy, .. }) if highest[axis] > 0 => {
@@ -353,7 +383,11 @@ impl<'a> Discretization<'a> {
             return self.at_points(model, results);
         };
         let function = self.of_state(self.evaluator(model, results, 0..0), model, results);
-        OutputMap::new(Some(function), own.grid.size(INTERIOR) * results.len())
+        OutputMap::new(
+            Some(function),
+            [own.grid.size(INTERIOR), results.len()],
+            Vec::new(),
+        )
     }
 
     /// The values of some expressions at all points of the mesh.
@@ -376,7 +410,8 @@ impl<'a> Discretization<'a> {
         };
         OutputMap::new(
             evaluator.map(|own| self.of_state(own, model, results)),
-            self.mesh.size() * results.len(),
+            [self.mesh.size(), results.len()],
+            self.mesh.outside(),
         )
     }
 

@@ -57,11 +57,12 @@ impl Discretization<'_> {
             &model,
             &lifted,
         );
+        let is_implicit = model.implicit_conditions().next().is_some();
         let varies = (model.boundary_conditions.iter())
             .any(|own| model.algebra.contains(own.value.value, flags::TIME));
         let (mut forcing, mut known_at) = (vec![0.0; floats], None);
         Some(Box::new(move |team, time, u, out| {
-            if known_at.is_none_or(|known| varies && known != time) {
+            if is_implicit || known_at.is_none_or(|known| varies && known != time) {
                 linear.run(team, time, u, &mut forcing);
                 known_at = Some(time);
             }
@@ -72,6 +73,44 @@ impl Discretization<'_> {
             (out.iter_mut().zip(&forcing)).for_each(|(out, x)| *out += x);
             Ok(())
         }))
+    }
+
+    /// For each unknown that a flux condition holds, what that adds to its column of the Jacobian's blocks:
+    /// L acts on the derivative of the data as it does on the data.
+    fn boundary_jacobian(&self) -> Vec<(usize, StateFunction)> {
+        let System {
+            model: given,
+            split,
+            ..
+        } = self.system;
+        let column = |j: usize| {
+            let mut model = given.clone();
+            for own in &mut model.boundary_conditions {
+                own.value.value = model.algebra.partial(own.value.value, (j, [0; 3]));
+            }
+            let mut algebra = model.algebra.clone();
+            let lifted: Vec<_> = split
+                .linear
+                .iter()
+                .map(|&linear| model.lifted(&mut algebra, linear))
+                .collect();
+            model.algebra = algebra;
+            let is_felt = lifted.iter().any(|&id| id != ZERO);
+            is_felt.then(|| {
+                (
+                    j,
+                    self.of_state(
+                        self.evaluator(&model, &lifted, 0..lifted.len()),
+                        &model,
+                        &lifted,
+                    ),
+                )
+            })
+        };
+        (0..given.species())
+            .filter(|_| given.implicit_conditions().next().is_some())
+            .filter_map(column)
+            .collect()
     }
 
     /// The matrix of the M of all equations.
@@ -134,7 +173,8 @@ impl Discretization<'_> {
         );
         let of_symbol = |parts| symbol(system, parts, mesh, self.shape()).map(Operator::of_symbol);
         let holds = |bits| source.iter().any(|&id| model.algebra.contains(id, bits));
-        let (mut in_modes, mut depends_on_u) = (None, holds(flags::UNKNOWN));
+        let is_implicit = model.implicit_conditions().next().is_some();
+        let (mut in_modes, mut depends_on_u) = (None, is_implicit || holds(flags::UNKNOWN));
         let (operator, f) = match (&self.kind, separable) {
             (Kind::Uniform(own), Some(parts))
                 if holds(flags::DERIVATIVE) || model.has_constraints() =>
@@ -165,16 +205,23 @@ impl Discretization<'_> {
             (Kind::Galerkin(_), Some(parts)) => {
                 (of_symbol(parts)?, self.forced_source(size * T::PARTS))
             }
-            (Kind::Galerkin(_), None) => {
-                let triplets = matrix::triplets(model, mesh, linear).into_iter();
+            (Kind::Galerkin(nodes), None) => {
+                let mut triplets = matrix::triplets(model, mesh, linear);
+                if mesh.axes.len() > 1 {
+                    matrix::symmetrise(&mut triplets, species, &nodes.weights);
+                }
+                let triplets = triplets.into_iter();
                 let operator =
                     Operator::sparse(size, triplets.map(|(i, j, x)| (i, j, T::narrowed(x))));
-                (operator.ok()?, self.forced_source(size * T::PARTS))
+                (
+                    operator.ok()?.with_dense_blocks(),
+                    self.forced_source(size * T::PARTS),
+                )
             }
         };
         let equation = Equation::of_floats(operator, self.term(n), f.map(|f| (f, depends_on_u)));
         let mut equation = equation.with_species(species, 1).ok()?;
-        equation.terms.in_modes = in_modes;
+        (equation.terms.in_modes, equation.terms.is_nonlocal) = (in_modes, model.is_nonlocal());
         if separable.is_none() && masses.iter().any(Option::is_some) {
             equation = equation.with_mass(self.mass_matrix(size)?).ok()?;
         }
@@ -186,17 +233,35 @@ impl Discretization<'_> {
                 .iter()
                 .flat_map(|&w| std::iter::repeat_n(w, species))
                 .collect();
-            let reach = matrix::reach(model, mesh, source, 0);
-            equation.terms.bandwidth =
-                (mesh.axes.len() == 1 && reach > 0).then_some((reach + 1) * species - 1);
+            // An implicit boundary condition reaches as far as the terms that it closes.
+            let reaching = [&source[..], if is_implicit { linear } else { &[] }].concat();
+            let is_needed = jacobian.is_none()
+                && reaching
+                    .iter()
+                    .any(|&id| model.algebra.contains(id, flags::DERIVATIVE));
+            if is_needed && (separable.is_none() || mesh.axes.len() == 1) {
+                equation.terms.sparsity =
+                    Some(matrix::sparsity(model, mesh, &reaching, nodes.shape));
+            }
         }
         let Some(blocks) = jacobian else {
             return Some(equation);
         };
-        let mut exact = self.function(blocks);
+        let (mut exact, mut at_boundary) = (self.function(blocks), self.boundary_jacobian());
         let with_jacobian = equation.with_jacobian(species, move |time, u, out| {
             let (u, floats) = (bytemuck::cast_slice(u), bytemuck::cast_slice_mut(out));
             exact.run(&mut Team::new(1), time, u, floats);
+            for (j, function) in &mut at_boundary {
+                let mut column = vec![T::zero(); size];
+                function.run(
+                    &mut Team::new(1),
+                    time,
+                    u,
+                    bytemuck::cast_slice_mut(&mut column),
+                );
+                (out[*j..].iter_mut().step_by(species).zip(column))
+                    .for_each(|(entry, x)| *entry += x);
+            }
             // An entry may be infinite, as for √u at 0. Newton's iteration tolerates an approximate
             // Jacobian.
             let infinite = out.iter_mut().filter(|entry| !entry.widened().is_finite());

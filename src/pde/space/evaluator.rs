@@ -263,7 +263,11 @@ impl Evaluator {
                     patches.iter().for_each(|patch| patch.apply(&arrays, own));
                 }
                 Stage::Sums(column, terms) => {
-                    let terms = column.floats(&arrays).zip(&*terms);
+                    // A value need not be finite at a centre, which has no weight.
+                    let terms = column
+                        .floats(&arrays)
+                        .zip(&*terms)
+                        .filter(|term| term.1.0 != 0.0);
                     match &mut own[..] {
                         [sum] => *sum = terms.map(|(x, term)| term.0 * x).sum(),
                         sums => {

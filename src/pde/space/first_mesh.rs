@@ -11,7 +11,7 @@ use super::spectra::{MeshAnalyser, norm, raise};
 use super::uniform::resolution::first_cells;
 use crate::pde::algebra::{Id, Samples, flags};
 use crate::pde::features::Features;
-use crate::pde::method::{Kind, Method};
+use crate::pde::method::{Form, Kind, Method};
 use crate::pde::model::Model;
 
 /// The most rounds of refinement. Each may narrow an element sixteenfold.
@@ -19,6 +19,10 @@ const MAX_ROUNDS: usize = 48;
 /// A Fourier axis resolves the data only this well at first, as its cost is global and a solution
 /// is often smoother than its data.
 const ROUGHLY: f64 = 1e-3;
+/// Where each node costs as much as under a matrix in 2D, data are first resolved to so many tolerances.
+const FACTORED: f64 = 20.0;
+/// No element fits a jump along a curve, so it is resolved only this well at first.
+const UNALIGNED: f64 = 0.05;
 /// Data are singular if the finest elements leave a tail above so many tolerances, or above this.
 const SINGULAR: (f64, f64) = (100.0, 1e-2);
 /// An element hides a feature if its interpolant misses the probes by this many times its tail.
@@ -59,12 +63,12 @@ pub fn mesh_of(
             let (inner, degree) = match &features.axes[axis].breaks[..] {
                 [] if max_degree >= 2 * FIRST_DEGREE => (Vec::new(), 2 * FIRST_DEGREE),
                 [] => (vec![own.ends[0].midpoint(own.ends[1])], max_degree),
-                breaks => (breaks.into(), FIRST_DEGREE),
+                breaks => (breaks.into(), FIRST_DEGREE.min(max_degree)),
             };
+            let breaks = [&own.ends[..1], &inner, &own.ends[1..]].concat();
             let elements = Elements {
-                breaks: [&own.ends[..1], &inner, &own.ends[1..]].concat(),
-                degrees: vec![degree; inner.len() + 1],
-                is_periodic: own.is_periodic,
+                corners: model.domain.cuts[axis].clone(),
+                ..Elements::on(own, breaks, degree)
             };
             Basis::Elements {
                 elements,
@@ -74,6 +78,7 @@ pub fn mesh_of(
     };
     Mesh {
         axes: model.axes.clone(),
+        holes: model.domain.holes.clone(),
         bases: points.iter().enumerate().map(basis).collect(),
     }
 }
@@ -122,7 +127,17 @@ pub fn first_mesh(
 
     let targets: Vec<_> = method
         .on_elements()
-        .map(|is_on| if is_on { rtol } else { ROUGHLY.max(rtol) })
+        .map(|is_on| {
+            if is_on && !features.is_aligned {
+                UNALIGNED.max(rtol)
+            } else if is_on && method.form == Form::Matrix && model.axes.len() > 1 {
+                FACTORED * rtol
+            } else if is_on {
+                rtol
+            } else {
+                ROUGHLY.max(rtol)
+            }
+        })
         .into();
     let mut earlier = vec![f64::INFINITY; cells.len()];
     for _ in 0..MAX_ROUNDS {
@@ -131,7 +146,7 @@ pub fn first_mesh(
         for (axis, basis) in next.bases.iter_mut().enumerate() {
             match basis {
                 Basis::Elements { elements, .. }
-                    if survey.hidden[axis].iter().any(Option::is_some) =>
+                    if features.is_aligned && survey.hidden[axis].iter().any(Option::is_some) =>
                 {
                     *elements = zoomed(elements, &survey.hidden[axis]);
                 }
@@ -146,7 +161,7 @@ pub fn first_mesh(
                     || tails[axis] <= (SINGULAR.0 * rtol).min(SINGULAR.1)
                         && survey.hidden[axis].iter().all(Option::is_none)
             };
-            return (0..tails.len()).all(is_resolved).then_some(mesh);
+            return ((0..tails.len()).all(is_resolved) || model.needs_elements()).then_some(mesh);
         }
         (mesh, earlier) = (next, tails);
     }
@@ -181,7 +196,7 @@ struct Survey {
 impl Survey {
     /// `None` if data on elements are not finite.
     fn new(model: &Model, features: &Features, mesh: &Mesh, rtol: f64) -> Option<Self> {
-        let (analyser, weights) = (MeshAnalyser::new(mesh), outer_product(&mesh.weights()));
+        let (analyser, weights) = (MeshAnalyser::new(mesh), mesh.point_weights());
         let count = |basis: &Basis| basis.elements().map_or(0, |own| own.degrees.len());
         let mut survey = Self {
             spectra: analyser.spectra(&vec![Complex64::ZERO; mesh.size()], &[1.0]),
@@ -202,7 +217,7 @@ impl Survey {
                 let at = |coordinates: &[Vec<f64>]| sample(&model.algebra, id, coordinates, time);
                 let values: Vec<_> = at(&mesh.coordinates()).values().collect();
                 if !values.iter().all(|value| value.is_finite()) {
-                    (!has_elements).then_some(())?;
+                    (!has_elements || model.needs_elements()).then_some(())?;
                     continue;
                 }
                 let mean: Complex64 = values

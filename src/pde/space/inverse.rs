@@ -6,13 +6,18 @@ use super::axis_map::AxisMap;
 use super::line_maps::Lines;
 use super::mesh::Mesh;
 use super::probing::{Hartley, Triplets};
+use crate::stepper::linear::Matrix;
+use crate::stepper::linear::solvers::sparse::ldu::Ldu;
 use crate::stepper::linear::solvers::sparse::lu::{Entry, Lu, Ordering};
 use crate::stepper::linear::symbol::Symbol;
+use crate::stepper::packed::Bundle;
 
 /// Up to this many nodes along a line, a product with its inverse is quicker than sparse factors.
 const MAX_DENSE: usize = 160;
 /// An operator is singular if solving misses a known solution by this fraction.
 const SINGULAR: f64 = 1e-3;
+/// Factors need no pivoting if they miss it by less than this.
+const STABLE: f64 = 1e-9;
 
 pub struct Inverse {
     hartley: Hartley,
@@ -27,8 +32,10 @@ enum Kind {
     Factored(Factors, Option<Pin>),
 }
 
+type Solver = Box<dyn Fn(&mut [Complex64]) + Send>;
+
 enum Factors {
-    Sparse(Lu, Vec<Complex64>),
+    Sparse(Solver, Vec<Complex64>),
     Dense(Lines, Vec<AxisMap>),
 }
 
@@ -119,8 +126,6 @@ impl Inverse {
                 .find(|entry| Some(entry.row) == pinned && entry.row == entry.col)
                 .copied(),
         );
-        let lu = Lu::new(size, &entries, &Ordering::new())?;
-
         let known: Vec<_> = (0..size)
             .map(|k| 1.0 + (k as f64 * 0.618_033_988_749_895).fract())
             .collect();
@@ -128,14 +133,21 @@ impl Inverse {
         entries
             .iter()
             .for_each(|entry| found[entry.row] += entry.val * known[entry.col]);
-        lu.solve(&mut found);
-        (found.iter().zip(&known))
-            .all(|(found, known)| (found - known).norm() < SINGULAR)
-            .then_some(())?;
+        let is_right = |solve: &Solver, allowed: f64| {
+            let mut found = found.clone();
+            solve(&mut found);
+            (found.iter().zip(&known)).all(|(found, known)| (found - known).norm() < allowed)
+        };
+        let pivoted = || {
+            Lu::new(size, &entries, &Ordering::new())
+                .map(|lu| Box::new(move |x: &mut _| lu.solve(x)) as Solver)
+        };
+        let lu = (unpivoted(size, &entries).filter(|own| is_right(own, STABLE)))
+            .or_else(|| pivoted().filter(|own| is_right(own, SINGULAR)))?;
 
         let pin = pinned.map(|node| {
             let mut of_constant: Vec<_> = constant.iter().map(Complex64::from).collect();
-            lu.solve(&mut of_constant);
+            lu(&mut of_constant);
             Pin { node, of_constant }
         });
         let is_real = entries.iter().all(|entry| entry.val.im == 0.0);
@@ -178,7 +190,7 @@ impl Inverse {
                     Factors::Dense(lines, inverses) => lines.apply(inverses, parts, x),
                     Factors::Sparse(lu, values) => {
                         (0..size).for_each(|node| values[node] = at(x, parts, node));
-                        lu.solve(values);
+                        lu(values);
                         (0..size).for_each(|node| set(x, parts, node, values[node]));
                     }
                 }
@@ -195,12 +207,27 @@ impl Inverse {
     }
 }
 
+fn unpivoted(size: usize, entries: &[Entry]) -> Option<Solver> {
+    let negated = entries
+        .iter()
+        .map(|entry| (entry.row as u32, entry.col as u32, -entry.val));
+    let ldu = Ldu::unweighted(&Matrix::from_triplets(size, negated.collect()), None)?;
+    let factors = ldu.factor(Bundle::<1>::default())?;
+    Some(Box::new(move |x| {
+        let mut bundles: Vec<_> = x.iter().copied().map(Bundle::splat).collect();
+        ldu.solve_unordered(&factors, &mut bundles);
+        x.iter_mut()
+            .zip(bundles)
+            .for_each(|(x, own)| *x = own.get(0));
+    }))
+}
+
 /// The inverse of each line's block.
-fn dense(lu: &Lu, lines: Lines) -> Factors {
+fn dense(lu: &Solver, lines: Lines) -> Factors {
     let column = |j: usize| {
         let mut values = vec![Complex64::ZERO; lines.shape.iter().product()];
         (0..lines.class_count()).for_each(|class| values[lines.node(class, j)] = Complex64::ONE);
-        lu.solve(&mut values);
+        lu(&mut values);
         values
     };
     let columns: Vec<_> = (0..lines.shape[lines.axis]).map(column).collect();

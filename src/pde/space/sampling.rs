@@ -5,6 +5,7 @@ use super::basis::elements::Elements;
 use crate::pde::algebra::function::Function;
 use crate::pde::algebra::{Algebra, Id, Node, Samples, flags};
 use crate::pde::breakpoints;
+use crate::pde::domain::Axis;
 use crate::pde::program::{Column, Program};
 use crate::stepper::packed::Team;
 
@@ -104,7 +105,9 @@ fn mean(
     let count = refinement * PIECES[axes.iter().filter(|&&is_averaged| is_averaged).count()];
     let (mut points, mut weights) = (coordinates.to_vec(), vec![vec![1.0]; coordinates.len()]);
     for axis in (0..coordinates.len()).filter(|&axis| axes[axis]) {
-        let [low, high] = algebra.domain[axis];
+        let own @ &Axis {
+            ends: [low, high], ..
+        } = &algebra.axes[axis];
         let mut breaks: Vec<_> = (0..=count)
             .map(|k| low + (high - low) * k as f64 / count as f64)
             .collect();
@@ -115,8 +118,9 @@ fn mean(
         );
         breaks.sort_by(f64::total_cmp);
         breaks.dedup();
-        let rule = Elements::new(breaks, DEGREE, false);
-        (points[axis], weights[axis]) = (rule.coordinates(), rule.weights());
+        let rule = Elements::on(own, breaks, DEGREE);
+        points[axis] = rule.coordinates();
+        weights[axis] = own.with_metric(rule.weights(), || rule.coordinates());
     }
     let (mut values, mut inner) = (sample(algebra, inner, &points, time), 1);
     let size = values.floats.len() / values.parts;
@@ -142,7 +146,7 @@ pub fn with_constant_means(algebra: &mut Algebra, mut root: Id) -> (Id, f64) {
         }
         _ => None,
     };
-    let corner: Vec<_> = algebra.domain.iter().map(|ends| vec![ends[0]]).collect();
+    let corner: Vec<_> = algebra.axes.iter().map(|axis| vec![axis.ends[0]]).collect();
     let mut worst: f64 = 0.0;
     while algebra.error.is_none()
         && let Some((id, inner, axes)) =

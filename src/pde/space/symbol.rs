@@ -64,6 +64,14 @@ pub fn symbol(
             return (all[k].get(&Atom::State(j)))
                 .map_or(Complex64::ZERO, |own| own[point_at(indices, shape)]);
         }
+        // Such a mode stays zero.
+        if (0..3).any(|axis| {
+            modes[k][axis]
+                .as_ref()
+                .is_some_and(|own| !own.free.contains(&indices[axis]))
+        }) {
+            return Complex64::ZERO;
+        }
         let eigenvalue = |axis: usize| Some(modes[k][axis].as_ref()?.eigenvalue(indices));
         let of_monomial = |own: &Monomial| {
             let along = |axis: usize| match eigenvalue(axis) {
@@ -167,13 +175,12 @@ fn low_order_matrix(system: &System, mesh: &Mesh, shape: [usize; 3]) -> Matrix {
                 .collect(),
             None => basis.coordinates(axis),
         };
-        let degrees = vec![1; breaks.len()];
         breaks.push(axis.ends[1]);
-        let elements = Elements {
-            breaks,
-            degrees,
-            is_periodic: axis.is_periodic,
-        };
+        if axis.has_centre() {
+            // The first of two Radau nodes lies at a third of their element.
+            breaks[0] -= (breaks[1] - breaks[0]) / 2.0;
+        }
+        let elements = Elements::on(axis, breaks, 1);
         *basis = Basis::Elements {
             elements,
             max_degree: 1,

@@ -1,16 +1,15 @@
-//! Whether each end of an axis has as many boundary conditions as the equations take there.
+//! Whether each face has as many boundary conditions as the equations take there.
 
 use num_complex::Complex64;
 
 use super::{FrozenCoefficients, ROUND_OFF};
 use crate::pde::algebra::flags;
-use crate::pde::algebra::print::short;
+use crate::pde::domain::Face;
 use crate::pde::error::Diagnostic;
-use crate::pde::space::grid::{ALL, face};
 
 impl FrozenCoefficients<'_> {
     /// The highest derivative of an unknown along an axis, in an equation.
-    fn order(&self, equation: usize, k: usize, axis: usize) -> usize {
+    pub(super) fn order(&self, equation: usize, k: usize, axis: usize) -> usize {
         self.jets[equation]
             .iter()
             .filter(|jet| jet.0 == k)
@@ -19,8 +18,8 @@ impl FrozenCoefficients<'_> {
             .unwrap_or(0)
     }
 
-    /// The fewest and the most boundary conditions that unknown k takes at an end.
-    fn needed(&mut self, k: usize, axis: usize, end: usize) -> [usize; 2] {
+    /// The fewest and the most boundary conditions that unknown k takes on a face.
+    pub(super) fn needed(&mut self, k: usize, face @ &Face { axis, end, .. }: &Face) -> [usize; 2] {
         let (own, others) = (
             self.order(k, k, axis),
             (0..self.jets.len())
@@ -69,9 +68,9 @@ impl FrozenCoefficients<'_> {
             k,
             (k, [0, 1, 2].map(|other| own * usize::from(other == axis))),
         );
-        let values = self.values(coefficient, face(axis, end));
+        let values = self.values(coefficient, Some(face));
         let scale = self
-            .values(coefficient, ALL)
+            .values(coefficient, None)
             .iter()
             .map(|value| value.norm())
             .filter(|size| size.is_finite())
@@ -117,14 +116,16 @@ impl FrozenCoefficients<'_> {
             .max()
             .unwrap_or(0);
         // A condition at the wrong end is reported before the one that is then missing.
-        let first = usize::from(
-            model.conditions_at(k, axis, 0).is_empty()
-                && !model.conditions_at(k, axis, 1).is_empty(),
-        );
-        for end in [first, 1 - first] {
+        let mut faces: Vec<_> = model.domain.faces_along(axis).collect();
+        let has_centre = faces
+            .extract_if(.., |face| face.1.is_centre(&model.axes))
+            .count()
+            > 0;
+        faces.sort_by_key(|face| model.conditions_on(k, face.0).is_empty());
+        for &(index, face) in &faces {
             let (conditions, [fewest, most]) =
-                (model.conditions_at(k, axis, end), self.needed(k, axis, end));
-            let at = format!("{x} = {}", short(own.ends[end]));
+                (model.conditions_on(k, index), self.needed(k, face));
+            let at = face.name(&model.axes);
             if let Some((_, condition)) = conditions.get(most) {
                 return Err(condition.value.span.error(match most {
                     0 => format!(
@@ -139,6 +140,8 @@ impl FrozenCoefficients<'_> {
                     ),
                 }));
             }
+            // In a far field, u_xx = 0 leaves the rest of an equation of second order to hold.
+            let highest = highest + usize::from(highest == 2 && k < model.species());
             if let Some((_, condition)) = conditions
                 .iter()
                 .find(|condition| condition.1.weights.len() > highest)
@@ -164,18 +167,28 @@ impl FrozenCoefficients<'_> {
                 return Err(own.span.omission(format!(
                     "a boundary condition is missing: `{name}` needs {} at {at}, and \
                      has {}. Give one such as `{name} = 0 at {at}` (Dirichlet) or \
-                     `{name}_{x} = 0 at {at}` (Neumann), or end this range with `, \
-                     periodic`",
+                     `{name}_{x} = 0 at {at}` (Neumann), or {}",
                     count(fewest),
-                    conditions.len()
+                    conditions.len(),
+                    if model.domain.is_box() && own.metric.power() == 0 {
+                        "end this range with `, periodic`"
+                    } else {
+                        "one `on boundary`"
+                    }
                 )));
             }
         }
-        let given: Vec<_> = (0..2)
-            .flat_map(|end| model.conditions_at(k, axis, end))
+        let given: Vec<_> = faces
+            .iter()
+            .flat_map(|face| model.conditions_on(k, face.0))
             .collect();
         let order = self.order(k, k, axis);
-        if k >= model.species() && order % 2 == 1 && given.len() != order {
+        if k >= model.species()
+            && order % 2 == 1
+            && given.len() != order
+            && !has_centre
+            && model.domain.is_box()
+        {
             return Err(given.last().map_or(own.span, |own| own.1.value.span).error(format!(
                 "the constraint on `{name}` takes {} along {x}, at both ends together, and has {}",
                 count(order),
@@ -189,8 +202,7 @@ impl FrozenCoefficients<'_> {
     /// characteristic, on any of its unknowns.
     pub(super) fn check_characteristics(
         &mut self,
-        axis: usize,
-        end: usize,
+        (index, face @ &Face { axis, end, .. }): (usize, &Face),
     ) -> Result<(), Diagnostic> {
         let (model, all) = (self.model, 0..self.model.species());
         let highest = |k| all.clone().map(|row| self.order(row, k, axis)).max();
@@ -204,7 +216,6 @@ impl FrozenCoefficients<'_> {
         if !group.iter().any(|&k| takes(&group, k)) || others.iter().any(|&k| takes(&group, k)) {
             return Ok(());
         }
-        let location = face(axis, end);
         let mut entries = Vec::new();
         for (&row, &k) in group
             .iter()
@@ -212,7 +223,7 @@ impl FrozenCoefficients<'_> {
         {
             let coefficient =
                 self.coefficient(row, (k, [0, 1, 2].map(|other| usize::from(other == axis))));
-            entries.push(self.values(coefficient, location));
+            entries.push(self.values(coefficient, Some(face)));
         }
         if (entries.iter().flatten()).any(|entry| entry.im != 0.0 || !entry.is_finite()) {
             return Ok(());
@@ -230,14 +241,14 @@ impl FrozenCoefficients<'_> {
         }
         let conditions: Vec<_> = group
             .iter()
-            .flat_map(|&k| model.conditions_at(k, axis, end))
+            .flat_map(|&k| model.conditions_on(k, index))
             .collect();
         let names: Vec<_> = group
             .iter()
             .map(|&k| format!("`{}`", model.unknowns[k].name))
             .collect();
         let (names, own) = (names.join(" and "), &model.axes[axis]);
-        let at = format!("{} = {}", own.name, short(own.ends[end]));
+        let at = face.name(&model.axes);
         match conditions.get(most) {
             Some((_, condition)) => Err(condition.value.span.error(format!(
                 "this boundary condition contradicts another: {names} together \

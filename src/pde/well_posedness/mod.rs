@@ -2,16 +2,19 @@
 //! the initial condition.
 
 mod boundary;
+mod centre;
 
 use std::collections::BTreeSet;
 
 use num_complex::Complex64;
 
-use super::algebra::{Algebra, AlgebraError, Id, Node, Orders, ZERO, flags};
+use super::algebra::{Algebra, AlgebraError, Id, Node, ONE, Orders, ZERO, flags};
 use super::constraint::total;
+use super::domain::Face;
 use super::error::{Diagnostic, Faults};
 use super::model::Model;
-use super::space::grid::{ALL, Grid, Location};
+use super::space::grid::{ALL, Grid};
+use super::space::sampling::sample;
 pub use boundary::are_independent;
 
 /// By the dimension, the points along each axis at which coefficients are sampled.
@@ -49,8 +52,10 @@ pub fn check(model: &mut Model, faults: &mut Faults) -> Vec<String> {
     faults.note(frozen.check_pair());
     let is_degenerate = (0..model.species()).any(|k| frozen.is_degenerate(k));
     let unknowns = (0..model.unknowns.len()).filter(|&k| model.unknowns[k].derivative_of.is_none());
-    let mut unused = Vec::new();
-    for axis in (0..model.axes.len()).filter(|&axis| !model.axes[axis].is_periodic) {
+    let (mut unused, mut implied) = (Vec::new(), Vec::new());
+    for axis in
+        (0..model.axes.len()).filter(|&axis| model.domain.faces_along(axis).next().is_some())
+    {
         for k in unknowns.clone() {
             let is_own = |mut other: usize| {
                 while let Some(parent) = model.unknowns[other].derivative_of {
@@ -64,13 +69,23 @@ pub fn check(model: &mut Model, faults: &mut Faults) -> Vec<String> {
                 .flatten()
                 .any(|jet| is_own(jet.0) && jet.1[axis] > 0)
             {
-                true => _ = faults.note(frozen.check_boundary_conditions(k, axis)),
+                true => {
+                    let checked = frozen
+                        .check_centres(k, axis)
+                        .and_then(|more| frozen.check_boundary_conditions(k, axis).map(|()| more));
+                    implied.extend(faults.note(checked).into_iter().flatten());
+                }
                 false => unused.push((k, axis)),
             }
         }
-        faults.note((0..2).try_for_each(|end| frozen.check_characteristics(axis, end)));
+        let mut faces = model
+            .domain
+            .faces_along(axis)
+            .filter(|face| !face.1.is_centre(&model.axes));
+        faults.note(faces.try_for_each(|face| frozen.check_characteristics(face)));
     }
     model.is_degenerate = is_degenerate;
+    model.boundary_conditions.extend(implied);
     unused.retain(|&(k, axis)| {
         model
             .boundary_conditions
@@ -111,7 +126,18 @@ impl FrozenCoefficients<'_> {
 
     /// Samples a coefficient at the initial condition. One that has no unknown is sampled at later
     /// times too.
-    fn values(&mut self, coefficient: Id, location: Location) -> Vec<Complex64> {
+    fn values(&mut self, coefficient: Id, face: Option<&Face>) -> Vec<Complex64> {
+        let mut coordinates = self.grid.coordinates(ALL);
+        for (own, &[low, high]) in coordinates
+            .iter_mut()
+            .zip(face.iter().flat_map(|face| &face.extent))
+        {
+            own.retain(|x| (low..=high).contains(x) && low < high);
+            own.extend(own.is_empty().then_some(low.midpoint(high)));
+        }
+        let coefficient = self
+            .algebra
+            .times(face.map_or(self.algebra.indicator, |_| ONE), coefficient);
         let Model {
             unknowns,
             time_span,
@@ -137,8 +163,7 @@ impl FrozenCoefficients<'_> {
             (0..=8).map(|k| time_span[0] + (time_span[1] - time_span[0]) * later * f64::from(k));
         times
             .flat_map(|time| {
-                self.grid
-                    .sample(&self.algebra, known, location, time)
+                sample(&self.algebra, known, &coordinates, time)
                     .values()
                     .collect::<Vec<_>>()
             })
@@ -217,7 +242,7 @@ impl FrozenCoefficients<'_> {
                 (
                     jet.1,
                     self.algebra.value(coefficient).is_some(),
-                    self.values(coefficient, ALL),
+                    self.values(coefficient, None),
                 )
             })
             .collect();
@@ -279,15 +304,24 @@ impl FrozenCoefficients<'_> {
 
     fn is_degenerate(&mut self, k: usize) -> bool {
         let jets = self.jets[k].clone().into_iter();
-        jets.filter(|jet| jet.0 == k && jet.1.iter().any(|&order| order >= 2))
+        // Beside an M, a transport term has high derivatives too.
+        let least = self.model.unknowns[k]
+            .rate
+            .map_or(2, |_| self.algebra.order(self.model.unknowns[k].rhs.value));
+        let holes = self.algebra.indicator != ONE;
+        jets.filter(|jet| !holes && jet.0 == k && jet.1.iter().any(|&order| order >= least))
             .any(|jet| {
                 let coefficient = self.coefficient(k, jet);
                 let sizes: Vec<_> = self
-                    .values(coefficient, ALL)
+                    .values(coefficient, None)
                     .iter()
                     .map(|value| value.norm())
                     .collect();
-                let largest = sizes.iter().copied().fold(0.0, f64::max);
+                let largest = sizes
+                    .iter()
+                    .copied()
+                    .filter(|size| size.is_finite())
+                    .fold(0.0, f64::max);
                 self.algebra.contains(coefficient, flags::UNKNOWN)
                     && sizes.iter().any(|&size| size <= DEGENERATE * largest)
             })

@@ -103,11 +103,7 @@ fn bad_input_has_status_2_and_a_failed_run_status_1() {
     folder.write("bad.pde", "\nu_tt = 1");
     folder.write("up.pde", "u' = u²; t in [0, 2]; u = 1 at t = 0");
     for (arguments, status, cause) in [
-        (
-            "run bad.pde",
-            2,
-            "bad.pde, line 2: an equation must be of first order",
-        ),
+        ("run bad.pde", 2, "bad.pde, line 2: t has no range"),
         ("run none.pde", 2, "built-in problems are"),
         ("run .", 2, "built-in problems are"),
         ("run u'=u", 2, "after -e"),

@@ -4,20 +4,10 @@
 use std::f64::consts::PI;
 
 use limgen::Complex64;
-use limgen::pde::{Options, Solution};
+use limgen::pde::Solution;
 
-use super::{solved, to};
+use super::{example, example_text, solved, to};
 use crate::support::{assert_near, in_project, relative_error};
-
-fn text(name: &str) -> String {
-    std::fs::read_to_string(in_project(&format!("examples/{name}.pde"))).unwrap()
-}
-
-fn example(name: &str, options: Options) -> Solution {
-    let found = solved(&text(name), options);
-    assert!(found.warnings.is_empty(), "{name}: {:?}", found.warnings);
-    found
-}
 
 /// Of each real unknown at the end, by the trapezoidal rule.
 fn root_mean_squares(found: &Solution) -> Vec<f64> {
@@ -44,9 +34,35 @@ fn those_with_a_closed_form_meet_it() {
 }
 
 #[test]
+fn the_gallery_has_each_text_as_it_is() {
+    let gallery = std::fs::read_to_string(in_project("docs/gallery.md")).unwrap();
+    for entry in std::fs::read_dir(in_project("examples")).unwrap() {
+        let path = entry.unwrap().path();
+        if path.extension().is_some_and(|own| own == "pde") {
+            let text = std::fs::read_to_string(&path).unwrap();
+            assert!(
+                gallery.contains(&text),
+                "{path:?} has changed; run `benches/run gallery`"
+            );
+        }
+    }
+}
+
+#[test]
+fn fishers_population_ends_in_its_steady_layer() {
+    // The steady state has D u_x² = (1 - u)² (1 + 2u)/3, so its layer lacks (3 - √3) √D.
+    let found = solved(&example_text("fisher").replace("15]", "40]"), to(1e-6));
+    assert_near(
+        super::reported(&found, "population")[1],
+        2.0 - 0.1 * (3.0 - 3f64.sqrt()),
+        2e-6,
+    );
+}
+
+#[test]
 fn three_solitons_come_back_after_their_period() {
     let found = solved(
-        &text("three-solitons").replace("[0, 1]", "[0, π/4]"),
+        &example_text("three-solitons").replace("[0, 1]", "[0, π/4]"),
         to(1e-4),
     );
     let turned: Vec<_> = found.frames[0]

@@ -234,7 +234,29 @@ fn names_that_double_their_size_cost_nothing() {
     assert!(pde.to_string().len() < 2000 && pde.solve(to(1e-2)).is_ok());
 }
 
-const PIECES: [&str; 52] = [
+const PIECES: [&str; 74] = [
+    "_n",
+    "_tt",
+    "_r",
+    "θ",
+    "∇",
+    "∇·",
+    "∫",
+    " mean",
+    " random(1)",
+    "; report q = ",
+    "; without ",
+    "; without x > 0.5, y < 0.5;",
+    " on boundary",
+    ", polar",
+    ", spherical",
+    ", time",
+    ", y < 0.5",
+    "\\frac{",
+    "D[",
+    "∂",
+    " besselj(1, ",
+    "; ψ_xx = ",
     "u",
     "v",
     "x",
@@ -297,7 +319,8 @@ proptest! {
         which in any::<prop::sample::Index>(),
         edits in prop::collection::vec((any::<prop::sample::Index>(), 0..4_usize, prop::sample::select(&PIECES[..])), 1..4),
     ) {
-        let texts: Vec<_> = include_str!("closed_forms.txt").split("\n\n").collect();
+        let files = [include_str!("closed_forms.txt"), include_str!("lowered.txt"), include_str!("boundaries.txt")];
+        let texts: Vec<_> = files.iter().flat_map(|file| file.split("\n\n")).collect();
         let mut text: Vec<char> = which.get(&texts).split_once('\n').unwrap().1.chars().collect();
         for (place, removed, piece) in edits {
             let at = place.index(text.len());

@@ -17,17 +17,7 @@ fn true_error(text: &str, options: Options) -> f64 {
 
 #[test]
 fn both_errors_are_within_the_tolerance_and_bound_the_true_one() {
-    for text in include_str!("closed_forms.txt").split("\n\n") {
-        let found = solved(text, to(1e-4));
-        let (grid, steps) = (found.grid_error.unwrap(), found.time_error.unwrap());
-        let error = found.exact_error.unwrap().relative;
-        assert!(found.warnings.is_empty(), "{text}\n{:?}", found.warnings);
-        assert!(grid <= 1e-4 && steps <= 1e-4, "{text}\n{grid} {steps}");
-        assert!(
-            error <= 4.0 * (grid + steps) + 1e-6,
-            "{text}\n{error} {grid} {steps}"
-        );
-    }
+    super::assert_closed_forms(include_str!("closed_forms.txt"));
 }
 
 #[test]
@@ -59,6 +49,16 @@ fn rough_data_meet_a_limit_and_say_so() {
     let text = "u_t = 0; x, y in [-1, 1], periodic; t in [0, 1]; u = (x² + y² < 1/2) at t = 0";
     let found = solved(text, to(1e-4));
     assert!(found.grid_error > Some(1e-2) && found.warnings[0].contains("limit on the size"));
+}
+
+#[test]
+fn a_shock_is_named_with_its_time() {
+    let text = "u_t + u u_x = 0; x in [0, 2π], periodic; t in [0, 2]; u = sin(x) at t = 0";
+    let warning = &solved(text, to(1e-4)).warnings[0];
+    assert!(
+        warning.contains("From about t = 1 ") && warning.contains("shock"),
+        "{warning}"
+    );
 }
 
 #[test]

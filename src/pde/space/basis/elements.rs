@@ -3,10 +3,13 @@
 //!
 //! A state has one value at a break, its *node*. An expression has one *point* on either side of
 //! it, since a coefficient or a derivative may jump there.
+//!
+//! The element at the centre of a radius has Radau nodes, so that nothing is evaluated at r = 0.
 
 use std::ops::Range;
 
-use super::lobatto::Lobatto;
+use super::rule::Rule;
+use crate::pde::domain::Axis;
 use crate::pde::space::axis_map::AxisMap;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -15,6 +18,9 @@ pub struct Elements {
     pub breaks: Vec<f64>,
     pub degrees: Vec<usize>,
     pub is_periodic: bool,
+    pub has_centre: bool,
+    /// The breaks at which the domain has a corner, or a boundary condition changes. A solution may be singular there.
+    pub corners: Vec<f64>,
 }
 
 pub struct Element {
@@ -22,6 +28,7 @@ pub struct Element {
     pub degree: usize,
     /// The indices of its points.
     pub points: Range<usize>,
+    pub rule: &'static Rule,
 }
 
 impl Element {
@@ -29,32 +36,30 @@ impl Element {
         self.ends[1] - self.ends[0]
     }
 
-    pub fn lobatto(&self) -> &'static Lobatto {
-        Lobatto::of(self.degree)
-    }
-
     pub fn coordinate(&self, j: usize) -> f64 {
-        self.ends[0] + (self.lobatto().nodes[j] + 1.0) * self.width() / 2.0
+        self.ends[0] + (self.rule.nodes[j] + 1.0) * self.width() / 2.0
     }
 
-    /// The quadrature weight of either end.
+    /// The quadrature weight of a node at an end.
     pub fn end_weight(&self) -> f64 {
-        self.lobatto().weights[0] * self.width() / 2.0
+        self.rule.weights[self.degree] * self.width() / 2.0
     }
 
     /// The weights of the derivative at point i.
     fn derivative(&self, i: usize) -> Vec<f64> {
-        let weights = self.lobatto().derivative(i).into_iter();
+        let weights = self.rule.derivative(i).into_iter();
         weights.map(|weight| 2.0 * weight / self.width()).collect()
     }
 }
 
 impl Elements {
-    pub fn new(breaks: Vec<f64>, degree: usize, is_periodic: bool) -> Self {
+    pub fn on(axis: &Axis, breaks: Vec<f64>, degree: usize) -> Self {
         Self {
             degrees: vec![degree; breaks.len() - 1],
             breaks,
-            is_periodic,
+            is_periodic: axis.is_periodic,
+            has_centre: axis.has_centre(),
+            corners: Vec::new(),
         }
     }
 
@@ -64,11 +69,46 @@ impl Elements {
             *first = points.end;
             let ends = [ends[0], ends[1]];
             Some(Element {
+                rule: self.rule(points.start, degree),
                 ends,
                 degree,
                 points,
             })
         })
+    }
+
+    /// The rule of the element whose points start at `first`.
+    fn rule(&self, first: usize, degree: usize) -> &'static Rule {
+        if self.has_centre && first == 0 {
+            Rule::radau(degree)
+        } else {
+            Rule::lobatto(degree)
+        }
+    }
+
+    /// The elements between two breaks.
+    pub fn within(&self, [low, high]: [f64; 2]) -> impl Iterator<Item = Element> {
+        self.iter()
+            .filter(move |own| (low..high).contains(&own.ends[0].midpoint(own.ends[1])))
+    }
+
+    /// Adds to a derivative what makes its flux vanish at the centre, so that nothing is lost there.
+    pub fn close_centre(&self, map: &mut AxisMap, is_weak: bool) {
+        if let Some(own) = self.iter().next().filter(|_| self.has_centre) {
+            let at_centre = own.rule.interpolation(-1.0);
+            let shared = self.iter().nth(1).filter(|_| is_weak);
+            let weight = |i: usize| {
+                own.rule.weights[i] * own.width() / 2.0
+                    + shared
+                        .as_ref()
+                        .filter(|_| i == own.degree)
+                        .map_or(0.0, Element::end_weight)
+            };
+            let rows = own.points.end + usize::from(shared.is_some());
+            map.add(0..rows, own.points.clone(), |i, j| {
+                at_centre[i.min(own.degree)] * at_centre[j] / weight(i.min(own.degree))
+            });
+        }
     }
 
     pub fn length(&self) -> f64 {
@@ -109,10 +149,7 @@ impl Elements {
     pub fn weights(&self) -> Vec<f64> {
         let of_element = |own: Element| {
             let scale = own.width() / self.length() / 2.0;
-            own.lobatto()
-                .weights
-                .iter()
-                .map(move |weight| weight * scale)
+            own.rule.weights.iter().map(move |weight| weight * scale)
         };
         self.iter().flat_map(of_element).collect()
     }
@@ -122,7 +159,7 @@ impl Elements {
         let k = self.breaks[1..self.degrees.len()].partition_point(|&at| at <= x);
         let z = 2.0 * (x - self.breaks[k]) / (self.breaks[k + 1] - self.breaks[k]) - 1.0;
         let first = k + self.degrees[..k].iter().sum::<usize>();
-        (first, Lobatto::of(self.degrees[k]).interpolation(z))
+        (first, self.rule(first, self.degrees[k]).interpolation(z))
     }
 
     /// The derivative within each element. It has two values at a break.

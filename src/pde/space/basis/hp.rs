@@ -2,7 +2,7 @@
 //! error, and whether to raise its degree or to split it, as Mavriplis proposed.
 
 use super::elements::{Element, Elements};
-use super::lobatto::MAX_DEGREE;
+use super::rule::MAX_DEGREE;
 use crate::pde::space::axis_map::AxisMap;
 
 /// The degree of a new element.
@@ -19,10 +19,10 @@ const LOCAL: f64 = 0.55;
 const MIN_WIDTHS: [f64; 2] = [1e-11, 1e-10];
 
 /// An element's part of a spectrum.
-struct Decay<'a> {
+pub(super) struct Decay<'a> {
     coefficients: &'a [f64],
     /// The part of degree above p/2, at the points.
-    high_part: &'a [f64],
+    pub high_part: &'a [f64],
 }
 
 impl Decay<'_> {
@@ -31,12 +31,12 @@ impl Decay<'_> {
         self.coefficients[degree].hypot(self.coefficients[degree - 1])
     }
 
-    fn tail(&self) -> f64 {
+    pub fn tail(&self) -> f64 {
         self.at(self.coefficients.len() - 1)
     }
 
     /// In e-folds per degree, over the upper half.
-    fn rate(&self) -> f64 {
+    pub fn rate(&self) -> f64 {
         let p = self.coefficients.len() - 1;
         (self.at(p / 2) / self.tail()).ln() / (p - p / 2) as f64
     }
@@ -61,14 +61,13 @@ impl Elements {
         let count = self.point_count();
         let mut map = AxisMap::zero(2 * count, count);
         for own in self.iter() {
-            let (lobatto, p, points) = (own.lobatto(), own.degree, own.points.clone());
+            let (rule, p, points) = (own.rule, own.degree, own.points.clone());
             let size = |k: usize| (own.width() / self.length() / (2 * k + 1) as f64).sqrt();
             map.add(points.clone(), points.clone(), |k, j| {
-                size(k) * lobatto.coefficient(k, j)
+                size(k) * rule.coefficient(k, j)
             });
             let high = |i: usize, j| {
-                let terms =
-                    (p / 2 + 1..=p).map(|k| lobatto.legendre[i][k] * lobatto.coefficient(k, j));
+                let terms = (p / 2 + 1..=p).map(|k| rule.legendre[i][k] * rule.coefficient(k, j));
                 terms.sum()
             };
             map.add(count + points.start..count + points.end, points, high);
@@ -87,8 +86,14 @@ impl Elements {
         })
     }
 
+    /// The error that each element causes.
     pub fn tails(&self, spectrum: &[f64]) -> Vec<f64> {
-        self.decays(spectrum).map(|own| own.1.tail()).collect()
+        let decays: Vec<_> = self.decays(spectrum).collect();
+        decays
+            .iter()
+            .zip(self.pollution(&decays))
+            .map(|(own, pollution)| own.1.tail().max(pollution))
+            .collect()
     }
 
     pub fn can_split(&self, [low, high]: [f64; 2]) -> bool {
@@ -102,7 +107,7 @@ impl Elements {
         Self {
             breaks: [&self.breaks[..1], &ends].concat(),
             degrees,
-            is_periodic: self.is_periodic,
+            ..self.clone()
         }
     }
 
@@ -113,14 +118,17 @@ impl Elements {
             target / (tails.len() as f64).sqrt(),
             tails.iter().copied().fold(0.0, f64::max),
         );
-        self.rebuilt(self.decays(spectrum).flat_map(|(own, decay)| {
+        let decays: Vec<_> = self.decays(spectrum).collect();
+        let pieces = |((own, decay), pollution): (&(Element, Decay), f64)| {
             let (p, rate, excess) = (own.degree, decay.rate(), (2.0 * decay.tail() / share).ln());
             let needed = p as f64 + (excess / rate).ceil().max(2.0);
             let whole = |degree: usize| vec![(own.ends[1], degree)];
             let ends = [own.points.start == 0, own.points.end == self.point_count()];
             let feature = decay.feature(ends.map(|is_end| is_end && !self.is_periodic));
             let is_smooth = rate > SMOOTH_DECAY * (16.0 / p as f64).min(1.0);
-            if decay.tail() <= share {
+            if pollution > share.max(decay.tail()) {
+                self.graded(own, p, 2.0 * pollution / share)
+            } else if decay.tail() <= share {
                 whole(p)
             } else if is_smooth && needed <= max_degree as f64 {
                 whole((needed as usize).min(3 * p))
@@ -129,17 +137,36 @@ impl Elements {
             } else if 2 * p <= max_degree && feature.is_none() {
                 whole(2 * p)
             } else {
-                split(&own, feature, needed.max(0.0), max_degree)
+                split(own, feature, needed.max(0.0), max_degree)
             }
+        };
+        self.rebuilt(decays.iter().zip(self.pollution(&decays)).flat_map(pieces))
+    }
+
+    /// Divides each element into equal ones, with about `nodes` in all.
+    pub fn evenly(&self, nodes: usize, max_degree: usize) -> Self {
+        self.rebuilt(self.iter().flat_map(|own| {
+            let share =
+                (((nodes - 1) as f64 * own.width() / self.length()).round() as usize).max(2);
+            let count = share.div_ceil(max_degree);
+            (0..count).rev().map(move |k| {
+                (
+                    own.ends[1] - own.width() * k as f64 / count as f64,
+                    share.div_ceil(count),
+                )
+            })
         }))
     }
 
-    /// The same breaks with degrees that are a third higher. An element that has reached the
-    /// highest degree is halved.
-    pub fn finer(&self, max_degree: usize) -> Self {
+    /// The same breaks with degrees that are higher by one part in `parts`. An element that has reached the
+    /// highest degree is halved, and one at a corner is graded unless that is sure to cause an error far below `rtol`.
+    pub fn finer(&self, max_degree: usize, parts: usize, rtol: f64) -> Self {
         self.rebuilt(self.iter().flat_map(|own| {
-            let degree = own.degree + own.degree.div_ceil(3);
+            let degree = own.degree + own.degree.div_ceil(parts);
             match degree <= MAX_DEGREE.min(2 * max_degree) || !self.can_split(own.ends) {
+                true if self.may_pollute(&own, rtol / 4.0) => {
+                    self.graded(&own, degree.min(MAX_DEGREE), 1.0)
+                }
                 true => vec![(own.ends[1], degree.min(MAX_DEGREE))],
                 false => [own.ends[0].midpoint(own.ends[1]), own.ends[1]]
                     .map(|end| (end, own.degree))
@@ -159,13 +186,11 @@ fn split(
 ) -> Vec<(f64, usize)> {
     let (p, [low, high]) = (own.degree, own.ends);
     let at = |fraction: f64| low + fraction * (high - low);
+    let small = FIRST_DEGREE.min(max_degree).max(p.min(12));
     let (mut cuts, degree) = match feature {
-        Some(0 | 1) => (vec![at(0.06), at(0.3)], FIRST_DEGREE.max(p.min(12))),
-        Some(j) if j + 1 >= p => (vec![at(0.7), at(0.94)], FIRST_DEGREE.max(p.min(12))),
-        Some(j) => (
-            [j - 1, j + 1].map(|j| own.coordinate(j)).into(),
-            FIRST_DEGREE.max(p.min(12)),
-        ),
+        Some(0 | 1) => (vec![at(0.06), at(0.3)], small),
+        Some(j) if j + 1 >= p => (vec![at(0.7), at(0.94)], small),
+        Some(j) => ([j - 1, j + 1].map(|j| own.coordinate(j)).into(), small),
         None => {
             let count = (needed / max_degree as f64).ceil().clamp(2.0, 4.0);
             let cuts = (1..count as usize).map(|k| at(k as f64 / count));

@@ -1,10 +1,11 @@
 //! How functions of one axis are held: their points and quadrature, interpolation, how well a
 //! function is resolved, and a finer basis. A basis knows nothing of the equation.
 
+mod corners;
 pub mod elements;
 pub mod fourier;
 pub mod hp;
-mod lobatto;
+mod rule;
 
 use super::axis_map::AxisMap;
 use super::grid::{ALL, Grid};
@@ -12,7 +13,7 @@ use super::uniform::resolution::interpolation_error;
 use super::uniform::stencil::lagrange_weights;
 use crate::pde::model::Axis;
 use elements::Elements;
-pub use lobatto::MAX_DEGREE;
+pub use rule::MAX_DEGREE;
 
 pub type Analyser = Box<dyn Fn(&[f64], usize) -> Vec<f64> + Send>;
 
@@ -61,8 +62,12 @@ impl Basis {
         }
     }
 
-    /// The quadrature weights of the points, which add up to 1.
+    /// The quadrature weights of the points in the axis's metric, which add up to 1.
     pub fn weights(&self, axis: &Axis) -> Vec<f64> {
+        axis.with_metric(self.plain_weights(axis), || self.coordinates(axis))
+    }
+
+    fn plain_weights(&self, axis: &Axis) -> Vec<f64> {
         if let Some(elements) = self.elements() {
             return elements.weights();
         }
@@ -76,7 +81,7 @@ impl Basis {
     /// Weights for the integrals in an equation. Differences get Gregory's end corrections, which
     /// make the trapezoidal rule of order 4.
     pub fn integration_weights(&self, axis: &Axis) -> Vec<f64> {
-        let mut weights = self.weights(axis);
+        let mut weights = self.plain_weights(axis);
         if let Self::Differences {
             points: points @ 6..,
             accuracy: 3..,
@@ -88,7 +93,7 @@ impl Basis {
                 weights[points - 1 - j] = weights[j];
             }
         }
-        weights
+        axis.with_metric(weights, || self.coordinates(axis))
     }
 
     /// The weights of consecutive points in the value at x, and the first of those points. On a
@@ -242,8 +247,9 @@ impl Basis {
     }
 
     /// A basis that is finer everywhere. Differences double their cells, and add one unless the
-    /// grids `may_nest`.
-    pub fn finer(&self, axis: &Axis, may_nest: bool) -> Self {
+    /// grids `may_nest`. Elements grow by less if they `are_factored` in two or more dimensions, and get a level
+    /// at each corner that could cause an error near `rtol`.
+    pub fn finer(&self, axis: &Axis, rtol: f64, [may_nest, are_factored]: [bool; 2]) -> Self {
         match *self {
             Self::Fourier { points } => Self::Fourier {
                 points: fourier::fast_size(points + points / 4),
@@ -256,7 +262,7 @@ impl Basis {
                 ref elements,
                 max_degree,
             } => Self::Elements {
-                elements: elements.finer(max_degree),
+                elements: elements.finer(max_degree, if are_factored { 5 } else { 3 }, rtol),
                 max_degree,
             },
         }

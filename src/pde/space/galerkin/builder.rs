@@ -5,36 +5,38 @@
 //! the flux at its end, and one of even order replaces a value there. Last, the results are
 //! projected onto the nodes.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Nodes;
+use super::{Nodes, faces};
 use crate::pde::algebra::{Algebra, Id, Node, Orders, ZERO, along, flags};
 use crate::pde::model::{BoundaryCondition, Model};
 use crate::pde::program::{Column, Columns, Program};
 use crate::pde::space::axis_map::AxisMap;
 use crate::pde::space::basis::fourier;
 use crate::pde::space::evaluator::{Evaluator, Last, Matrices, Patch, Stage, Stages, is_leaf};
-use crate::pde::space::grid::indices_of;
 use crate::pde::space::mesh::Mesh;
 use crate::pde::space::sampling::sample;
 
-/// An axis and one of its ends.
-type Face = (usize, usize);
+/// The index of a face, and whether it is [closed](faces::indices).
+type Face = (usize, bool);
 
 /// The derivatives along an axis.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Derivative {
-    Local,
-    Weak,
+    /// With whether it is weak, and whether its flux vanishes at a centre.
+    OnElements {
+        is_weak: bool,
+        is_radial: bool,
+    },
     Fourier(usize),
 }
 
 /// A change to the values on a face: by `weight` times `values`, or to those if there is no weight.
 struct Change {
     face: Face,
-    values: Id,
+    values: Columns,
     weight: Option<f64>,
 }
 
@@ -45,6 +47,9 @@ pub struct Builder<'a> {
     algebra: Algebra,
     stages: Stages,
     found: HashMap<(Id, Option<Face>), Columns>,
+    /// The expressions that are being planned. Where boundary conditions refer to each other around a corner, one
+    /// of these is met again, and is then taken without its conditions.
+    open: HashSet<Id>,
     maps: HashMap<(usize, Derivative), Arc<AxisMap>>,
     faces: HashMap<Face, Arc<[u32]>>,
 }
@@ -58,6 +63,7 @@ impl<'a> Builder<'a> {
             algebra: model.algebra.clone(),
             stages: Stages::new(model),
             found: HashMap::new(),
+            open: HashSet::new(),
             maps: HashMap::new(),
             faces: HashMap::new(),
         }
@@ -88,12 +94,20 @@ impl<'a> Builder<'a> {
     }
 
     /// The points of a face.
-    fn face(&mut self, (axis, end): Face) -> Arc<[u32]> {
-        let shape = self.mesh.shape();
-        let is_on =
-            |&point: &u32| indices_of(point as usize, shape)[axis] == end * (shape[axis] - 1);
-        let all = || (0..self.mesh.size() as u32).filter(is_on).collect();
-        self.faces.entry((axis, end)).or_insert_with(all).clone()
+    fn face(&mut self, face: Face) -> Arc<[u32]> {
+        let all = || {
+            faces::points(
+                self.mesh,
+                &faces::indices(self.mesh, &self.model.domain.faces[face.0], face.1),
+            )
+            .into()
+        };
+        self.faces.entry(face).or_insert_with(all).clone()
+    }
+
+    fn on_face(&mut self, all: Columns, face: Face) -> Columns {
+        let points = self.face(face);
+        all.map(|column| self.stages.gathered(column?, points.clone(), Vec::new()))
     }
 
     /// An expression at all points, or at those of a face.
@@ -101,27 +115,34 @@ impl<'a> Builder<'a> {
         if let Some(&columns) = self.found.get(&(id, face)) {
             return columns;
         }
+        let is_first = face.is_some() || self.open.insert(id);
         let columns = match (&self.algebra[id], face) {
             _ if id == ZERO => [None; 2],
             _ if !self.algebra.contains(id, flags::TIME | flags::UNKNOWN) => {
                 let mut coordinates = self.mesh.coordinates();
-                if let Some((axis, end)) = face {
-                    coordinates[axis] =
-                        vec![coordinates[axis][end * (coordinates[axis].len() - 1)]];
+                if let Some((index, is_closed)) = face {
+                    let indices =
+                        faces::indices(self.mesh, &self.model.domain.faces[index], is_closed);
+                    for (all, own) in coordinates.iter_mut().zip(indices) {
+                        *all = own.into_iter().map(|k| all[k]).collect();
+                    }
                 }
                 self.stages
                     .fixed(sample(&self.algebra, id, &coordinates, 0.0))
             }
             (_, Some(face)) if is_leaf(&self.algebra, id) => {
-                let (all, points) = (self.values(id, None), self.face(face));
-                all.map(|column| self.stages.gathered(column?, points.clone(), Vec::new()))
+                let all = self.values(id, None);
+                self.on_face(all, face)
             }
-            (&Node::Unknown(k), None) => self.unknown(k, Column::of_unknown(self.model, k)),
+            (&Node::Unknown(k), None) => {
+                self.unknown(k, Column::of_unknown(self.model, k), is_first)
+            }
             (&Node::Lifting(k), None) => {
                 let zeros = self.stages.push(Stage::Fixed, self.nodes.weights.len(), 1)[0];
                 self.unknown(
                     k,
                     Column::of_unknown(self.model, k).map(|own| own.and(zeros)),
+                    true,
                 )
             }
             (&Node::Mean(inner, axes), None) => {
@@ -132,7 +153,7 @@ impl<'a> Builder<'a> {
                     self.mesh.shape(),
                 )
             }
-            (&Node::Derivative(inner, orders), None) => self.derivative(inner, orders),
+            (&Node::Derivative(inner, orders), None) => self.derivative(inner, orders, is_first),
             _ => {
                 let program = self.compile(&[id], face, None);
                 let size = face.map_or(self.mesh.size(), |face| self.face(face).len());
@@ -143,40 +164,48 @@ impl<'a> Builder<'a> {
         columns
     }
 
+    fn change(&mut self, face: Face, values: Id, weight: Option<f64>) -> Change {
+        Change {
+            values: self.values(values, Some(face)),
+            face,
+            weight,
+        }
+    }
+
     /// The changes as patches of the real and of the imaginary part.
     fn patches(&mut self, changes: &[Change]) -> [Vec<Patch>; 2] {
         [0, 1].map(|part| {
             let patch = |change: &Change| Patch {
                 points: self.face(change.face),
-                values: self.values(change.values, Some(change.face))[part],
+                values: change.values[part],
                 weight: change.weight,
             };
             changes.iter().map(patch).collect()
         })
     }
 
-    /// The boundary conditions on unknown k whose highest derivative has this order.
-    fn conditions(&self, k: usize, axis: usize, order: usize) -> Vec<&'a BoundaryCondition> {
-        let is_bounded = self.mesh.bases[axis].elements().is_some();
+    /// The boundary condition on unknown k at a face whose highest derivative has this order.
+    fn condition(&self, k: usize, face: usize, order: usize) -> Option<&'a BoundaryCondition> {
         let is_own = |own: &&BoundaryCondition| {
-            is_bounded && (own.unknown, own.axis, own.weights.len()) == (k, axis, order + 1)
+            (own.unknown, own.face, own.weights.len()) == (k, face, order + 1)
         };
         self.model
             .boundary_conditions
             .iter()
-            .filter(is_own)
-            .collect()
+            .find(is_own)
+            .filter(|own| self.mesh.bases[own.axis].elements().is_some())
     }
 
     /// The values of unknown k at the nodes, taken to the points and given its Dirichlet values.
-    fn unknown(&mut self, k: usize, columns: Columns) -> Columns {
-        let conditions = (0..self.mesh.axes.len()).flat_map(|axis| self.conditions(k, axis, 0));
-        let change = |own: &BoundaryCondition| Change {
-            face: (own.axis, own.end),
-            values: own.value.value,
-            weight: None,
-        };
-        let changes: Vec<_> = conditions.map(change).collect();
+    fn unknown(&mut self, k: usize, columns: Columns, has_conditions: bool) -> Columns {
+        let faces = (0..self.model.domain.faces.len()).filter(|_| has_conditions);
+        let conditions: Vec<_> = faces
+            .filter_map(|face| self.condition(k, face, 0))
+            .collect();
+        let changes: Vec<_> = conditions
+            .iter()
+            .map(|own| self.change((own.face, true), own.value.value, None))
+            .collect();
         let mut patches = self.patches(&changes);
         [0, 1].map(|part| {
             let nodes = self.nodes.of_points.clone();
@@ -202,7 +231,8 @@ impl<'a> Builder<'a> {
 
     /// An expression on a face, with the derivatives that its boundary conditions give. `None` if
     /// they give none.
-    fn closed(&mut self, id: Id, (axis, end): Face) -> Option<Id> {
+    fn closed(&mut self, id: Id, face: usize) -> Option<Id> {
+        let axis = self.model.domain.faces[face].axis;
         let (expanded, mut given) = (self.algebra.with_chain_rule(id), HashMap::new());
         for jet in self.algebra.subexpressions(&[expanded]) {
             let Node::Derivative(unknown, mut orders) = self.algebra[jet] else {
@@ -212,12 +242,11 @@ impl<'a> Builder<'a> {
                 continue;
             };
             let order = std::mem::take(&mut orders[axis]);
-            let conditions = self.conditions(k, axis, order);
-            if let Some(own) = conditions.iter().find(|own| own.end == end && order > 0) {
+            if let Some(own) = self.condition(k, face, order).filter(|_| order > 0) {
                 let mut terms = vec![own.value.value];
                 for (lower, &weight) in own.weights[..order].iter().enumerate() {
                     let lower = self.algebra.derivative(unknown, along(axis, lower));
-                    let lower = self.closed(lower, (axis, end)).unwrap_or(lower);
+                    let lower = self.closed(lower, face).unwrap_or(lower);
                     terms.push(self.algebra.scaled(-weight, lower));
                 }
                 let value = self.algebra.sum(terms);
@@ -235,7 +264,7 @@ impl<'a> Builder<'a> {
     }
 
     /// Takes the last of the derivatives, and finds the others as its operand.
-    fn derivative(&mut self, inner: Id, orders: Orders) -> Columns {
+    fn derivative(&mut self, inner: Id, orders: Orders, has_conditions: bool) -> Columns {
         let (axis, mut lower) = (
             orders.iter().rposition(|&order| order > 0).unwrap_or(0),
             orders,
@@ -247,38 +276,69 @@ impl<'a> Builder<'a> {
         };
         lower[axis] -= 1;
         let flux = self.algebra.derivative(inner, lower);
+        let radius = self.algebra.intern(Node::Coordinate(axis));
+        let is_radial = elements.has_centre
+            && self
+                .algebra
+                .factors(flux)
+                .1
+                .iter()
+                .any(|own| own.0 == radius && own.1 > 0);
+        let [local, weak] =
+            [false, true].map(|is_weak| (axis, Derivative::OnElements { is_weak, is_radial }));
         if !self.may_jump(flux, axis) {
-            return self.mapped(flux, (axis, Derivative::Local), &[]);
+            return self.mapped(flux, local, &[]);
         }
-        let (mut changes, all) = (Vec::new(), elements.iter().collect::<Vec<_>>());
-        for end in 0..2 {
-            let (face, own) = ((axis, end), &all[end * (all.len() - 1)]);
-            if let Some(given) = self.closed(flux, face) {
-                let outward = [-1.0, 1.0][end] / own.end_weight();
-                for (values, weight) in [(flux, Some(-outward)), (given, Some(outward))] {
-                    changes.push(Change {
-                        face,
-                        values,
-                        weight,
-                    });
-                }
-            }
-            let whole = self.algebra.derivative(inner, orders);
-            if let Some(k) = self.algebra[inner].unknown()
-                && self
-                    .conditions(k, axis, orders[axis])
-                    .iter()
-                    .any(|own| own.end == end)
-                && let Some(values) = self.closed(whole, face)
-            {
+        let (whole, mut changes, mut within) =
+            (self.algebra.derivative(inner, orders), Vec::new(), None);
+        let has_even_order =
+            |own: &BoundaryCondition| own.weights.len() > 2 && own.weights.len() % 2 == 1;
+        let expanded = if self.model.boundary_conditions.iter().any(has_even_order) {
+            self.algebra.with_chain_rule(whole)
+        } else {
+            ZERO
+        };
+        let normal = |id| match self.algebra[id] {
+            Node::Derivative(own, orders) => Some((orders[axis], self.algebra[own].unknown()?)),
+            _ => None,
+        };
+        let highest = self
+            .algebra
+            .subexpressions(&[expanded])
+            .into_iter()
+            .filter_map(normal)
+            .max();
+        for (index, side) in self.model.domain.faces_along(axis) {
+            let (face, Some(own)) = ((index, false), faces::element_at(elements, side)) else {
+                continue;
+            };
+            if !side.is_outer(&self.model.axes) {
+                // The element beyond the face of a hole has no part in the derivative.
+                let all = *within.get_or_insert_with(|| self.mapped(flux, local, &[]));
                 changes.push(Change {
+                    values: self.on_face(all, face),
                     face,
-                    values,
                     weight: None,
                 });
             }
+            if has_conditions && let Some(given) = self.closed(flux, index) {
+                let outward = side.outward() / own.end_weight();
+                changes.extend([
+                    self.change(face, flux, Some(-outward)),
+                    self.change(face, given, Some(outward)),
+                ]);
+            }
+            let is_given = highest.is_some_and(|(order, k)| {
+                order % 2 == 0 && self.condition(k, index, order).is_some()
+            });
+            if has_conditions
+                && is_given
+                && let Some(values) = self.closed(whole, index)
+            {
+                changes.push(self.change(face, values, None));
+            }
         }
-        self.mapped(flux, (axis, Derivative::Weak), &changes)
+        self.mapped(flux, weak, &changes)
     }
 
     fn mapped(
@@ -290,8 +350,18 @@ impl<'a> Builder<'a> {
         let (basis, period) = (&self.mesh.bases[axis], self.mesh.axes[axis].length());
         let build = || match (kind, basis.elements()) {
             (Derivative::Fourier(order), _) => fourier::derivative(basis.len(), period, order),
-            (Derivative::Weak, Some(elements)) => elements.weak_derivative(),
-            (_, elements) => elements.map_or(AxisMap::zero(1, 1), |own| own.derivative()),
+            (Derivative::OnElements { is_weak, is_radial }, Some(elements)) => {
+                let mut map = if is_weak {
+                    elements.weak_derivative()
+                } else {
+                    elements.derivative()
+                };
+                if is_radial {
+                    elements.close_centre(&mut map, is_weak);
+                }
+                map
+            }
+            _ => AxisMap::zero(1, 1),
         };
         let map = self
             .maps

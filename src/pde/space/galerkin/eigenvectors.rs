@@ -13,6 +13,7 @@ use faer::{Mat, Par, Spec};
 use super::Nodes;
 use super::matrix::triplets;
 use crate::pde::algebra::{Id, ZERO};
+use crate::pde::domain::Metric;
 use crate::pde::model::Model;
 use crate::pde::separation::AxisOperator;
 use crate::pde::space::axis_map::AxisMap;
@@ -30,6 +31,8 @@ const ASYMMETRY: f64 = 1e-9;
 /// The eigenvectors along an axis: one set, or one for each class of Fourier modes.
 pub struct AxisModes {
     lines: Lines,
+    /// The nodes that have no Dirichlet condition.
+    pub free: std::ops::Range<usize>,
     /// One for each node. A node with a Dirichlet condition has a mode that stays zero.
     eigenvalues: Vec<Vec<f64>>,
     /// From values to coefficients, and back.
@@ -47,8 +50,8 @@ impl AxisModes {
     ) -> Option<Self> {
         let mut mesh = mesh.clone();
         for other in (0..mesh.axes.len()).filter(|&other| other != axis && !is_by_modes) {
-            (mesh.bases[other], mesh.axes[other].is_periodic) =
-                (Basis::Fourier { points: 1 }, true);
+            mesh.bases[other] = Basis::Fourier { points: 1 };
+            (mesh.axes[other].is_periodic, mesh.axes[other].metric) = (true, Metric::Cartesian);
         }
         let (nodes, species) = (Nodes::new(model, &mesh), model.species());
         let (lines, count) = (
@@ -82,6 +85,7 @@ impl AxisModes {
 
         let mut found = Self {
             lines,
+            free: free.clone(),
             eigenvalues: Vec::new(),
             maps: Default::default(),
         };

@@ -5,6 +5,7 @@
 
 mod builder;
 pub mod eigenvectors;
+mod faces;
 pub mod matrix;
 
 use std::ops::Range;
@@ -13,7 +14,7 @@ use std::sync::Arc;
 use super::basis::Basis;
 use super::evaluator::Projection;
 use super::grid::{indices_of, point_at};
-use super::mesh::{Mesh, outer_product};
+use super::mesh::Mesh;
 use super::sampling::sample;
 use crate::pde::algebra::{Algebra, Id, ONE, flags};
 use crate::pde::model::Model;
@@ -26,7 +27,7 @@ pub struct Nodes {
     pub weights: Vec<f64>,
     /// The node of each point.
     pub of_points: Arc<[u32]>,
-    /// For each unknown, the share of each point in its node. It is 0 under a Dirichlet condition.
+    /// For each unknown, the share of each point in its node. It is 0 under a Dirichlet condition, and in a hole.
     pub shares: Vec<Vec<f64>>,
 }
 
@@ -70,31 +71,30 @@ impl Nodes {
             (nodes.iter().zip(weights)).for_each(|(&node, weight)| sums[node as usize] += weight);
             sums
         };
-        let plain = outer_product(&mesh.weights());
+        let plain = mesh.point_weights();
         let (mut algebra, mut shares) = (model.algebra.clone(), Vec::new());
         for (k, unknown) in model.unknowns.iter().enumerate() {
             let capacity = capacity(&mut algebra, unknown.rhs.value);
             let capacity = sample(&algebra, capacity, &mesh.coordinates(), 0.0);
             let weights: Vec<_> = (plain.iter().zip(capacity.values()))
-                .map(|(w, c)| w * c.norm())
+                .map(|(&w, c)| if w > 0.0 { w * c.norm() } else { 0.0 })
                 .collect();
             let mut sums = summed(&weights);
             for own in &model.boundary_conditions {
                 if (own.unknown, own.weights.len()) == (k, 1)
                     && mesh.bases[own.axis].elements().is_some()
                 {
-                    let index = own.end * (shape[own.axis] - 1);
-                    let is_fixed = |&node: &usize| indices_of(node, shape)[own.axis] == index;
-                    (0..sums.len())
-                        .filter(is_fixed)
-                        .for_each(|node| sums[node] = f64::INFINITY);
+                    let on_face = faces::indices(mesh, &model.domain.faces[own.face], false);
+                    faces::points(mesh, &on_face)
+                        .into_iter()
+                        .for_each(|point| sums[nodes[point as usize] as usize] = f64::INFINITY);
                 }
             }
             shares.push(
                 weights
                     .iter()
                     .zip(&nodes)
-                    .map(|(weight, &node)| weight / sums[node as usize])
+                    .map(|(weight, &node)| weight / sums[node as usize].max(f64::MIN_POSITIVE))
                     .collect(),
             );
         }

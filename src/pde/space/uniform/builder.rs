@@ -19,7 +19,7 @@ pub struct Builder<'a> {
     algebra: Algebra,
     differences: Differences<'a>,
     stages: Stages,
-    found: HashMap<(Id, Location), Columns>,
+    found: HashMap<(Id, Location, bool), Columns>,
 }
 
 impl<'a> Builder<'a> {
@@ -60,7 +60,8 @@ impl<'a> Builder<'a> {
     }
 
     fn values(&mut self, id: Id, location: Location) -> Columns {
-        if let Some(&columns) = self.found.get(&(id, location)) {
+        let key = (id, location, self.differences.extrapolates);
+        if let Some(&columns) = self.found.get(&key) {
             return columns;
         }
         let is_interior = self.grid.shape(location) == self.grid.shape(INTERIOR)
@@ -95,7 +96,7 @@ impl<'a> Builder<'a> {
                 self.stages.pointwise(program, self.grid.size(location))
             }
         };
-        self.found.insert((id, location), columns);
+        self.found.insert(key, columns);
         columns
     }
 
@@ -143,13 +144,15 @@ impl<'a> Builder<'a> {
                 {
                     continue;
                 }
-                Entry::Boundary(condition, point) => (
-                    self.values(
+                Entry::Boundary(condition, point) => {
+                    let outer = std::mem::replace(&mut self.differences.extrapolates, true);
+                    let data = self.values(
                         self.model.boundary_conditions[condition].value.value,
                         face_of(self.model, condition),
-                    ),
-                    point,
-                ),
+                    );
+                    self.differences.extrapolates = outer;
+                    (data, point)
+                }
             };
             insert(&mut matrices, (row, parts), column, weight);
         }

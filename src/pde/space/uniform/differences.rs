@@ -26,7 +26,7 @@ pub fn face_of(model: &Model, condition: usize) -> Location {
     let condition = &model.boundary_conditions[condition];
     [0, 1, 2].map(|axis| {
         if axis == condition.axis {
-            PointSet::End(condition.end)
+            PointSet::End(model.domain.faces[condition.face].end)
         } else {
             PointSet::All
         }
@@ -54,7 +54,10 @@ pub struct Differences<'a> {
     pub accuracies: Vec<usize>,
     highest: Vec<Orders>,
     pub grid: &'a Grid,
-    stencils: HashMap<StencilKey, Rc<Vec<Weights>>>,
+    /// Whether it leaves out the boundary conditions whose values hold unknowns. Those values are found so, by
+    /// extrapolation from within.
+    pub extrapolates: bool,
+    stencils: HashMap<(StencilKey, bool), Rc<Vec<Weights>>>,
 }
 
 /// A linear map, one row at a time: a call appends a multiple of the row with these indices to a
@@ -68,6 +71,7 @@ impl<'a> Differences<'a> {
             accuracies: accuracies.into(),
             highest: model.highest_orders(),
             grid,
+            extrapolates: false,
             stencils: HashMap::new(),
         }
     }
@@ -84,14 +88,23 @@ impl<'a> Differences<'a> {
                     highest: unknown.map_or(order, |k| self.highest[k][axis]),
                     from,
                     conditions: [0, 1].map(|end| {
-                        unknown.map_or(Vec::new(), |k| self.model.conditions_at(k, axis, end))
+                        let mut all =
+                            unknown.map_or(Vec::new(), |k| self.model.conditions_at(k, axis, end));
+                        all.retain(|own| {
+                            !(self.extrapolates
+                                && self
+                                    .model
+                                    .algebra
+                                    .contains(own.1.value.value, flags::UNKNOWN))
+                        });
+                        all
                     }),
                 };
                 stencil.weights(order, to)
             }
         };
         self.stencils
-            .entry(key)
+            .entry((key, self.extrapolates))
             .or_insert_with(|| build().into())
             .clone()
     }

@@ -83,7 +83,9 @@ impl Uniform<'_> {
         let initial = unknowns
             .iter()
             .map(|unknown| (unknown.initial, INTERIOR, 1));
-        let faces = (0..boundary_conditions.len()).map(|k| {
+        let is_data =
+            |&k: &usize| !algebra.contains(boundary_conditions[k].value.value, flags::UNKNOWN);
+        let faces = (0..boundary_conditions.len()).filter(is_data).map(|k| {
             (
                 boundary_conditions[k].value,
                 face_of(self.model, k).map(|row| if row == ALL[0] { INTERIOR[0] } else { row }),
