@@ -16,9 +16,17 @@ import limgen
 
 TEXTS = ROOT / "benches/typed"
 DEDALUS = os.environ.get("DEDALUS_PYTHON", ROOT / "target/dedalus/bin/python")
-#: The steps and the modes with which Dedalus reaches 1e-7 soonest, found by hand.
-PEER_SETTINGS = {"burgers": [1000, 1536], "channel": [800, 32, 40]}
-TIGHT = "burgers", "channel", "box", "outflow-layer"
+#: The steps and the modes with which Dedalus reaches each tolerance soonest, found by hand.
+PEER_SETTINGS = {
+    "burgers": [1000, 1536],
+    "channel": [800, 32, 40],
+    "convection": [250, 28, 24],
+    "spiral": [3400, 48, 96],
+}
+TOLERANCES = dict.fromkeys(["burgers", "channel", "box", "outflow-layer"], 1e-7) | {
+    "convection": 1e-6,
+    "spiral": 1e-4,
+}
 SLOW = "wave", "gray-scott", "nikolaevskiy", "rotating-condensate", "epidemic", "oscillators"
 #: The seconds after which the refinement of a slow problem is stopped.
 PATIENCE = 40
@@ -30,26 +38,36 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)""
 
 def error(u: Array, grid: list[Array], reference: limgen.PdeSolution) -> float:
     """In the relative L² norm, on any product of sorted points."""
-    right = reference.at(**dict(zip(reference.grid, np.ix_(*grid), strict=True)))["u"][..., -1]
-    roots = np.sqrt(np.prod(np.meshgrid(*map(np.gradient, grid), indexing="ij"), axis=0))
+    right = next(
+        iter(reference.at(**dict(zip(reference.grid, np.ix_(*grid), strict=True))).values())
+    )
+    right = right[..., -1]
+    cells = [
+        np.gradient(x) * (x if name == "r" else 1)
+        for name, x in zip(reference.grid, grid, strict=True)
+    ]
+    roots = np.sqrt(np.prod(np.meshgrid(*cells, indexing="ij"), axis=0))
     return float(np.linalg.norm(roots * (u - right)) / np.linalg.norm(roots * right))
 
 
 def tight_row(name: str, folder: Path) -> list[str]:
-    pde = limgen.Pde.read(TEXTS / f"{name}.pde")
-    reference, found = pde.solve(1e-10), pde.solve(1e-7, threads=1)
-    own = quickest(lambda: pde.solve(1e-7, threads=1), 5)
-    missed = error(found.fields["u"][..., -1], list(found.grid.values()), reference)
-    row = [name, duration(own), f"{missed:.0e}"]
+    path, rtol = TEXTS / f"{name}.pde", TOLERANCES[name]
+    pde = limgen.Pde.read(path if path.exists() else ROOT / "examples" / path.name)
+    reference, found = pde.solve(rtol / 1000), pde.solve(rtol, threads=1)
+    own = quickest(lambda: pde.solve(rtol, threads=1), 5)
+    missed = error(next(iter(found.fields.values()))[..., -1], list(found.grid.values()), reference)
+    row = [name, f"{rtol:.0e}", duration(own), f"{missed:.0e}"]
     if name not in PEER_SETTINGS:
         return [*row, "", "", ""]
     command = [DEDALUS, ROOT / "benches/dedalus_peer.py", name, folder / "u.npz"]
-    seconds = []
-    for _ in range(3):
+    seconds: list[float] = []
+    while len(seconds) < 3 and sum(seconds) < PATIENCE:
         subprocess.run([*command, *map(str, PEER_SETTINGS[name])], check=True)
         saved = dict(np.load(folder / "u.npz"))
         seconds.append(float(saved.pop("seconds")))
-    missed = error(saved.pop("u"), [axis.ravel() for axis in saved.values()], reference)
+    u, grid = saved.pop("u"), [axis.ravel() for axis in saved.values()]
+    # Dedalus puts the angle first.
+    missed = error(u.T, grid[::-1], reference) if name == "spiral" else error(u, grid, reference)
     return [*row, duration(min(seconds)), f"{missed:.0e}", times(min(seconds) / own)]
 
 
@@ -78,8 +96,8 @@ def memory_row(axes: str, waves: int) -> list[str]:
 def run() -> None:
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
-        rows = [tight_row(name, Path(folder)) for name in TIGHT]
-    header = ["problem", "limgen", "error", "Dedalus", "error", "ratio"]
+        rows = [tight_row(name, Path(folder)) for name in TOLERANCES]
+    header = ["problem", "rtol", "limgen", "error", "Dedalus", "error", "ratio"]
     write_table("boundaries", header, rows)
     sizes = ("x, y", 8), ("x, y", 20), ("x, y, z", 2), ("x, y, z", 7)
     rows = [memory_row(*size) for size in sizes]

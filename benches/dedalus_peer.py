@@ -47,10 +47,56 @@ def channel(along: int, across: int) -> tuple[Any, Any, list[Any], float]:
     return problem, u, [x, y], 5
 
 
+def convection(along: int, across: int) -> tuple[Any, Any, list[Any], float]:
+    """In velocity and pressure, which is Dedalus's usual form."""
+    axes = d3.CartesianCoordinates("x", "z")
+    space = d3.Distributor(axes, dtype=np.float64)
+    ring = d3.RealFourier(axes["x"], size=along, bounds=(0, 2))
+    line = d3.Chebyshev(axes["z"], size=across, bounds=(0, 1))
+    b, p = (space.Field(bases=(ring, line)) for _ in range(2))
+    v, gauge = space.VectorField(axes, bases=(ring, line)), space.Field()
+    of_b = [space.Field(bases=ring) for _ in range(2)]
+    of_v = [space.VectorField(axes, bases=ring) for _ in range(2)]
+    up = axes.unit_vector_fields(space)[1]
+
+    def lift(tau: Any) -> Any:
+        return d3.Lift(tau, line.derivative_basis(1), -1)
+
+    slope, strain = d3.grad(b) + up * lift(of_b[0]), d3.grad(v) + up * lift(of_v[0])
+    problem = d3.IVP([p, b, v, gauge, *of_b, *of_v])
+    problem.add_equation((d3.trace(strain) + gauge, 0))
+    problem.add_equation((d3.dt(b) - d3.div(slope) / 100 + lift(of_b[1]), -v @ d3.grad(b)))
+    forces = d3.div(strain) / 100 - d3.grad(p) + b * up - lift(of_v[1])
+    problem.add_equation((d3.dt(v) - forces, -v @ d3.grad(v)))
+    for condition in (b(z=0), 1), (b(z=1), 0), (v(z=0), 0), (v(z=1), 0), (d3.integ(p), 0):
+        problem.add_equation(condition)
+    x, z = space.local_grids(ring, line)
+    b["g"] = 1 - z + 0.1 * np.sin(np.pi * z) * np.cos(np.pi * x)
+    return problem, b, [x, z], 20
+
+
+def spiral(radial: int, around: int) -> tuple[Any, Any, list[Any], float]:
+    axes = d3.PolarCoordinates("θ", "r")
+    space = d3.Distributor(axes, dtype=np.complex128)
+    disc = d3.DiskBasis(axes, shape=(around, radial), radius=30, dtype=np.complex128)
+    u, tau = space.Field(bases=disc), space.Field(bases=disc.edge)
+    problem = d3.IVP([u, tau])
+    linear = d3.dt(u) - d3.lap(u) + d3.Lift(tau, disc, -1)
+    problem.add_equation((linear, u - (1 + 1j) * u * u * np.conj(u)))
+    problem.add_equation((d3.radial(d3.grad(u)(r=30)), 0))
+    angle, r = space.local_grids(disc)
+    z = r * np.exp(1j * angle) - 6
+    u["g"] = z / np.sqrt(4 + abs(z) ** 2)
+    return problem, u, [angle, r], 60
+
+
+PROBLEMS: dict[str, Any] = {own.__name__: own for own in (burgers, channel, convection, spiral)}
+
+
 def main(name: str, path: str, steps: int, modes: list[int]) -> None:
     logging.disable(logging.INFO)
     start = time.perf_counter()
-    problem, u, grid, end = burgers(*modes) if name == "burgers" else channel(*modes)
+    problem, u, grid, end = PROBLEMS[name](*modes)
     solver = problem.build_solver(d3.RK443)
     for _ in range(steps):
         solver.step(end / steps)

@@ -3,7 +3,9 @@
 import importlib
 import sys
 
-SECTIONS = "races typed boundaries steps scale binding ranks generator designs".split()
+SECTIONS = (
+    "races typed flow boundaries domains gallery steps scale binding ranks generator designs"
+).split()
 
 if __name__ == "__main__":
     unknown = set(sys.argv[1:]) - set(SECTIONS)
