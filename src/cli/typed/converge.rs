@@ -153,7 +153,8 @@ pub fn run(args: &Args, picture: Option<PlotFile>) -> Result<(), Failure> {
             "{measured} the closed form\nThe grid's error is included; --reference grid leaves it out.\n"
         ),
         (Against::Grid, Some((_, rtol, accuracy))) => format!(
-            "{measured} a reference computed on the same grid\nReference: collocation to rtol {rtol:e}; a looser run differs from it by {accuracy:.1e}.\n"
+            "{measured} a reference computed on the same grid\nReference: collocation to \
+                 rtol {rtol:e}; a looser run differs from it by {accuracy:.1e}.\n"
         ),
         (Against::Grid, None) => {
             format!(

@@ -116,6 +116,19 @@ fn number(cell: &str) -> Option<Complex64> {
 /// A matrix of numbers, or columns under their names. An empty first cell marks the index that pandas
 /// and R write.
 fn table(text: &str) -> io::Result<Data> {
+    // NumPy's `savetxt` writes its header as a comment.
+    let is_header = |line: &str| {
+        let is_name = |cell: &str| {
+            cell.trim().chars().all(|c| c.is_alphanumeric() || c == '_')
+                && cell.trim().starts_with(char::is_alphabetic)
+        };
+        line.contains(',') && line.split(',').all(is_name)
+    };
+    let is_named = |rest: &&str| {
+        let mut lines = rest.lines();
+        lines.next().is_some_and(is_header) && !lines.next().is_some_and(is_header)
+    };
+    let text = text.strip_prefix('#').filter(is_named).unwrap_or(text);
     let mut reader = csv::ReaderBuilder::new();
     reader
         .has_headers(false)
@@ -159,7 +172,13 @@ fn table(text: &str) -> io::Result<Data> {
                 Some(value) if value.is_finite() => value,
                 Some(_) => return Err(fault(format!("is {cell}"))),
                 None if cell.is_empty() => return Err(fault("has a gap".into())),
-                None => return Err(fault(format!("holds {:.40}, which is no number; numbers take a decimal point, and commas between them", format!("{cell:?}")))),
+                None => {
+                    return Err(fault(format!(
+                        "holds {:?}, which is no number; numbers take a decimal point, and commas \
+                     between them",
+                        format!("{cell:.40}")
+                    )));
+                }
             });
         }
     }

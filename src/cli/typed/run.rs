@@ -333,5 +333,8 @@ fn table_of_reports(time: &str, Solution { times, reports, .. }: &Solution) -> V
             .fold(0, usize::max);
     }
     rows.insert(0, String::new());
+    rows.extend(
+        has_errors.then(|| "That error is absolute, and the steps' error adds to it.".into()),
+    );
     if reports.is_empty() { Vec::new() } else { rows }
 }

@@ -95,8 +95,8 @@ impl Tabulated {
             return Err(match names[..] {
                 [] => format!("`{name}` has samples in space, but the equation has no axis"),
                 _ => format!(
-                    "the samples of `{name}` have the shape {:?}, and need one dimension of two or more \
-                     points for each axis: {}. A table with coordinates needs a first line that names its columns",
+                    "the samples of `{name}` have the shape {:?}, but need one dimension for each axis \
+                     ({}), with at least two points. A CSV table with coordinates needs a first line that names its columns",
                     data.shape,
                     names.join(", ")
                 ),

@@ -16,7 +16,7 @@ pub const PRESSURE: &str = "a pressure is outside the language, since this const
 pub const POINT_VALUE: &str = "only a `report` takes a value at a point. For a tank at an end, give the \
     condition a derivative in t, as in `u_t = -u_x at x = 1`; or average with a narrow weight in `integral`";
 pub const MOVING_BOUNDARY: &str = "a moving boundary is outside the language, so this must be a real \
-    constant. Map the domain to a fixed one, as by ξ = x/s(t), or write an equation for the enthalpy";
+    constant. Map the domain to a fixed one, as by ξ = x/s(t), or melt by an apparent heat capacity";
 
 impl Scope<'_> {
     /// The message for a name that is not defined.

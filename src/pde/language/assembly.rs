@@ -88,12 +88,19 @@ fn pass_conditions_on(model: &mut Model) -> Result<(), Diagnostic> {
         for mut own in model.boundary_conditions.clone() {
             if Some(own.unknown) == parent && own.weights.len() <= highest[k][own.axis] {
                 if model.algebra.contains(own.value.value, flags::UNKNOWN) {
-                    return Err(own.value.span.error("the equation differentiates a derivative in t along this axis, so this condition must be linear in one unknown, with constant coefficients"));
+                    return Err(own.value.span.error(
+                        "the equation differentiates a derivative in t along this axis, so \
+                         this condition must be linear in one unknown, with constant \
+                         coefficients",
+                    ));
                 }
                 (own.unknown, own.value.value) =
                     (k, model.algebra.differentiate(own.value.value, &Node::Time));
                 if model.algebra.error.take().is_some() {
-                    return Err(own.value.span.error("this value jumps in time, and the equation needs its derivative; make it rise continuously"));
+                    return Err(own.value.span.error(
+                        "this value jumps in time, and the equation needs its derivative; \
+                         make it rise continuously",
+                    ));
                 }
                 model.boundary_conditions.push(own);
             }

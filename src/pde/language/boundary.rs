@@ -172,7 +172,10 @@ fn solved(
     let own = algebra.unknown(unknown);
     let jet = algebra.derivative(own, along(axis, order));
     let value = algebra.solved_for(zero, jet).ok_or_else(|| {
-        span.error("a boundary condition must be linear in the highest derivative normal to the boundary, or in the unknown if it has none, as in `u_x + u^4 = 0`")
+        span.error(
+            "a boundary condition must be linear in the highest derivative normal to the \
+             boundary, or in the unknown if it has none, as in `u_x + u^4 = 0`",
+        )
     })?;
     let (mut weights, mut rest) = (vec![Complex64::ZERO; order + 1], Vec::new());
     weights[order] = Complex64::ONE;
@@ -220,7 +223,9 @@ fn check_constraints(model: &Model, own: &BoundaryCondition) -> Result<(), Diagn
     let rest = parts.map_or(own.value.value, |parts| parts[1]);
     match algebra.unknowns_in(&[rest]).range(first..).next() {
         Some(&k) => Err(own.value.span.error(format!(
-            "through this boundary condition, the constraint on `{}` would depend on `{}` in a way that is not solved. Let that relax, with a term such as `1e-6 {1}_t`",
+            "through this boundary condition, the constraint on `{}` would depend on `{}` \
+                 in a way that is not solved. Let that relax, with a term such as `1e-6 \
+                 {1}_t`",
             model.unknowns[first].name, model.unknowns[k].name
         ))),
         None => Ok(()),
@@ -238,7 +243,10 @@ fn check_means(model: &Model) -> Result<(), Diagnostic> {
         let mut means = algebra.subexpressions(&[own.value.value]);
         means.retain(|&id| matches!(algebra[id], Node::Mean(..)));
         if fixed().any(|other| algebra.unknowns_in(&means).contains(&other.unknown)) {
-            return Err(own.value.span.error("a value on the boundary cannot depend on an integral of itself; write a stiff flux, as in `u_n = 1e6 (integral(u) - u)`"));
+            return Err(own.value.span.error(
+                "a value on the boundary cannot depend on an integral of itself; give it the value \
+                 of a new unknown that follows the integral, as in `b_t = 1e6 (integral(u) - b)`",
+            ));
         }
     }
     Ok(())

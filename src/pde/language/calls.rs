@@ -129,7 +129,10 @@ impl Parser<'_, '_> {
                     .fold(x, |x, &y| self.of_reals(binary, [x, y], span))
             }
             ("min" | "max", _) => {
-                return Err(span.error(format!("`{name}` takes two or more arguments")));
+                return Err(span.error(format!(
+                    "`{name}` takes two or more arguments; take an extremum over space from \
+                     the saved frames"
+                )));
             }
             ("integral" | "mean", &[x, ref along @ ..]) => {
                 self.integral(x, along, name == "mean", span)?
@@ -236,7 +239,11 @@ impl Parser<'_, '_> {
             .and_then(|id| scope.algebra.real_value(id))
             .filter(|&own| own > 0.0);
         let wavelength = wavelength.ok_or_else(|| {
-            span.error("`random` takes its shortest wavelength, a positive constant, as in `random(2)`. It is a function of space: noise in time is outside the language")
+            span.error(
+                "`random` takes its shortest wavelength, a positive constant, as in \
+                 `random(2)`. It is a function of space: noise in time is outside the \
+                 language",
+            )
         })?;
         let occurrence = scope.randoms.partition_point(|&start| start < span.start) as u64;
         let field = random_function(&mut scope.algebra, wavelength, [scope.seed, occurrence]);

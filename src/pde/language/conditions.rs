@@ -45,7 +45,10 @@ impl<'a> Draft<'a> {
                         short(start)
                     )));
                 } else if let Some(limit) = limits.first() {
-                    return Err(limit.span.error("an initial condition holds everywhere; multiply its value by a comparison, as in `u = 2 (x < 1)`"));
+                    return Err(limit.span.error(
+                        "an initial condition holds everywhere; multiply its value by a \
+                         comparison, as in `u = 2 (x < 1)`",
+                    ));
                 }
                 others
                     .iter()

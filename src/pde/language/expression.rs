@@ -230,7 +230,10 @@ impl<'a> Parser<'_, 'a> {
                         .contains(factors[factors.len() - 1].0, flags::UNKNOWN);
                 return Err(before.to(self.last).error(match is_delay {
                     true => DELAY.into(),
-                    false => format!("`{name}` is no function, and cannot be delayed or shifted; write `*` for a product"),
+                    false => format!(
+                        "`{name}` is no function, and cannot be delayed or shifted; write `*` \
+                         for a product"
+                    ),
                 }));
             }
             factors.push((factor, if divides { -1 } else { 1 }));

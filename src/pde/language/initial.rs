@@ -17,7 +17,8 @@ impl<'a> Draft<'a> {
         left: TokenSlice<'a>,
         right: TokenSlice<'a>,
     ) -> Result<(), Diagnostic> {
-        let cause = "an initial condition gives the value of an unknown or of its derivative in t, as in `u = sin(x) at t = 0`";
+        let cause = "an initial condition gives the value of an unknown or of its derivative in t, as \
+             in `u = sin(x) at t = 0`";
         let (name, rates) = left
             .tokens
             .split_first()
@@ -92,8 +93,13 @@ impl<'a> Draft<'a> {
                 .range((k, usize::from(is_evolving))..(k + 1, 0))
             {
                 self.scope.faults.push(given.span.error(match is_evolving {
-                    true => format!("the equation of `{name}` gives its derivative of order {order} in {time}, which so takes no initial condition"),
-                    false => format!("a constraint gives `{name}`, which so takes no initial condition"),
+                    true => format!(
+                        "the equation of `{name}` gives its derivative of order {order} in \
+                         {time}, which so takes no initial condition"
+                    ),
+                    false => {
+                        format!("a constraint gives `{name}`, which so takes no initial condition")
+                    }
                 }));
             }
         }

@@ -176,20 +176,29 @@ impl Draft<'_> {
         let (k, rhs, rate) = match (solved, &rates[..]) {
             (Some((k, rhs)), _) => (k, rhs, rhs),
             (_, []) => {
-                let cause = "no new derivative in t is left in this equation: each of its unknowns has an equation already";
+                let cause = "no new derivative in t is left in this equation: each of its unknowns \
+                     has an equation already";
                 return self.scope.checked(ZERO, span).and(Err(span.error(cause)));
             }
             (_, &[k]) => {
                 let rate = algebra.intern(Node::TimeDerivative(k, 1));
                 let [_, rest] = algebra.affine_parts(zero, rate).ok_or_else(|| {
-                    span.error("a derivative in t may only be multiplied or differentiated; it cannot stand in a power, a function or an integral")
+                    span.error(
+                        "a derivative in t may only be multiplied or differentiated; it \
+                         cannot stand in a power, a function or an integral",
+                    )
                 })?;
                 let rhs = algebra.scaled(-1.0, rest);
                 let rate = self.add_unknown(k, Role::Constrained(Spanned { value: zero, span }));
                 self.unknowns[k].rate = Some(rate);
                 (k, rhs, self.scope.algebra.unknown(rate))
             }
-            _ => return Err(span.error("only one of this equation's derivatives in t may be differentiated in space, or stand in a product with another")),
+            _ => {
+                return Err(span.error(
+                    "only one of this equation's derivatives in t may be differentiated in space, \
+                 or stand in a product with another",
+                ));
+            }
         };
         if self.scope.algebra.order(rhs) > MAX_ORDER {
             return Err(span.error(format!("a derivative's order may be up to {MAX_ORDER}")));

@@ -78,7 +78,8 @@ impl<'a> Scope<'a> {
         }
         if !seen.contains(&time) {
             self.faults.push(equation.omission(
-                "t has no range; give one, as in `t in [0, 1]`, or mark another variable as the time, as in `z in [0, 1], time`",
+                "t has no range; give one, as in `t in [0, 1]`, or mark another variable \
+                     as the time, as in `z in [0, 1], time`",
             ));
         }
         let metric = find_angle(&mut self.axes);
@@ -120,8 +121,13 @@ fn find_angle(axes: &mut [Axis]) -> Result<(), Diagnostic> {
     let own = &mut axes[angle];
     own.metric = Metric::Angle;
     match own.length() > TAU && !is_whole_turn(own) {
-        _ if radius == Metric::Spherical => Err(own.span.error("a `spherical` radius takes no angle. With symmetry about an axis, use (r, z) and `polar`")),
-        true => Err(own.span.error("an angle is in radians, and its range is at most 2π")),
+        _ if radius == Metric::Spherical => Err(own.span.error(
+            "a `spherical` radius takes no angle. With symmetry about an axis, use (r, z) and \
+             `polar`",
+        )),
+        true => Err(own
+            .span
+            .error("an angle is in radians, and its range is at most 2π")),
         false => Ok(()),
     }
 }

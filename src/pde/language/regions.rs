@@ -111,7 +111,10 @@ impl<'a> Draft<'a> {
                 .iter()
                 .any(|cell| self.holds_at(hole, &middle(cell)))
             {
-                return Err(span.error("this takes nothing out of the domain; a slit needs a width, as in `0.49 < x < 0.51`"));
+                return Err(span.error(
+                    "this takes nothing out of the domain; a slit needs a width, as in `0.49 \
+                     < x < 0.51`",
+                ));
             } else if domain.faces.is_empty() {
                 return Err(span.error("nothing is left of the domain"));
             }

@@ -80,7 +80,8 @@ impl<'a> Draft<'a> {
         }) {
             let x = &self.scope.axes[axis].name;
             return Err(span.error(format!(
-                "a report is one number, and this varies along {x}; take an `integral` or a `mean`, or add a place such as `at {x} = 0`"
+                "a report is one number, and this varies along {x}; take an `integral` or \
+                     a `mean`, or add a place such as `at {x} = 0`"
             )));
         }
         self.reports.push((

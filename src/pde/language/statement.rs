@@ -115,8 +115,13 @@ impl<'a> Statement<'a> {
             whole.split(|token| token.name() == Some("on") && !defined.contains("on"))[..]
         {
             return match place.tokens.iter().map(Token::name).collect::<Vec<_>>()[..] {
-                [Some("boundary")] | [Some("the"), Some("boundary")] => Self::condition(equal, Vec::new(), Vec::new()),
-                _ => Err(place.span.error("write `on boundary` for all that has no other condition, or name a side, as in `at x = 0`")),
+                [Some("boundary")] | [Some("the"), Some("boundary")] => {
+                    Self::condition(equal, Vec::new(), Vec::new())
+                }
+                _ => Err(place.span.error(
+                    "write `on boundary` for all that has no other condition, or name a side, \
+                     as in `at x = 0`",
+                )),
             };
         }
         if let [names, rest] = whole.at_word("in")[..] {

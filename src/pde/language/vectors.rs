@@ -24,7 +24,10 @@ impl Scope<'_> {
             );
         }
         match all.iter().any(|&id| self.is_vector(id)) {
-            true => Err(span.error("a number is needed here, and this is a vector; take `div(...)`, `|...|` or a dot product")),
+            true => Err(span.error(
+                "a number is needed here, and this is a vector; take `div(...)`, `|...|` or a \
+                 dot product",
+            )),
             false => Ok(()),
         }
     }

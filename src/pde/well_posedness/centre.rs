@@ -65,7 +65,9 @@ impl FrozenCoefficients<'_> {
             let must_vanish = singularity.as_ref().is_some_and(|own| own.has_potential);
             if is_marked && singularity.is_some() && !is_centre {
                 return Err(model.axes[axis].span.error(format!(
-                    "`{r}` is a radius, but the equation lacks the term `{name}_{r}/{r}` that a Laplacian then has; write `Δ{name}`, or leave the range unmarked"
+                    "`{r}` is a radius, but the equation lacks the term `{name}_{r}/{r}` \
+                         that a Laplacian then has; write `Δ{name}`, or leave the range \
+                         unmarked"
                 )));
             }
             for &(_, own) in &given {
@@ -87,7 +89,8 @@ impl FrozenCoefficients<'_> {
                         )
                     };
                     return Err(own.value.span.error(format!(
-                        "{} is the centre of a disc or a ball, where the solution is regular and takes no value or flux; {advice}",
+                        "{} is the centre of a disc or a ball, where the solution is \
+                             regular and takes no value or flux; {advice}",
                         face.name(&model.axes)
                     )));
                 }

@@ -20,6 +20,7 @@ fn tables_are_read_as_people_save_them() {
         "# made by hand\nx, \"depth\"\n3, 9\n2, 4\n1, 1e0\n0, 0\n",
         ",x,g,h\n0,0,0,7\n1,1,1,7\n2,2,4,7\n3,3,9,7\n",
         ",0\n0,0\n1,1\n2,4\n3,9\n",
+        "# x,g\n0,0\n1,1\n2,4\n3,9\n",
     ] {
         folder.write("g.csv", table);
         let json = folder.limgen("run a.pde --data g=g.csv --json").json();
