@@ -297,7 +297,12 @@ impl Evaluator {
             Last::Modes(sums) => {
                 let length = out.len() / sums.len();
                 (sums.iter().zip(out.chunks_mut(length))).for_each(|(terms, out)| {
-                    combine(terms, &arrays, bytemuck::cast_slice_mut(out))
+                    combine(
+                        terms,
+                        &arrays,
+                        &[[0, 0, length / 2]],
+                        bytemuck::cast_slice_mut(out),
+                    )
                 });
             }
         }

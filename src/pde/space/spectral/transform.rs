@@ -18,8 +18,9 @@ pub struct Term {
     pub multipliers: Vec<Complex64>,
 }
 
-/// out = a sum of terms.
-pub fn combine(terms: &[Term], arrays: &[&[f64]], out: &mut [Complex64]) {
+/// out = a sum of terms in some `runs`, and zero elsewhere. Each run has its first index in the terms and in
+/// `out`, and its length.
+pub fn combine(terms: &[Term], arrays: &[&[f64]], runs: &[[usize; 3]], out: &mut [Complex64]) {
     out.fill(Complex64::ZERO);
     in_lanes(
         #[inline(always)]
@@ -27,10 +28,11 @@ pub fn combine(terms: &[Term], arrays: &[&[f64]], out: &mut [Complex64]) {
             for term in terms {
                 let modes: &[Complex64] =
                     bytemuck::cast_slice(&arrays[term.array][2 * term.first..]);
-                for (out, (mode, multiplier)) in
-                    out.iter_mut().zip(modes.iter().zip(&term.multipliers))
-                {
-                    *out += mode * multiplier;
+                for &[first, slot, count] in runs {
+                    let factors = modes[first..].iter().zip(&term.multipliers[first..]);
+                    for (out, (mode, multiplier)) in out[slot..][..count].iter_mut().zip(factors) {
+                        *out += mode * multiplier;
+                    }
                 }
             }
         },
@@ -54,7 +56,6 @@ pub struct FourierTransform {
     /// Runs of the grid's modes that lie together here too: the first of each in both, and their
     /// number.
     runs: Vec<[usize; 3]>,
-    sum: Vec<Complex64>,
 }
 
 impl FourierTransform {
@@ -63,7 +64,6 @@ impl FourierTransform {
         let own = Self::at(grid, ALL, parts);
         Self {
             runs: vec![[0, 0, own.modes.len()]],
-            sum: vec![Complex64::ZERO; own.modes.len()],
             ..own
         }
     }
@@ -87,10 +87,7 @@ impl FourierTransform {
                 _ => own.runs.push([k, slots[mode], 1]),
             }
         }
-        Self {
-            sum: self.sum.clone(),
-            ..own
-        }
+        own
     }
 
     fn at(grid: &Grid, location: Location, parts: usize) -> Self {
@@ -111,7 +108,6 @@ impl FourierTransform {
             workspace: transform.workspace(),
             points: grid.size(location),
             runs: Vec::new(),
-            sum: Vec::new(),
             transform,
             parts,
         }
@@ -153,12 +149,7 @@ impl FourierTransform {
         arrays: &[&[f64]],
         (out, is_complex): (&mut Vec<f64>, bool),
     ) {
-        combine(terms, arrays, &mut self.sum);
-        let all = self.workspace.modes.values();
-        all.fill(Complex64::ZERO);
-        for &[first, slot, count] in &self.runs {
-            all[slot..][..count].copy_from_slice(&self.sum[first..][..count]);
-        }
+        combine(terms, arrays, &self.runs, self.workspace.modes.values());
         self.transform.backward(team, &mut self.workspace);
         match (self.parts, is_complex) {
             (1, _) => std::mem::swap(out, &mut self.workspace.reals),

@@ -169,7 +169,15 @@ impl Transform {
         let turn = &self.turns[k];
         let rows = self.turns.get(k + 1).map(|later| self.size / later.points);
         self.transform_axis(workspace, team, turn, rows, &|_, lines, scratch| {
-            turn.transform(1, lines, scratch)
+            // Modes that were padded for dealiasing end in lines of zeros.
+            let used = lines.iter().rposition(|&mode| mode != Complex64::ZERO);
+            if let Some(last) = used {
+                turn.transform(
+                    1,
+                    &mut lines[..(last + 1).next_multiple_of(turn.points)],
+                    scratch,
+                );
+            }
         });
     }
 
