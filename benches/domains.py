@@ -45,6 +45,7 @@ def row(name: str, rtol: float, against: str, error: Error) -> list[str]:
         f"{rtol:.0e}",
         duration(seconds),
         f"{sol.grid_error:.1e}",
+        f"{sol.error_estimate:.1e}",
         f"{error(sol):.1e}",
         against,
     ]
@@ -81,6 +82,6 @@ def of_the_paper() -> None:
 
 def run() -> None:
     warnings.simplefilter("ignore")
-    header = ["example", "rtol", "time", "grid's error", "true error", "in, or against"]
+    header = ["example", "rtol", "time", "grid's error", "steps' error", "true error", "judged by"]
     write_table("domains", header, [row(*case) for case in CASES])
     of_the_paper()
