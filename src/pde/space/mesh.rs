@@ -93,6 +93,7 @@ impl Mesh {
         }
     }
 
+    #[cfg(feature = "cli")]
     pub fn equally_spaced(axes: &[Axis], points: &[usize]) -> Self {
         Self::new(
             axes,

@@ -22,6 +22,7 @@ pub struct Matrix {
     /// Bounds on the eigenvalues, if better ones are known than the entries give.
     pub spectrum: Option<SpectralBounds>,
     /// Whether it is known to consist of dense blocks, as on spectral elements. Its factors then have little fill.
+    #[cfg_attr(not(feature = "sparse"), allow(dead_code))]
     pub has_dense_blocks: bool,
     values: Vec<Complex64>,
     /// Where each row starts in `values`, and each value's column.

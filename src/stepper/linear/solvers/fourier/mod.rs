@@ -1,6 +1,7 @@
 //! L diagonal in Fourier space, where each 1 - h μ L is a number for each mode.
 
 mod inverses;
+#[cfg(any(feature = "pde", feature = "presets"))]
 mod real;
 pub mod transform;
 #[cfg(any(feature = "pde", feature = "presets"))]
