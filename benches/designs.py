@@ -17,7 +17,7 @@ PROBLEMS = {
     "Kuramoto-Sivashinsky": (
         [str(ROOT / "examples/kuramoto-sivashinsky.pde")],
         "200,400,800",
-        "750,800",
+        "800,850",
         None,
     ),
     "Allen-Cahn": ([*ALLEN_CAHN, "--end", "4"], "40,80,160", "80,160", ALLEN_CAHN),
