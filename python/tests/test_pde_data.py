@@ -32,7 +32,7 @@ def test_a_name_stands_for_an_array():
     assert sol.reports["p"] == pytest.approx([0.09 * np.cos(1)] * 2)
     with pytest.raises(ValueError, match=r"index \[0, 1\].*NaN"):
         limgen.Pde(BOX, g=[[0, np.nan], [1, 1]])
-    with pytest.raises(ValueError, match="for each axis: x, y"):
+    with pytest.raises(ValueError, match=r"for each axis \(x, y\)"):
         limgen.Pde(BOX, g=[1, 2, 3])
 
 
