@@ -18,6 +18,7 @@ const DEPTH: f64 = 0.01;
 pub struct Observables<'a> {
     model: &'a Model,
     mesh: &'a Mesh,
+    weights: Vec<f64>,
     /// The outputs, less their offsets.
     pub outputs: OutputMap,
     /// The real and imaginary parts of each report; and then the [imbalance](Model::imbalance) of each
@@ -60,6 +61,7 @@ impl<'a> Observables<'a> {
         Self {
             model: given,
             mesh: discrete.mesh,
+            weights: discrete.mesh.point_weights(),
             outputs: discrete.at_points(given, &outputs),
             numbers: (!numbers.is_empty()).then(|| discrete.at_points(&model, &numbers)),
             inside: discrete
@@ -103,7 +105,7 @@ impl<'a> Observables<'a> {
             None => {
                 let own = norm(
                     values[j..].iter().step_by(outputs.len()).copied(),
-                    &self.mesh.point_weights(),
+                    &self.weights,
                 );
                 peaks[j] = f64::max(peaks[j], own);
                 Some(own.max(DEPTH * peaks[j]).max(f64::MIN_POSITIVE))

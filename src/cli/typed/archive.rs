@@ -6,7 +6,7 @@ use std::path::Path;
 use num_complex::Complex64;
 use zip::write::SimpleFileOptions;
 
-use super::data;
+use super::{data, variables};
 use crate::cli::save;
 use crate::pde::{Interpolant, Pde, PlainMesh, Solution, Start};
 
@@ -20,8 +20,7 @@ pub fn write(pde: &Pde, solution: &Solution) -> io::Result<Vec<u8>> {
         archive.start_file(format!("{name}.npy"), SimpleFileOptions::default())?;
         archive.write_all(&array)
     };
-    let variables = [pde.time_name()].into_iter().chain(pde.axis_names());
-    for (name, values) in variables.zip([&solution.times].into_iter().chain(&solution.grid)) {
+    for (name, values) in variables(pde).zip([&solution.times].into_iter().chain(&solution.grid)) {
         add(
             name,
             save::array(&[values.len()], values.iter().map(Complex64::from), false),

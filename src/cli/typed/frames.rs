@@ -2,6 +2,7 @@
 
 use num_complex::Complex64;
 
+use super::{unknowns, variables};
 use crate::pde::{Pde, Solution};
 
 /// A line for each time and point, on which the reports of that time follow the unknowns. A name
@@ -15,17 +16,9 @@ pub fn csv(pde: &Pde, solution: &Solution) -> Vec<u8> {
         ..
     } = solution;
     let names = pde.unknowns();
-    let variables = [pde.time_name()]
-        .into_iter()
-        .chain(pde.axis_names())
-        .map(|name| (name, false));
-    let columns: Vec<_> = variables
-        .chain(
-            names
-                .iter()
-                .enumerate()
-                .map(|(k, &name)| (name, pde.is_complex(k))),
-        )
+    let columns: Vec<_> = variables(pde)
+        .map(|name| (name, false))
+        .chain(unknowns(pde))
         .chain(reports.iter().map(|own| (&*own.name, own.is_complex)))
         .collect();
     let title = |&(name, is_complex): &(&str, bool)| match is_complex {

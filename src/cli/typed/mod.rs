@@ -11,7 +11,18 @@ use super::Failure;
 use super::problem_args::{Prepared, ProblemArgs};
 use super::versus::Contender;
 use crate::Settings;
+use crate::pde::Pde;
 use crate::problems::simulation::Start;
+
+/// The name of the time, and then those of the axes.
+fn variables(pde: &Pde) -> impl Iterator<Item = &str> {
+    [pde.time_name()].into_iter().chain(pde.axis_names())
+}
+
+/// The name of each unknown, and whether it is complex.
+fn unknowns(pde: &Pde) -> impl Iterator<Item = (&str, bool)> {
+    (pde.unknowns().into_iter().enumerate()).map(|(k, name)| (name, pde.is_complex(k)))
+}
 
 /// What the options of both commands say of the runs.
 struct Choices<'a> {

@@ -5,10 +5,11 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::source::{Source, failure};
-use super::{Choices, archive, frames};
+use super::{Choices, archive, frames, unknowns, variables};
 use crate::cli::Failure;
 use crate::cli::output::{self, Destination, aligned};
-use crate::cli::plot::{Format, PlotFile, fields::Picture};
+use crate::cli::plot::fields::{Picture, spread};
+use crate::cli::plot::{Format, PlotFile};
 use crate::cli::run_args::Args;
 use crate::cli::versus::contenders;
 use crate::pde::{DEFAULT_RTOL, Options, Pde, Solution, short, sized};
@@ -126,15 +127,8 @@ fn frame_counts(
 }
 
 fn picture_of(pde: &Pde, solution: &Solution) -> Result<Picture, String> {
-    let variables = [pde.time_name()]
-        .into_iter()
-        .chain(pde.axis_names())
-        .map(String::from);
-    let unknowns = pde
-        .unknowns()
-        .into_iter()
-        .enumerate()
-        .map(|(k, name)| (name.into(), pde.is_complex(k)));
+    let variables = variables(pde).map(String::from);
+    let unknowns = unknowns(pde).map(|(name, is_complex)| (name.into(), is_complex));
     let frames = solution
         .interpolant
         .nodal
@@ -306,8 +300,7 @@ fn table_of_reports(time: &str, Solution { times, reports, .. }: &Solution) -> V
         size @ 1e-3..1e7 => format!("{x:.*}", (9.0 - size.log10().floor()) as usize),
         _ => format!("{x:.9e}"),
     };
-    let count = times.len().min(ROWS);
-    let frames = || (0..count).map(|row| row * (times.len() - 1) / (count - 1).max(1));
+    let frames = || spread(times.len(), ROWS);
     let has_errors = reports.iter().all(|own| own.grid_error.is_some());
     let first = [time.into()]
         .into_iter()

@@ -15,6 +15,13 @@ use crate::text::notation::{MAX_NESTING, check_juxtaposed, too_deep};
 
 pub const MAX_ORDER: usize = 8;
 
+pub fn check_order(order: usize, span: Span) -> Result<(), Diagnostic> {
+    match order > MAX_ORDER {
+        true => Err(span.error(format!("a derivative's order may be up to {MAX_ORDER}"))),
+        false => Ok(()),
+    }
+}
+
 impl<'a> Scope<'a> {
     /// Parses an expression. `before` is the span to the left of the tokens, for a diagnostic if
     /// there are none.
@@ -317,9 +324,7 @@ impl<'a> Parser<'_, 'a> {
                 Symbol::Subscript(_, names) => &names[..],
                 _ => &[],
             };
-            if token.time_order() + names.len() > MAX_ORDER {
-                return Err(span.error(format!("a derivative's order may be up to {MAX_ORDER}")));
-            }
+            check_order(token.time_order() + names.len(), span)?;
             for name in names {
                 if name == NORMAL && self.scope.axis(name).is_none() {
                     value = self.scope.normal_derivative(value, span)?;

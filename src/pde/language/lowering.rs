@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::draft::{Draft, Role};
-use super::expression::MAX_ORDER;
+use super::expression::check_order;
 use crate::pde::algebra::{Algebra, Id, Node, ZERO, flags};
 use crate::pde::error::Diagnostic;
 use crate::pde::model::Spanned;
@@ -127,9 +127,7 @@ impl Draft<'_> {
                 .last()
                 .map_or(0, |own| own.1);
             let (mut last, mut replacements, span) = (k, Vec::new(), self.unknowns[k].span);
-            if order > MAX_ORDER {
-                return Err(span.error(format!("a derivative's order may be up to {MAX_ORDER}")));
-            }
+            check_order(order, span)?;
             for lower in 1..order {
                 let next = self.add_unknown(last, Role::Evolving(None));
                 let value = self.scope.algebra.unknown(next);
@@ -200,9 +198,7 @@ impl Draft<'_> {
                 ));
             }
         };
-        if self.scope.algebra.order(rhs) > MAX_ORDER {
-            return Err(span.error(format!("a derivative's order may be up to {MAX_ORDER}")));
-        }
+        check_order(self.scope.algebra.order(rhs), span)?;
         let value = self.scope.checked(rhs, span)?;
         self.unknowns[k].role = Role::Evolving(Some(Spanned { value, span }));
         self.substitute(&[(Node::TimeDerivative(k, 1), rate)]);

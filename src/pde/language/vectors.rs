@@ -1,7 +1,7 @@
 //! Vector notation, and operators such as (1 + Δ)². Both are written out in components, so no model
 //! holds either.
 
-use super::expression::{MAX_ORDER, Value};
+use super::expression::{MAX_ORDER, Value, check_order};
 use super::scope::Scope;
 use crate::pde::algebra::function::{Binary, Function};
 use crate::pde::algebra::{Id, Node, ONE, ZERO, along, flags};
@@ -224,10 +224,8 @@ impl Scope<'_> {
             }
             _ => return self.check_scalars(&[operator], span).map(|()| ZERO),
         };
-        match self.algebra.order(value) > MAX_ORDER {
-            true => Err(span.error(format!("a derivative's order may be up to {MAX_ORDER}"))),
-            false => self.checked(value, span),
-        }
+        check_order(self.algebra.order(value), span)?;
+        self.checked(value, span)
     }
 
     /// r^power, where r is the radius, or 1 if there is none.

@@ -136,12 +136,10 @@ impl Mesh {
 
     /// The points that lie in the holes.
     pub fn outside(&self) -> Vec<usize> {
-        let coordinates = if self.holes.is_empty() {
-            vec![Vec::new()]
-        } else {
-            self.coordinates()
-        };
-        points_of(&coordinates)
+        if self.holes.is_empty() {
+            return Vec::new();
+        }
+        points_of(&self.coordinates())
             .enumerate()
             .filter(|own| is_in_hole(&self.holes, &own.1))
             .map(|own| own.0)

@@ -2,6 +2,7 @@
 
 pub mod axis_map;
 pub mod basis;
+mod constraint_setup;
 mod constraints;
 pub mod discretization;
 mod equation;

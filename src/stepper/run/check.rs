@@ -1,4 +1,4 @@
-//! The check of a run's global error: a second run, with a hundredth of the tolerance and steps at
+//! The check of a run's global error: a second run, with a tighter tolerance and steps at
 //! most half as long. Otherwise two runs under one cap on h could agree, and both be wrong.
 
 use super::Run;

@@ -47,7 +47,7 @@ struct Quantity {
 }
 
 /// Up to `most` of so many indices, evenly spread and with both ends.
-fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
+pub fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
     let taken = count.min(most);
     (0..taken).map(move |k| k * (count - 1) / (taken - 1).max(1))
 }
