@@ -5,7 +5,7 @@ use super::algebra::enclosure::{Enclosure, Interval};
 use super::algebra::function::{Binary, Function};
 use super::algebra::{Algebra, Id, Node, flags};
 use super::breakpoints::{self, Breakpoints};
-use super::instability::growth_at_rest;
+use super::instability::{Instability, instability};
 use super::model::{Axis, Model};
 
 const MAX_PROBE_TIMES: usize = 16;
@@ -35,8 +35,7 @@ pub struct Features {
     /// Whether a jump moves with t or with an unknown. Differences do not average such a jump, so
     /// it snaps to a grid point.
     pub has_moving_jumps: bool,
-    /// See [`growth_at_rest`].
-    pub growth_at_rest: f64,
+    pub instability: Instability,
     pub axes: Vec<AxisFeatures>,
 }
 
@@ -124,11 +123,7 @@ impl Features {
                 .subexpressions(&model.right_hand_sides())
                 .into_iter())
             .any(|id| algebra[id].is_jump() && moves(id)),
-            growth_at_rest: if model.axes.is_empty() {
-                0.0
-            } else {
-                growth_at_rest(model)
-            },
+            instability: instability(model),
             axes: Vec::new(),
             data,
             whole_data,

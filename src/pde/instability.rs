@@ -17,12 +17,22 @@ const STATES: usize = 12;
 /// The growth rate is that of the reaction's flow over 2^SQUARINGS of its shortest time scale.
 const SQUARINGS: i32 = 40;
 
-/// The e-foldings by which the reaction amplifies a disturbance until the end or a front's arrival,
-/// where the initial condition is at rest. 0 if it nowhere is, or if the equation is nonlocal: its
-/// terms then spread round-off themselves.
-pub fn growth_at_rest(model: &Model) -> f64 {
-    if model.is_nonlocal() {
-        return 0.0;
+/// A front counts as pulled if the reaction could grow by this many e-foldings within the run.
+pub const MIN_GROWTH: f64 = 15.0;
+
+/// What the reaction does where the initial condition is at rest.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Instability {
+    /// The e-foldings by which it amplifies a disturbance until the end or a front's arrival.
+    pub growth: f64,
+    /// If it pulls a front, the decay length √(diffusivity / rate) of the leading edge.
+    pub front: Option<f64>,
+}
+
+/// Finds none if the equation is nonlocal: its terms then spread round-off themselves.
+pub fn instability(model: &Model) -> Instability {
+    if model.axes.is_empty() || model.is_nonlocal() {
+        return Instability::default();
     }
     let (mut algebra, [start, end]) = (model.algebra.clone(), model.time_span);
     let (grid, count) = (
@@ -56,7 +66,7 @@ pub fn growth_at_rest(model: &Model) -> f64 {
         at_rest.retain(|&point| own.at(point).norm() <= AT_REST.0 * largest);
     }
     if (at_rest.len() as f64) < AT_REST.1 * grid.size(ALL) as f64 {
-        return 0.0;
+        return Instability::default();
     }
     let growth_at = |&point: &usize| {
         let entries = jacobian.iter().map(|own| own.at(point) * (end - start));
@@ -83,8 +93,12 @@ pub fn growth_at_rest(model: &Model) -> f64 {
             .all(|own| is_alike(own, point))
     });
     // A pulled front moves at 2√(rate · diffusivity), and ends the growth where it arrives.
-    let reach = 2.0 * (growth * diffusivity(model) * (end - start).abs()).sqrt();
-    growth * (farthest(&grid, &at_rest) / reach).min(1.0)
+    let spread = diffusivity(model) * (end - start).abs();
+    let reach = 2.0 * (growth * spread).sqrt();
+    Instability {
+        growth: growth * (farthest(&grid, &at_rest) / reach).min(1.0),
+        front: (growth > MIN_GROWTH && spread > 0.0).then(|| (spread / growth).sqrt()),
+    }
 }
 
 /// The least constant diffusivity of an unknown that has one, or 0.
@@ -196,7 +210,7 @@ mod tests {
         let growth = |equations: &str| {
             let text =
                 format!("{equations}; x in [0, 99], periodic; t in [0, 10]; u = exp(-x²) at t = 0");
-            growth_at_rest(&Pde::new(text).unwrap().model)
+            instability(&Pde::new(text).unwrap().model).growth
         };
         assert!((growth("u_t = u_xx + 3u (1 - u)") - 30.0).abs() < 1e-3);
         assert!(

@@ -36,6 +36,7 @@ mod options;
 mod program;
 mod refine;
 mod regrowth;
+mod seam;
 mod separation;
 mod solution;
 mod space;

@@ -4,6 +4,7 @@ use super::algebra::{Id, Node, ZERO, flags};
 use super::constraint::is_steady;
 use super::method::{Form, Method, is_semilinear};
 use super::model::{BoundaryCondition, Model, Spanned};
+use super::seam;
 use super::separation::{Separable, separate};
 use super::split::Split;
 
@@ -46,6 +47,9 @@ impl System {
         let is_mild = separable.is_some()
             || method.has_elements() && model.axes.len() > 1 && is_semilinear(&model);
         let mut split = Split::new(&mut model, separable.as_deref(), &masses, is_mild);
+        if method.form == (Form::Symbol { is_given: false }) {
+            seam::average(&mut model, &mut split, method);
+        }
         let sources = split.source.clone();
         for k in (0..masses.len()).filter(|&k| masses[k].is_some()) {
             divide_source(&mut model, &mut split, k);

@@ -4,10 +4,13 @@ mod form;
 
 use super::algebra::{Id, flags};
 use super::features::Features;
+use super::instability::MIN_GROWTH;
 use super::model::{BoundaryCondition, Model};
 use super::space::basis::Basis;
 use super::space::basis::elements::Elements;
 use super::space::mesh::Mesh;
+use super::space::uniform::images::mirrors;
+use super::space::uniform::stencil::WIDE;
 use super::system::System;
 use crate::{SchemeKind, Settings};
 pub use form::is_semilinear;
@@ -21,8 +24,6 @@ const THIN: f64 = 1e4;
 /// equation in 1D. The fronts of a reaction move, so few elements could stay coarse, and their
 /// matrix is denser. And a boundary that drives waves excites the fast modes of elements.
 const TRIAL: (f64, usize) = (1e-5, 2049);
-/// No transform is ruled out for amplifying its round-off by fewer e-foldings than this.
-const MIN_GROWTH: f64 = 15.0;
 /// The most nodes along an axis that has eigenvectors, and of all elements under a matrix.
 const MAX_EIGENVECTORS: usize = 1024;
 const MAX_MATRIX_NODES: usize = 50_000;
@@ -64,6 +65,10 @@ impl Method {
     /// Whether all axes, and at least one, have Fourier modes.
     pub fn is_fourier(&self) -> bool {
         !self.kinds.is_empty() && self.kinds.iter().all(|&kind| kind == Kind::Fourier)
+    }
+
+    pub fn is_wide(&self) -> bool {
+        self.kinds.contains(&Kind::Differences { accuracy: WIDE })
     }
 
     fn is_possible(&self, model: &Model) -> bool {
@@ -120,6 +125,16 @@ impl Method {
             form: Form::Matrix,
             is_trial: false,
         }
+    }
+
+    /// Nearly as accurate as Fourier modes, and yet local.
+    fn wide_differences(model: &Model, features: &Features) -> Option<Self> {
+        let own = Self::differences(model, 4);
+        let is_smooth = own.kinds[0] == Kind::Differences { accuracy: 4 };
+        (is_smooth && !features.has_moving_jumps && mirrors(model).is_some()).then(|| Self {
+            kinds: vec![Kind::Differences { accuracy: WIDE }; model.axes.len()],
+            ..own
+        })
     }
 
     /// The method for equally spaced points that the caller gives.
@@ -218,7 +233,7 @@ impl Method {
             .is_some_and(|scheme| scheme != SchemeKind::Collocation);
         let (dimensions, highest) = (model.axes.len(), model.highest_orders());
         let amplified = (settings.rtol / f64::EPSILON).ln().max(MIN_GROWTH);
-        let must_be_local = !needs_symbol && features.growth_at_rest > amplified;
+        let must_be_local = !needs_symbol && features.instability.growth > amplified;
         let wants_elements = |axis: usize| {
             let own = &features.axes[axis];
             let is_rough = own.is_thin(THIN, &model.axes[axis]) || !own.breaks.is_empty();
@@ -251,7 +266,13 @@ impl Method {
         if !all.is_empty() && !needs_symbol && !is_implicit && !model.needs_elements() {
             all.splice(..0, Self::trial(model, features, settings));
         }
-        all.extend(uniform.into_iter().filter(|_| !model.needs_elements()));
+        if !model.needs_elements() {
+            all.extend(uniform);
+            if dimensions > 1 && features.instability.front.is_some() {
+                let before_plain = all.len() - 1..all.len() - 1;
+                all.splice(before_plain, Self::wide_differences(model, features));
+            }
+        }
         all.retain(|own| own.form == Form::Matrix || !must_be_local);
         all
     }

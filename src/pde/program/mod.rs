@@ -109,27 +109,38 @@ impl Program {
             (points * (self.varying.len() + width) / OPERATIONS_PER_PIECE).clamp(1, team.pieces());
         let share = points.div_ceil(count).next_multiple_of(block).max(1);
         registers.resize(registers.len().max(count), Vec::new());
+        // A single result that is computed last needs no register.
+        let direct = (self.varying.last().copied()).filter(|&own| {
+            self.results == [Some(own)] && !matches!(self.instructions[own], Instruction::Load(_))
+        });
         let work = |(piece, (out, registers)): (usize, (&mut [f64], &mut Vec<f64>))| {
             registers.resize(self.instructions.len() * block, 0.0);
             in_lanes(
                 #[inline(always)]
                 || {
                     for &own in &self.uniform {
-                        self.execute(own, (registers, block), (time, arrays), 0..1);
-                        let register = &mut registers[own * block..][..block];
-                        register.fill(register[0]);
+                        let (earlier, rest) = registers.split_at_mut(own * block);
+                        self.execute(own, (earlier, block), (time, arrays), 0..1, &mut rest[..1]);
+                        let value = rest[0];
+                        rest[..block].fill(value);
                     }
                     for (k, out) in out.chunks_mut(block * width).enumerate() {
                         let first = piece * share + k * block;
+                        let points = first..first + out.len() / width;
                         for &own in &self.varying {
-                            self.execute(
-                                own,
-                                (registers, block),
-                                (time, arrays),
-                                first..first + out.len() / width,
+                            let (earlier, rest) = registers.split_at_mut(own * block);
+                            let to = match Some(own) == direct {
+                                true => &mut *out,
+                                false => &mut rest[..points.len()],
+                            };
+                            self.execute(own, (earlier, block), (time, arrays), points.clone(), to);
+                        }
+                        if direct.is_none() {
+                            self.store(
+                                |own| self.read(own, (registers, block), arrays, &points),
+                                out,
                             );
                         }
-                        self.store((registers, block), out);
                     }
                 },
             );
@@ -149,15 +160,14 @@ impl Program {
     fn execute(
         &self,
         own: usize,
-        (registers, block): (&mut [f64], usize),
+        (earlier, block): (&[f64], usize),
         (time, arrays): (f64, &[&[f64]]),
         points: std::ops::Range<usize>,
+        out: &mut [f64],
     ) {
         use Instruction::*;
 
-        let (earlier, rest) = registers.split_at_mut(own * block);
-        let out = &mut rest[..points.len()];
-        let at = |register: usize| &earlier[register * block..][..points.len()];
+        let at = |register: usize| self.read(register, (earlier, block), arrays, &points);
         match self.instructions[own] {
             Constant(bits) => out.fill(f64::from_bits(bits)),
             Time => out.fill(time),
@@ -168,7 +178,7 @@ impl Program {
             }) => {
                 let values = &arrays[array][points.start * stride..points.end * stride];
                 match stride {
-                    1 => out.copy_from_slice(values),
+                    1 => {}
                     2 => load::<2>(out, values, offset),
                     _ => (out.iter_mut().zip(values.chunks_exact(stride)))
                         .for_each(|(out, point)| *out = point[offset]),
@@ -199,11 +209,27 @@ impl Program {
         }
     }
 
+    /// A register's values at some points. A contiguous column is read where it lies.
     #[inline(always)]
-    fn store(&self, (registers, block): (&[f64], usize), out: &mut [f64]) {
-        let at = |register: usize| &registers[register * block..][..block];
+    fn read<'a>(
+        &self,
+        register: usize,
+        (registers, block): (&'a [f64], usize),
+        arrays: &[&'a [f64]],
+        points: &std::ops::Range<usize>,
+    ) -> &'a [f64] {
+        match self.instructions[register] {
+            Instruction::Load(Column {
+                array, stride: 1, ..
+            }) => &arrays[array][points.clone()],
+            _ => &registers[register * block..][..points.len()],
+        }
+    }
+
+    #[inline(always)]
+    fn store<'a>(&self, at: impl Fn(usize) -> &'a [f64], out: &mut [f64]) {
         match self.results[..] {
-            [Some(x)] => out.copy_from_slice(&at(x)[..out.len()]),
+            [Some(x)] => out.copy_from_slice(at(x)),
             [x, Some(y)] => {
                 let points = out.as_chunks_mut().0.iter_mut().zip(at(y));
                 match x {

@@ -3,6 +3,7 @@
 use crate::pde::features::Features;
 use crate::pde::integrate::RunResult;
 use crate::pde::method::Kind;
+use crate::pde::space::uniform::stencil::WIDE;
 use crate::pde::system::System;
 
 /// The tails explain a distance that is at most this many times as large.
@@ -57,6 +58,7 @@ impl Convergence {
         let (order, has_jumps) = match system.method.kinds.iter().filter_map(accuracy).min() {
             // Between graded elements the distance may be round-off, which the finer has more of.
             _ if system.method.has_elements() => return Self::Spectral { least: 1.0 },
+            _ if system.method.is_wide() => (WIDE as f64, false),
             _ if features.has_moving_jumps => (1.0, true),
             _ if features.has_jumps => (2.0, true),
             None if !features.is_rough => return Self::Spectral { least: 0.5 },
@@ -67,6 +69,11 @@ impl Convergence {
 
     pub fn is_spectral(self) -> bool {
         matches!(self, Self::Spectral { .. })
+    }
+
+    /// Whether errors fall so fast that a coarse mesh may already have the solution's shape.
+    pub fn is_rapid(self) -> bool {
+        !matches!(self, Self::Algebraic { order, .. } if order < WIDE as f64)
     }
 
     /// The error of the finest mesh over the last distance, from comparisons of successive meshes.

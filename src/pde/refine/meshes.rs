@@ -5,6 +5,7 @@
 //! distance tells how much lower the target must be.
 
 use super::estimate::{Comparison, Convergence};
+use super::stand_in::StandIn;
 use super::{Limit, Search};
 use crate::pde::error::Error;
 use crate::pde::integrate::{Abort, RunResult};
@@ -31,9 +32,6 @@ const SLACK: f64 = 8.0;
 /// A new target is as far below the tail that would just do; but only this far where a mesh's factors
 /// are expensive.
 const FACTORED_MARGIN: f64 = 2.0;
-/// A run may stand in for a finer one when the time stepping is verified, if it is this near to it
-/// and saves at least half of this much work.
-const STAND_IN: (f64, f64) = (0.03, 1e7);
 /// Smaller tails are round-off.
 const LEAST_TARGET: f64 = 1e-14;
 
@@ -54,8 +52,7 @@ struct Sequence {
     target: f64,
     /// Those of the latest meshes that were each finer everywhere.
     comparisons: Vec<Comparison>,
-    /// An earlier run on which the time stepping is cheaper to verify.
-    stand_in: Option<RunResult>,
+    stand_in: StandIn,
     meshes: usize,
     /// The last run's work over that of the one before, and whether it has gained much.
     growth: f64,
@@ -78,7 +75,7 @@ impl Search<'_, '_> {
             convergence: Convergence::of(&self.system, &self.pde.features),
             target: FIRST_TARGET * self.target_rtol,
             comparisons: Vec::new(),
-            stand_in: None,
+            stand_in: StandIn::default(),
             meshes: 1,
             growth: 1.0,
             is_quick: true,
@@ -101,7 +98,7 @@ impl Search<'_, '_> {
                 // The errors so far were relative to the offsets.
                 (plan.mesh, plan.is_finer) = (coarse.mesh.clone(), false);
                 (sequence.target, self.grid_errors) = (FIRST_TARGET * self.target_rtol, None);
-                (sequence.comparisons, sequence.stand_in) = (Vec::new(), None);
+                (sequence.comparisons, sequence.stand_in) = Default::default();
             }
             if let Some(limit) = self.set_limits(&plan, &coarse, &sequence) {
                 return Ok((coarse, Some(limit)));
@@ -147,12 +144,11 @@ impl Search<'_, '_> {
             }
             (sequence.meshes, sequence.growth) =
                 (sequence.meshes + 1, fine.work / coarse.work.max(1.0));
-            let saves = fine.work > STAND_IN.1.max(2.0 * coarse.work);
-            let may_stand_in = saves
-                && own.distance < STAND_IN.0
-                && !is_loose
-                && sequence.convergence.is_spectral();
-            sequence.stand_in = may_stand_in.then_some(std::mem::replace(&mut coarse, fine));
+            let replaced = std::mem::replace(&mut coarse, fine);
+            match !is_loose && sequence.convergence.is_rapid() {
+                true => sequence.stand_in.offer(replaced, own.distance),
+                false => sequence.stand_in = StandIn::default(),
+            }
         }
         self.grid_errors = None;
         let limit = Limit::of(coarse.abort);
@@ -202,16 +198,10 @@ impl Search<'_, '_> {
         } else {
             own.distance / 4.0
         };
-        if error <= rtol || has_stalled {
-            let mut stand_in = sequence.stand_in.take();
-            if self.verify(stand_in.as_mut().unwrap_or(coarse), goal)? {
-                match stand_in {
-                    Some(other) if !other.has_succeeded() => *coarse = other,
-                    Some(_) => self.repeat(coarse)?,
-                    None => {}
-                }
-                return Ok(Verdict::Tightened);
-            }
+        if (error <= rtol || has_stalled)
+            && self.verify_near(coarse, &mut sequence.stand_in, goal)?
+        {
+            return Ok(Verdict::Tightened);
         }
         if error <= rtol {
             return Ok(Verdict::Done);
@@ -229,15 +219,6 @@ impl Search<'_, '_> {
             .min(own.tails[0] * rtol / error / margin)
             .max(LEAST_TARGET);
         Ok(Verdict::GoOn)
-    }
-
-    /// Makes a run again with the present settings, unless a limit stops that.
-    fn repeat(&mut self, run: &mut RunResult) -> Result<(), Error> {
-        let again = self.first_successful_run(run.mesh.clone())?;
-        if Limit::of(again.abort).is_none() {
-            *run = again;
-        }
-        Ok(())
     }
 
     /// The run after the `last`.

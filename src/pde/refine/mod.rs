@@ -8,12 +8,14 @@
 mod estimate;
 mod meshes;
 mod runs;
+mod stand_in;
 mod warnings;
 
 use std::time::Instant;
 
 use super::Pde;
 use super::error::Error;
+use super::instability::MIN_GROWTH;
 use super::integrate::{Abort, Purpose, RunResult};
 use super::method::Method;
 use super::options::{DEFAULT_RTOL, Options};
@@ -240,7 +242,7 @@ impl<'a, 'o> Search<'a, 'o> {
     }
 
     /// Refines by the first method that suits. If the rest proves stiff, the next takes over; and
-    /// where elements fail or meet a limit, equally spaced points get their turn.
+    /// where elements fail or meet a limit, or wide differences fail, plain ones get their turn.
     fn try_methods(&mut self) -> Result<RunResult, Error> {
         let (
             Pde {
@@ -256,6 +258,14 @@ impl<'a, 'o> Search<'a, 'o> {
         while !methods.is_empty() {
             let method = methods.remove(0);
             (self.system, self.settings) = (System::new(model, &method, &zeros), settings.clone());
+            if method.is_wide() {
+                // The error test hardly sees the leading edge of a front, which each e-folding
+                // multiplies by the error of its growth.
+                runs::scale(
+                    &mut self.settings,
+                    features.instability.growth.max(MIN_GROWTH).recip(),
+                );
+            }
             (self.work, self.max_work) = (0.0, f64::INFINITY);
             (self.grid_errors, self.time_error, self.check) = (None, None, None);
             self.depths.fill(0.0);
@@ -278,10 +288,11 @@ impl<'a, 'o> Search<'a, 'o> {
             };
             let kind = run.failure.as_ref().map(|failure| &failure.kind);
             let is_stiff = matches!(kind, Some(ErrorKind::Stiff { .. }));
-            let may_do_better = kind.is_some_and(|kind| !runs::is_the_callers(kind))
-                || limit.is_some_and(|own| own != Limit::Time);
+            let has_failed = kind.is_some_and(|kind| !runs::is_the_callers(kind));
+            let may_do_better = has_failed || limit.is_some_and(|own| own != Limit::Time);
             methods.retain(|other| {
                 is_stiff
+                    || method.is_wide() && has_failed
                     || may_do_better
                         && (method.is_trial || method.has_elements() && !other.has_elements())
             });

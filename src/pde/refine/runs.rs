@@ -28,7 +28,7 @@ const SMALL_VARIATION: std::ops::Range<f64> = 1e-11..0.5;
 const VARIATION_DEPTH: f64 = 0.01;
 const OFFSET_ROUND_OFF: f64 = 1e-14;
 
-fn scale(settings: &mut Settings, factor: f64) {
+pub fn scale(settings: &mut Settings, factor: f64) {
     settings.rtol *= factor;
     settings.atol.iter_mut().for_each(|atol| *atol *= factor);
 }

@@ -65,10 +65,10 @@ impl Search<'_, '_> {
             _ if found.tail() < RESOLVED * error => {
                 "The solution looks resolved, so it is sensitive to small errors, as a chaotic one is".into()
             }
-            _ if features.growth_at_rest > (self.target_rtol / f64::EPSILON).ln() => format!(
+            _ if features.instability.growth > (self.target_rtol / f64::EPSILON).ln() => format!(
                 "The solution invades an unstable state, which may amplify small errors by e^{:.0}, \
                  so it is as sensitive as a chaotic one",
-                features.growth_at_rest
+                features.instability.growth
             ),
             _ if features.is_rough || features.has_moving_jumps => {
                 "A jump or a kink in the text makes the grids converge slowly".into()

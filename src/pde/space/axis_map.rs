@@ -9,8 +9,8 @@ use rustfft::{Fft, FftPlanner};
 
 use crate::stepper::packed::in_lanes;
 
-/// The lines that are transformed together: a cache line of each row.
-const BATCH: usize = 8;
+/// The lines that are transformed together: two cache lines of each row.
+const BATCH: usize = 16;
 /// Up to this many points, a dense product is quicker than Fourier transforms.
 const DENSE_FOURIER: usize = 48;
 
@@ -24,8 +24,8 @@ pub struct AxisMap {
 enum Kind {
     /// A sum of dense blocks.
     Blocks(Vec<Block>),
-    /// A transform, a multiplier for each mode that is kept, and a transform back.
-    Spectral([Arc<dyn Fft<f64>>; 2], Vec<([usize; 2], Complex64)>),
+    /// A transform, a multiplier for each mode of the result, and a transform back.
+    Spectral([Arc<dyn Fft<f64>>; 2], Vec<Complex64>),
     /// The Hartley transform, times a factor.
     Hartley(Arc<dyn Fft<f64>>, f64),
 }
@@ -100,20 +100,21 @@ impl AxisMap {
     /// for each signed wavenumber. The Nyquist mode is shared equally between k and -k.
     pub fn spectral(rows: usize, columns: usize, multiplier: impl Fn(isize) -> Complex64) -> Self {
         let (mut planner, half) = (FftPlanner::new(), columns as isize / 2);
-        let mode = |k: isize| {
+        let mut multipliers = vec![Complex64::ZERO; rows];
+        for k in -half..=half {
             let share = if 2 * k.unsigned_abs() == columns {
                 0.5
             } else {
                 1.0
             };
-            let places = [columns, rows].map(|count| k.rem_euclid(count as isize) as usize);
-            (places, multiplier(k) * share / columns as f64)
-        };
+            multipliers[k.rem_euclid(rows as isize) as usize] +=
+                multiplier(k) * share / columns as f64;
+        }
         let plans = [
             planner.plan_fft_forward(columns),
             planner.plan_fft_inverse(rows),
         ];
-        let kind = Kind::Spectral(plans, (-half..=half).map(mode).collect());
+        let kind = Kind::Spectral(plans, multipliers);
         let map = Self {
             rows,
             columns,
@@ -158,33 +159,35 @@ impl AxisMap {
                                     .map(|z| Complex64::new(kept[0] * z.re, kept[1] * z.im));
                         }
                     }
-                    let floats: &[f64] = bytemuck::cast_slice(lines);
-                    pair_up(batch, count, inner, |value, float| {
-                        out[value] = floats[float]
-                    });
+                    scatter(lines, batch, [count, inner], out);
                 });
             }
-            Kind::Spectral([forward, backward], modes) => {
+            Kind::Spectral([forward, backward], multipliers) => {
                 let room = forward
                     .get_inplace_scratch_len()
                     .max(backward.get_inplace_scratch_len());
                 let [mut scratch, mut mapped] = [room, 0].map(|count| vec![Complex64::ZERO; count]);
                 for_paired_lines(values, self.columns, inner, |batch, lines| {
                     forward.process_with_scratch(lines, &mut scratch);
-                    mapped.clear();
-                    mapped.resize(lines.len() / self.columns * self.rows, Complex64::ZERO);
-                    for (line, mapped) in
-                        lines.chunks(self.columns).zip(mapped.chunks_mut(self.rows))
-                    {
-                        for &([from, to], multiplier) in modes {
-                            mapped[to] += multiplier * line[from];
+                    let (columns, rows) = (self.columns, self.rows);
+                    let lines = if rows == columns {
+                        for line in lines.chunks_mut(columns) {
+                            multiply(line, multipliers);
                         }
-                    }
-                    backward.process_with_scratch(&mut mapped, &mut scratch);
-                    let floats: &[f64] = bytemuck::cast_slice(&mapped);
-                    pair_up(batch, self.rows, inner, |value, float| {
-                        out[value] = floats[float]
-                    });
+                        lines
+                    } else {
+                        mapped.clear();
+                        mapped.resize(lines.len() / columns * rows, Complex64::ZERO);
+                        for (line, mapped) in lines.chunks(columns).zip(mapped.chunks_mut(rows)) {
+                            let (half, first) = (columns / 2, rows - columns / 2);
+                            mapped[..=half].copy_from_slice(&line[..=half]);
+                            mapped[first..].copy_from_slice(&line[columns - half..]);
+                            multiply(mapped, multipliers);
+                        }
+                        &mut mapped[..]
+                    };
+                    backward.process_with_scratch(lines, &mut scratch);
+                    scatter(lines, batch, [rows, inner], out);
                 });
             }
         }
@@ -226,21 +229,68 @@ impl AxisMap {
     }
 }
 
+fn multiply(line: &mut [Complex64], multipliers: &[Complex64]) {
+    in_lanes(
+        #[inline(always)]
+        || (line.iter_mut().zip(multipliers)).for_each(|(x, y)| *x *= y),
+    );
+}
+
 /// Calls `visit` with the index of each value of some real lines of an array, and with its index
-/// among the floats of complex lines that hold two of them each.
+/// among the floats of complex lines that hold two of them each. Both count in groups of N floats,
+/// and N divides `inner`.
 #[inline(always)]
-fn pair_up(lines: Range<usize>, length: usize, inner: usize, mut visit: impl FnMut(usize, usize)) {
+fn pair_up<const N: usize>(
+    lines: Range<usize>,
+    [length, inner]: [usize; 2],
+    mut visit: impl FnMut(usize, usize),
+) {
     let mut firsts = [[0; 2]; BATCH];
-    for (k, line) in lines.clone().enumerate() {
-        firsts[k] = [
-            line / inner * length * inner + line % inner,
-            k / 2 * 2 * length + k % 2,
-        ];
+    for (k, line) in lines.clone().enumerate().step_by(N) {
+        let value = line / inner * length * inner + line % inner;
+        firsts[k / N] = [value / N, (k / 2 * 2 * length + k % 2) / N];
     }
     for j in 0..length {
-        for [value, float] in &firsts[..lines.len()] {
-            visit(value + j * inner, float + 2 * j);
+        for [value, float] in &firsts[..lines.len() / N] {
+            visit(value + j * (inner / N), float + j * (2 / N));
         }
+    }
+}
+
+/// Puts a `batch` of paired lines back into an array.
+fn scatter(
+    lines: &[Complex64],
+    batch: Range<usize>,
+    sizes @ [length, inner]: [usize; 2],
+    out: &mut [f64],
+) {
+    let floats: &[f64] = bytemuck::cast_slice(lines);
+    if inner == 2 {
+        out[batch.start * length..][..floats.len()].copy_from_slice(floats);
+    } else if inner % 2 == 0 {
+        let out: &mut [Complex64] = bytemuck::cast_slice_mut(out);
+        pair_up::<2>(batch, sizes, |value, own| out[value] = lines[own]);
+    } else {
+        pair_up::<1>(batch, sizes, |value, own| out[value] = floats[own]);
+    }
+}
+
+fn gather(
+    values: &[f64],
+    batch: Range<usize>,
+    sizes @ [length, inner]: [usize; 2],
+    lines: &mut [Complex64],
+) {
+    if inner == 2 {
+        lines.copy_from_slice(bytemuck::cast_slice(
+            &values[batch.start * length..batch.end * length],
+        ));
+    } else if inner % 2 == 0 {
+        let values: &[Complex64] = bytemuck::cast_slice(values);
+        pair_up::<2>(batch, sizes, |value, own| lines[own] = values[value]);
+    } else {
+        let floats: &mut [f64] = bytemuck::cast_slice_mut(lines);
+        pair_up::<1>(batch, sizes, |value, own| floats[own] = values[value]);
     }
 }
 
@@ -261,10 +311,7 @@ pub fn for_paired_lines(
         if batch.len() % 2 == 1 {
             lines.fill(Complex64::ZERO);
         }
-        let floats: &mut [f64] = bytemuck::cast_slice_mut(&mut lines);
-        pair_up(batch.clone(), length, inner, |value, float| {
-            floats[float] = values[value]
-        });
+        gather(values, batch.clone(), [length, inner], &mut lines);
         work(batch, &mut lines);
     }
 }

@@ -14,6 +14,7 @@ use super::grid::{ALL, INTERIOR};
 use super::mesh::Mesh;
 use super::sampling::sample;
 use super::uniform::Uniform;
+use super::uniform::images::mirrors;
 use crate::Scalar;
 use crate::pde::algebra::{Id, Node, flags};
 use crate::pde::error::Diagnostic;
@@ -150,11 +151,16 @@ impl<'a> Discretization<'a> {
         };
         let (model, accuracies) = (&system.model, mesh.bases.iter().map(accuracy).collect());
         let kind = match mesh.uniform().filter(|_| !is_only_stirred(system)) {
-            Some(grid) => Kind::Uniform(Uniform {
-                model,
-                grid,
-                accuracies,
-            }),
+            Some(mut grid) => {
+                if system.method.is_wide() {
+                    (grid.is_wide, grid.mirrors) = (true, mirrors(model).unwrap_or_default());
+                }
+                Kind::Uniform(Uniform {
+                    model,
+                    grid,
+                    accuracies,
+                })
+            }
             None => Kind::Galerkin(Nodes::new(model, mesh)),
         };
         if let Kind::Uniform(own) = &kind {

@@ -8,7 +8,7 @@ use super::basis::hp::FIRST_DEGREE;
 use super::mesh::{Mesh, Spectra, outer_product};
 use super::sampling::sample;
 use super::spectra::{MeshAnalyser, norm, raise};
-use super::uniform::resolution::first_cells;
+use super::uniform::resolution::{first_cells, wide_cells};
 use crate::pde::algebra::{Id, Samples, flags};
 use crate::pde::features::Features;
 use crate::pde::method::{Form, Kind, Method};
@@ -101,6 +101,9 @@ pub fn first_mesh(
         true => vec![0; model.axes.len()],
         false => first_cells(model, features, rtol),
     };
+    for (axis, own) in cells.iter_mut().enumerate().filter(|_| method.is_wide()) {
+        *own = wide_cells(model, features, axis, *own);
+    }
     let with_cells = |cells: &[usize]| {
         let points = |axis: usize| {
             let fewest = fewest_points(model, method, axis).next_power_of_two();

@@ -7,7 +7,8 @@ use crate::pde::model::Axis;
 /// A set of points along one axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum PointSet {
-    /// All but the boundary points. The state of a run lives here.
+    /// All but the boundary points, unless an even reflection keeps those. The state of a run lives
+    /// here.
     Interior,
     All,
     Midpoints,
@@ -29,11 +30,34 @@ pub fn face(axis: usize, end: usize) -> Location {
     location
 }
 
+/// How the unknowns continue beyond a boundary, by the method of images.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Parity {
+    Even,
+    /// About their values at the boundary.
+    Odd,
+}
+
+impl Parity {
+    pub fn sign(self) -> f64 {
+        match self {
+            Self::Even => 1.0,
+            Self::Odd => -1.0,
+        }
+    }
+}
+
+/// The reflection at each end of each axis, where there is one.
+pub type Mirrors = [[Option<Parity>; 2]; 3];
+
 #[derive(Clone, Debug)]
 pub struct Grid {
     pub axes: Vec<Axis>,
     /// The number of points along each axis, boundary points included.
     pub points: Vec<usize>,
+    /// Whether it has [wide](super::uniform::stencil::WIDE) differences. Only those have `mirrors`.
+    pub is_wide: bool,
+    pub mirrors: Mirrors,
 }
 
 impl Grid {
@@ -41,7 +65,15 @@ impl Grid {
         Self {
             axes: axes.into(),
             points: points.into(),
+            is_wide: false,
+            mirrors: Mirrors::default(),
         }
+    }
+
+    /// The number of points that the state leaves out at each end of an axis.
+    pub fn margins(&self, axis: usize) -> [usize; 2] {
+        let is_bounded = self.axes.get(axis).is_some_and(|own| !own.is_periodic);
+        self.mirrors[axis].map(|own| usize::from(is_bounded && own != Some(Parity::Even)))
     }
 
     pub fn cells(&self, axis: usize) -> usize {
@@ -56,8 +88,8 @@ impl Grid {
     pub fn shape(&self, location: Location) -> [usize; 3] {
         [0, 1, 2].map(|axis| match location[axis] {
             _ if axis >= self.axes.len() => 1,
-            PointSet::Interior if !self.axes[axis].is_periodic => self.points[axis] - 2,
-            PointSet::Interior | PointSet::All => self.points[axis],
+            PointSet::Interior => self.points[axis] - self.margins(axis).iter().sum::<usize>(),
+            PointSet::All => self.points[axis],
             PointSet::Midpoints => self.cells(axis),
             PointSet::Padded => (3 * self.points[axis]).div_ceil(2),
             PointSet::End(_) => 1,
@@ -71,7 +103,7 @@ impl Grid {
     /// The position of a point, in half cells from the lower end.
     pub fn position(&self, axis: usize, row: PointSet, index: usize) -> usize {
         match row {
-            PointSet::Interior if !self.axes[axis].is_periodic => 2 * index + 2,
+            PointSet::Interior => 2 * (index + self.margins(axis)[0]),
             PointSet::Midpoints => 2 * index + 1,
             PointSet::End(end) => 2 * end * self.cells(axis),
             _ => 2 * index,

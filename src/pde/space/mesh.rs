@@ -4,7 +4,7 @@
 use num_complex::Complex64;
 
 use super::axis_map::AxisMap;
-use super::basis::Basis;
+use super::basis::{Basis, fourier};
 use super::grid::{Grid, indices_of};
 use crate::pde::domain::{Axis, Extent, is_in_hole, located};
 
@@ -272,6 +272,16 @@ impl Mesh {
     /// Refines each axis by its own need. `None` if that changes nothing.
     pub fn adapted(&self, spectra: &Spectra, target: f64) -> Option<Self> {
         Some(self.with(|k, basis, _| basis.adapted(&spectra[k], target))).filter(|own| own != self)
+    }
+
+    /// The mesh with as few Fourier modes as leave tails within the `target`.
+    pub fn coarsened(&self, spectra: &Spectra, target: f64) -> Self {
+        self.with(|k, basis, _| match *basis {
+            Basis::Fourier { points } => Basis::Fourier {
+                points: fourier::coarsened(&spectra[k], target).min(points),
+            },
+            _ => basis.clone(),
+        })
     }
 
     /// Refines all axes, but those whose `tails` are far below both the `target` and the largest.

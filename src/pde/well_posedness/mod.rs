@@ -159,8 +159,12 @@ impl FrozenCoefficients<'_> {
         } else {
             known
         };
+        let has_time = unknowns
+            .iter()
+            .any(|own| self.algebra.contains(own.rhs.value, flags::TIME));
+        let last = if has_time { 8 } else { 0 };
         let times =
-            (0..=8).map(|k| time_span[0] + (time_span[1] - time_span[0]) * later * f64::from(k));
+            (0..=last).map(|k| time_span[0] + (time_span[1] - time_span[0]) * later * f64::from(k));
         times
             .flat_map(|time| {
                 sample(&self.algebra, known, &coordinates, time)

@@ -154,15 +154,20 @@ fn any_point_of_any_grid_is_interpolated() {
 }
 
 #[test]
-fn a_front_that_invades_an_unstable_state_keeps_to_local_derivatives() {
-    let text = |ends| {
+fn a_coefficient_may_jump_where_a_periodic_axis_closes() {
+    let text = |potential, axis| {
         format!(
-            "u_t = u_xx + u (1 - u); t in [0, 45]; u = exp(-x²) at t = 0; x in [-120, 120]{ends}"
+            "i u_t = -u_xx/2 + {potential} u; x in {axis}, periodic; t in [0, 1]; u = 1 at t = 0"
         )
     };
-    let [ring, line] =
-        [", periodic", "; u = 0 at x = -120, 120"].map(|ends| solved(&text(ends), to(1e-4)));
-    assert!(ring.warnings.is_empty() && line.warnings.is_empty());
-    assert_near(ring.at(&[83.0])[1][0].re, line.at(&[83.0])[1][0].re, 2e-3);
-    assert!(ring.at(&[119.0])[1][0].norm() < 1e-9);
+    let found = solved(&text("x", "[-2, 2]"), to(1e-4));
+    // The same ring, cut elsewhere, has its jump at a break between elements.
+    let right = solved(&text("(x - 4 (x > 2))", "[0, 4]"), to(1e-6));
+    assert_eq!(found.differences, "spectral");
+    let misses = (0..40).map(|k| {
+        let [own, other] = [&found, &right].map(|own| own.at(&[f64::from(k) / 10.0])[1][0]);
+        (own - other).norm_sqr() / 40.0
+    });
+    let (error, stated) = (misses.sum::<f64>().sqrt(), found.grid_error.unwrap());
+    assert!(error < 2.0 * stated && stated < 1e-4, "{error} {stated}");
 }

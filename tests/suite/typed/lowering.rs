@@ -192,3 +192,17 @@ fn a_potential_in_a_box_of_mixed_sides_is_found() {
     assert!(found.differences.contains("element") && found.exact_error.unwrap().relative < 1e-7);
     assert_near(reported(&found, "total")[0], PI * PI / 4.0, 1e-9);
 }
+
+#[test]
+fn basdevants_form_is_the_conservative_one() {
+    for grid in [[18, 24], [15, 21]] {
+        let [own, other] = ["p_x w_y - p_y w_x", "(w p_x)_y - (w p_y)_x"].map(|advection| {
+            let text = format!(
+                "w_t = 2 ({advection}); 3Δp - p = w; x in [0, 2π], periodic; y in [0, π], periodic
+                 t in [0, 1]; w = 9 sin(x) cos(2y) + 4 exp(cos(3x + 2y)) at t = 0"
+            );
+            solved(&text, to(1e-10).with_grid(&grid)).run.state
+        });
+        assert!(crate::support::relative_error(&own, &other) < 1e-9);
+    }
+}

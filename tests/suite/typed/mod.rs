@@ -7,6 +7,7 @@ mod domains;
 mod elements;
 mod examples;
 mod frames;
+mod fronts;
 mod functions;
 mod language;
 mod lowering;

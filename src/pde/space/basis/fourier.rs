@@ -83,6 +83,12 @@ pub fn tail(spectrum: &[f64]) -> f64 {
     band(spectrum, spectrum.len() - 1)
 }
 
+/// The fewest points that leave out no band above the `target`.
+pub fn coarsened(spectrum: &[f64], target: f64) -> usize {
+    let last = (0..spectrum.len()).rfind(|&k| band(spectrum, k) > target);
+    fast_size(2 * last.unwrap_or(0))
+}
+
 /// The number of points at which the tail would meet the `target`, if the spectrum goes on decaying
 /// as it does over its upper half.
 pub fn adapted(count: usize, spectrum: &[f64], target: f64) -> usize {

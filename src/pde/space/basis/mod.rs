@@ -10,7 +10,7 @@ mod rule;
 use super::axis_map::AxisMap;
 use super::grid::{ALL, Grid};
 use super::uniform::resolution::interpolation_error;
-use super::uniform::stencil::lagrange_weights;
+use super::uniform::stencil::{WIDE, lagrange_weights};
 use crate::pde::model::Axis;
 use elements::Elements;
 pub use rule::MAX_DEGREE;
@@ -108,7 +108,12 @@ impl Basis {
                 if (position - position.round()).abs() <= 4.0 * f64::EPSILON * points as f64 {
                     return (position.round() as usize % points, vec![1.0]);
                 }
-                let count = (accuracy + 2).min(points);
+                let mut count = (accuracy + 2).min(points);
+                if !axis.is_periodic {
+                    // More points on one side would magnify errors, as in Runge's example.
+                    let nearest = position.min((points - 1) as f64 - position).ceil() as usize;
+                    count = count.min((2 * nearest).max(8));
+                }
                 let mut first = position.ceil() - (count / 2) as f64;
                 if !axis.is_periodic {
                     first = first.clamp(0.0, (points - count) as f64);
@@ -246,13 +251,20 @@ impl Basis {
         }
     }
 
-    /// A basis that is finer everywhere. Differences double their cells, and add one unless the
-    /// grids `may_nest`. Elements grow by less if they `are_factored` in two or more dimensions, and get a level
+    /// A basis that is finer everywhere. Differences that are not wide double their cells, and add
+    /// one unless the grids `may_nest`. Elements grow by less if they `are_factored` in two or more dimensions, and get a level
     /// at each corner that could cause an error near `rtol`.
     pub fn finer(&self, axis: &Axis, rtol: f64, [may_nest, are_factored]: [bool; 2]) -> Self {
         match *self {
             Self::Fourier { points } => Self::Fourier {
                 points: fourier::fast_size(points + points / 4),
+            },
+            Self::Differences {
+                points,
+                accuracy: WIDE,
+            } => Self::Differences {
+                points: points + points.div_ceil(2),
+                accuracy: WIDE,
             },
             Self::Differences { points, accuracy } => Self::Differences {
                 points: 2 * points - usize::from(!axis.is_periodic) + usize::from(!may_nest),

@@ -78,6 +78,9 @@ impl<'a> Builder<'a> {
     /// An evaluator of `results` at the nodes. Each of the `unknowns` has an equal run of them.
     pub fn at_nodes(mut self, results: &[Id], unknowns: Range<usize>) -> Evaluator {
         let last = self.compile(results, None, Some(self.model.parts()));
+        if self.mesh.uniform().is_some() {
+            return self.stages.finish(Last::Points(last, Matrices::new()));
+        }
         let workspace = vec![0.0; self.mesh.size() * last.width()];
         self.stages.finish(Last::Nodes(
             last,
@@ -198,6 +201,9 @@ impl<'a> Builder<'a> {
 
     /// The values of unknown k at the nodes, taken to the points and given its Dirichlet values.
     fn unknown(&mut self, k: usize, columns: Columns, has_conditions: bool) -> Columns {
+        if self.mesh.uniform().is_some() {
+            return columns;
+        }
         let faces = (0..self.model.domain.faces.len()).filter(|_| has_conditions);
         let conditions: Vec<_> = faces
             .filter_map(|face| self.condition(k, face, 0))
@@ -371,8 +377,20 @@ impl<'a> Builder<'a> {
         let (columns, mut patches) = (self.values(operand, None), self.patches(changes));
         let (size, inner) = (
             self.mesh.size(),
-            self.mesh.shape()[axis + 1..].iter().product(),
+            self.mesh.shape()[axis + 1..].iter().product::<usize>(),
         );
+        // Complex values that fill an array are mapped where they lie.
+        if let ([Some(own), _], Derivative::Fourier(_)) = (columns, kind)
+            && columns == Column::of_array(own.array, 2)
+        {
+            let stage = Stage::Along {
+                map,
+                from: own.array,
+                inner: 2 * inner,
+                patches: Vec::new(),
+            };
+            return self.stages.push(stage, size, 2);
+        }
         [0, 1].map(|part| {
             let mut from = columns[part]?;
             if from.stride > 1 {

@@ -1,5 +1,6 @@
 //! Plans the stages that evaluate an expression on a periodic box, by Fourier transforms.
 
+mod basdevant;
 pub mod combination;
 pub mod transform;
 
@@ -15,6 +16,7 @@ use crate::pde::algebra::{Algebra, Id, Node, flags};
 use crate::pde::model::Model;
 use crate::pde::program::{Column, Columns, Program};
 use crate::pde::system::System;
+use basdevant::in_basdevants_form;
 use combination::{Atom, Combination, Combiner, add};
 use transform::{FourierTransform, Term};
 
@@ -98,6 +100,7 @@ impl<'a> Builder<'a> {
     /// a constrained unknown, which depends on more than the unknowns of L's block.
     fn outside_l(&mut self, system: &System, k: usize, id: Id) -> Combination {
         self.transform(INTERIOR);
+        let id = in_basdevants_form(&system.model, self.algebra(), id);
         let mut sum = self.combiner.of(id);
         if system.model.has_constraints() {
             let partner = system.separable.as_ref().and_then(|all| all[k].partner);
@@ -148,6 +151,16 @@ impl<'a> Builder<'a> {
     fn values(&mut self, id: Id, location: Location) -> Columns {
         if let Some(&columns) = self.found.get(&(id, location)) {
             return columns;
+        }
+        let algebra = &self.combiner.algebra;
+        let is_placed = !algebra.contains(id, flags::TIME | flags::UNKNOWN)
+            || matches!(algebra[id], Node::Mean(..));
+        if location == PADDED && is_placed {
+            // These values do not come from a transform, so they have the grid's order.
+            let index = self.transform(PADDED);
+            self.stages.transforms[index]
+                .transform
+                .allow_any_order(false);
         }
         let Combiner {
             model,

@@ -6,7 +6,7 @@ use crate::pde::program::Columns;
 use crate::pde::space::basis::fourier::wavenumber;
 use crate::pde::space::grid::{ALL, Grid, Location};
 use crate::stepper::linear::solvers::fourier::workspaces::{SpeciesTransform, SpeciesWorkspace};
-use crate::stepper::packed::{Team, in_lanes};
+use crate::stepper::packed::{Team, vectorized};
 
 /// The signed number of periods along each axis.
 pub type Mode = [isize; 3];
@@ -22,21 +22,23 @@ pub struct Term {
 /// `out`, and its length.
 pub fn combine(terms: &[Term], arrays: &[&[f64]], runs: &[[usize; 3]], out: &mut [Complex64]) {
     out.fill(Complex64::ZERO);
-    in_lanes(
-        #[inline(always)]
-        || {
-            for term in terms {
-                let modes: &[Complex64] =
-                    bytemuck::cast_slice(&arrays[term.array][2 * term.first..]);
-                for &[first, slot, count] in runs {
-                    let factors = modes[first..].iter().zip(&term.multipliers[first..]);
-                    for (out, (mode, multiplier)) in out[slot..][..count].iter_mut().zip(factors) {
-                        *out += mode * multiplier;
-                    }
+    for term in terms {
+        let modes: &[Complex64] = bytemuck::cast_slice(&arrays[term.array][2 * term.first..]);
+        let multipliers = &term.multipliers[..];
+        vectorized!([] |simd, modes: &'a [Complex64], multipliers: &'a [Complex64], runs: &'a [[usize; 3]], out: &'a mut [Complex64]| -> () {
+            for &[first, slot, count] in runs {
+                let out = S::as_mut_simd_c64s(&mut out[slot..][..count]);
+                let x = S::as_simd_c64s(&modes[first..][..count]);
+                let y = S::as_simd_c64s(&multipliers[first..][..count]);
+                for (out, (&x, &y)) in out.0.iter_mut().zip(x.0.iter().zip(y.0)) {
+                    *out = simd.add_c64s(*out, simd.mul_e_c64s(x, y));
+                }
+                for (out, (x, y)) in out.1.iter_mut().zip(x.1.iter().zip(y.1)) {
+                    *out += x * y;
                 }
             }
-        },
-    );
+        });
+    }
 }
 
 /// Whether a mode is a Nyquist mode, whose wavenumber along some axis has no sign.
@@ -47,7 +49,7 @@ pub fn is_nyquist(grid: &Grid, mode: Mode) -> bool {
 /// The transform between the values at a location and the modes of the grid. Those are in the order
 /// and the scaling in which the stepper keeps them.
 pub struct FourierTransform {
-    transform: SpeciesTransform,
+    pub transform: SpeciesTransform,
     workspace: SpeciesWorkspace,
     parts: usize,
     points: usize,
@@ -56,6 +58,8 @@ pub struct FourierTransform {
     /// Runs of the grid's modes that lie together here too: the first of each in both, and their
     /// number.
     runs: Vec<[usize; 3]>,
+    /// The modes that are transformed, from the first.
+    kept: usize,
 }
 
 impl FourierTransform {
@@ -71,6 +75,8 @@ impl FourierTransform {
     /// The transform to and from more points. It drops the Nyquist modes.
     pub fn padded(&self, grid: &Grid, location: Location) -> Self {
         let mut own = Self::at(grid, location, self.parts);
+        own.kept = (own.transform).prune(grid.points[grid.axes.len() - 1].div_ceil(2));
+        own.transform.allow_any_order(true);
         let slots: rustc_hash::FxHashMap<_, _> = own.modes.iter().copied().zip(0..).collect();
         for (k, mode) in self
             .modes
@@ -108,6 +114,7 @@ impl FourierTransform {
             workspace: transform.workspace(),
             points: grid.size(location),
             runs: Vec::new(),
+            kept: transform.order.len(),
             transform,
             parts,
         }
@@ -120,24 +127,32 @@ impl FourierTransform {
         arrays: &[&[f64]],
         out: &mut [f64],
     ) {
+        match columns[0] {
+            Some(own) if self.parts == 1 && own.stride == 1 => {
+                (self.transform).forward_from(team, arrays[own.array], &mut self.workspace.modes)
+            }
+            _ => {
+                self.load(columns, arrays);
+                self.transform.forward(team, &mut self.workspace);
+            }
+        }
+        let (scale, all) = ((self.points as f64).recip(), self.workspace.values(2));
+        for [first, slot, count] in self.runs.iter().map(|run| run.map(|k| 2 * k)) {
+            (out[first..][..count].iter_mut().zip(&all[slot..]))
+                .for_each(|(out, x)| *out = scale * x);
+        }
+    }
+
+    fn load(&mut self, columns: Columns, arrays: &[&[f64]]) {
         let (values, parts) = (self.workspace.values_mut(self.parts), self.parts);
         for (part, column) in columns.into_iter().enumerate().take(parts) {
             match column {
-                Some(own) if parts == 1 && own.stride == 1 => {
-                    values.copy_from_slice(arrays[own.array])
-                }
                 Some(own) => (values.chunks_exact_mut(parts).zip(own.floats(arrays)))
                     .for_each(|(point, x)| point[part] = x),
                 None => values
                     .chunks_exact_mut(parts)
                     .for_each(|point| point[part] = 0.0),
             }
-        }
-        self.transform.forward(team, &mut self.workspace);
-        let (scale, all) = ((self.points as f64).recip(), self.workspace.values(2));
-        for [first, slot, count] in self.runs.iter().map(|run| run.map(|k| 2 * k)) {
-            (out[first..][..count].iter_mut().zip(&all[slot..]))
-                .for_each(|(out, x)| *out = scale * x);
         }
     }
 
@@ -147,16 +162,19 @@ impl FourierTransform {
         team: &mut Team,
         terms: &[Term],
         arrays: &[&[f64]],
-        (out, is_complex): (&mut Vec<f64>, bool),
+        (out, is_complex): (&mut [f64], bool),
     ) {
-        combine(terms, arrays, &self.runs, self.workspace.modes.values());
-        self.transform.backward(team, &mut self.workspace);
-        match (self.parts, is_complex) {
-            (1, _) => std::mem::swap(out, &mut self.workspace.reals),
-            (_, true) => out.copy_from_slice(self.workspace.values(2)),
-            (_, false) => {
-                (out.iter_mut().zip(self.workspace.modes.read())).for_each(|(out, z)| *out = z.re)
-            }
+        combine(
+            terms,
+            arrays,
+            &self.runs,
+            &mut self.workspace.modes.values()[..self.kept],
+        );
+        let modes = &mut self.workspace.modes;
+        let reals = if is_complex { &mut [] } else { &mut *out };
+        self.transform.backward_to(team, modes, reals);
+        if is_complex {
+            out.copy_from_slice(bytemuck::cast_slice(modes.read()));
         }
     }
 }

@@ -9,6 +9,7 @@ use std::collections::HashMap;
 
 use num_complex::Complex64;
 
+use super::projection::projected;
 use crate::pde::algebra::{Algebra, Id, Node, Samples, flags};
 use crate::pde::space::grid::{Grid, Location, PointSet, indices_of};
 use crate::pde::space::sampling::{sample, sample_points};
@@ -23,9 +24,19 @@ const STRIDES: [f64; 2] = [0.618_033_988_749_895, 0.414_213_562_373_095];
 /// Samples an expression of space alone, with averages at the points next to a jump.
 pub fn averaged_over_jumps(grid: &Grid, algebra: &Algebra, id: Id, location: Location) -> Samples {
     let mut values = grid.sample(algebra, id, location, 0.0);
-    if !algebra.contains(id, flags::SPATIAL_JUMP)
-        || algebra.contains(id, flags::FIELD | flags::MEAN)
-    {
+    if algebra.contains(id, flags::FIELD | flags::MEAN) {
+        return values;
+    }
+    let is_whole = |set: &PointSet| matches!(set, PointSet::Interior | PointSet::All);
+    let is_rough = || (algebra.subexpressions(&[id]).iter()).any(|&part| algebra[part].is_sharp());
+    if grid.is_wide && location.iter().all(is_whole) && is_rough() {
+        let means = projected(grid, algebra, id, location).floats;
+        let pairs = values.floats.iter_mut().zip(means);
+        pairs
+            .filter(|pair| pair.1.is_finite())
+            .for_each(|(value, mean)| *value = mean);
+        return values;
+    } else if !algebra.contains(id, flags::SPATIAL_JUMP) {
         return values;
     }
     let is_conductivity = location.contains(&PointSet::Midpoints)
@@ -103,7 +114,7 @@ fn moved(grid: &Grid, (axis, location): (usize, Location), x: f64, cells: f64) -
 }
 
 /// The points that have a diagonal neighbour on the other side of some jump.
-fn near_jumps(grid: &Grid, algebra: &Algebra, id: Id, location: Location) -> Vec<usize> {
+pub fn near_jumps(grid: &Grid, algebra: &Algebra, id: Id, location: Location) -> Vec<usize> {
     let mut is_near = vec![false; grid.size(location)];
     let parts = algebra.subexpressions(&[id]).into_iter();
     for jump in parts.filter(|&part| algebra[part].is_jump()) {

@@ -151,8 +151,7 @@ impl<'a> Differences<'a> {
         let faces: Vec<(usize, [usize; 3])> = (0..self.model.boundary_conditions.len())
             .map(face)
             .collect();
-        let is_bounded =
-            [0, 1, 2].map(|axis| self.grid.axes.get(axis).is_some_and(|own| !own.is_periodic));
+        let margins = [0, 1, 2].map(|axis| self.grid.margins(axis)[0]);
         Box::new(move |indices, factor, out| {
             let along = |axis: usize, condition: Option<usize>| {
                 stencils[usize::from(condition.is_some())][axis][indices[axis]]
@@ -168,7 +167,7 @@ impl<'a> Differences<'a> {
                         let on_face = |condition: usize| {
                             let (across, shape) = faces[condition];
                             let indices = [0, 1, 2].map(|axis| {
-                                [i, j, k][axis] + usize::from(axis < across && is_bounded[axis])
+                                [i, j, k][axis] + usize::from(axis < across) * margins[axis]
                             });
                             Entry::Boundary(condition, point_at(indices, shape))
                         };

@@ -4,6 +4,8 @@
 pub mod averaging;
 mod builder;
 mod differences;
+pub mod images;
+mod projection;
 pub mod resolution;
 pub mod stencil;
 
@@ -157,10 +159,6 @@ impl Uniform<'_> {
         (linear, masses): (&[Id], &[Option<Id>]),
         source: &[Id],
     ) -> Option<(Operator<T>, Option<Evaluator>)> {
-        /// The symbol of fourth-order differences is at most this many times that of second-order
-        /// ones.
-        const WIDER: f64 = 1.4;
-
         let accuracies = self.accuracies.as_deref()?;
         let (mut operator, mut forcing) = self.matrix(linear, accuracies)?;
         // An equation with an M has its boundary data in its source already.
@@ -173,7 +171,9 @@ impl Uniform<'_> {
             .flatten()
             .all(|&order| order <= 2);
         if accuracies.len() > 1 && accuracies[0] > 2 && is_of_second_order {
-            operator = operator.with_spectrum_like(&self.matrix(linear, &[2; 3])?.0, WIDER);
+            // The most that the symbol of these differences is, over that of second-order ones.
+            let wider = if self.grid.is_wide { 1.8 } else { 1.4 };
+            operator = operator.with_spectrum_like(&self.matrix(linear, &[2; 3])?.0, wider);
         }
         let source = (!forcing.is_empty() || source.iter().any(|&id| id != ZERO)).then(|| {
             Builder::new(self.model, accuracies, &self.grid).finish(source, INTERIOR, &forcing)

@@ -17,6 +17,10 @@ const PROBED_CELLS: [usize; 4] = [1, 1 << 13, 1 << 9, 1 << 6];
 /// Once a grid resolves a feature, halving the spacing multiplies the interpolation error by at
 /// most this. For a jump the factor is 2^-½.
 const RESOLVED_RATIO: f64 = 0.8;
+/// A peak is about this many times as wide as the cells that its flanks need.
+const CELLS_PER_PEAK: f64 = 4.0;
+/// With a spacing of this many decay lengths, wide differences place a pulled front to about 1e-3.
+const FRONT_SPACING: f64 = 1.5;
 
 /// The cells along each axis of the coarsest grid that resolves the data, each a power of 2.
 pub fn first_cells(model: &Model, features: &Features, rtol: f64) -> Vec<usize> {
@@ -92,11 +96,20 @@ pub fn first_cells(model: &Model, features: &Features, rtol: f64) -> Vec<usize> 
     cells
 }
 
+/// The same for wide differences, which need half of those `cells`. Their grids do not nest, so the
+/// first must have a point on every peak. A front that is too thin for it would blow up.
+pub fn wide_cells(model: &Model, features: &Features, axis: usize, cells: usize) -> usize {
+    let peak = (features.axes[axis].thinnest).map(|[low, high]| CELLS_PER_PEAK * (high - low));
+    let front = features
+        .instability
+        .front
+        .map(|length| FRONT_SPACING * length);
+    let spacing = peak.into_iter().chain(front).fold(f64::INFINITY, f64::min);
+    ((model.axes[axis].length() / spacing).min(1e9).round() as usize).max(cells / 2)
+}
+
 /// The place and width of the thinnest feature along an axis, if it may lie between the probes.
 pub fn unprobed_feature(model: &Model, features: &Features, axis: usize) -> Option<(f64, f64)> {
-    /// A peak is about this many times as wide as the cells that its flanks need.
-    const CELLS_PER_PEAK: f64 = 4.0;
-
     let [low, high] = features.axes[axis].thinnest?;
     let width = CELLS_PER_PEAK * (high - low);
     (width * (PROBED_CELLS[model.axes.len()] as f64) < model.axes[axis].length())

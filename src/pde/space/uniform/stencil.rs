@@ -2,12 +2,17 @@
 //!
 //! A ghost value is extrapolated by the polynomial that fits the nearest known values and meets the
 //! boundary conditions at that end. Its degree is the least that keeps the order of accuracy; a
-//! higher one can make the closure unstable.
+//! higher one can make the closure unstable. So wide differences reflect the unknowns instead.
 
 use num_complex::Complex64;
 
 use crate::pde::model::BoundaryCondition;
-use crate::pde::space::grid::{Grid, PointSet};
+use crate::pde::space::grid::{Grid, Parity, PointSet};
+
+/// The order of wide differences.
+pub const WIDE: usize = 12;
+/// The highest order that a ghost value is extrapolated for.
+const MAX_EXTRAPOLATED: usize = 6;
 
 /// What a weight multiplies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -105,11 +110,22 @@ impl Stencil<'_> {
     /// The ghost value that lies `cells` beyond the last of the `count` known values at an end.
     fn ghost_value(&self, end: usize, cells: isize, count: usize) -> Weights {
         let conditions = &self.conditions[end];
-        let degree = self.accuracy + self.highest - 2 * usize::from(self.highest > 0);
+        let known = |k: usize| Input::Value(if end == 0 { k } else { count - 1 - k });
+        if let (Some(parity), [(index, _)]) = (self.grid.mirrors[self.axis][end], &conditions[..]) {
+            let (data, one) = (Input::Boundary(*index), Complex64::ONE);
+            return match (parity, cells as usize) {
+                (Parity::Even, cells) => vec![(known(cells), one)],
+                (Parity::Odd, 1) => vec![(data, one)],
+                (Parity::Odd, cells) => vec![(data, 2.0 * one), (known(cells - 2), -one)],
+            };
+        }
+        let accuracy = self.accuracy.min(MAX_EXTRAPOLATED);
+        let degree = accuracy + self.highest - 2 * usize::from(self.highest > 0);
         let used = (degree + 1).saturating_sub(conditions.len()).min(count);
         // The polynomial interpolates the values used, and one ghost point for each boundary
         // condition. Positions are in cells from the boundary, inward.
-        let last = self.grid.position(self.axis, self.from, 0) as f64 / 2.0;
+        let position = self.grid.position(self.axis, self.from, end * (count - 1));
+        let last = position.abs_diff(2 * end * self.grid.cells(self.axis)) as f64 / 2.0;
         let outside = (1..=conditions.len()).map(|k| last - k as f64);
         let points: Vec<_> = outside.chain((0..used).map(|k| last + k as f64)).collect();
         let inward = self.grid.spacing(self.axis) * if end == 0 { 1.0 } else { -1.0 };
@@ -136,8 +152,7 @@ impl Stencil<'_> {
                 .collect(),
         );
         let wanted = eliminated(rows);
-        let values = (0..used).map(|k| Input::Value(if end == 0 { k } else { count - 1 - k }));
-        let inputs = values.chain(
+        let inputs = (0..used).map(known).chain(
             conditions
                 .iter()
                 .map(|condition| Input::Boundary(condition.0)),

@@ -20,8 +20,8 @@ pub const DEPTH: usize = WEIGHTS.len();
 /// A mode that rotates by more radians than this in a step may resonate with the interpolation
 /// error of G.
 const UNRESOLVED: f64 = 1.5;
-/// If a table has more bytes than this, only the latest one is cached.
-const LARGE: usize = 1 << 24;
+/// The most tables that are cached, and the most bytes of all of them but the latest.
+const CACHED: (usize, usize) = (12, 1 << 24);
 
 /// The coefficients of eight modes, as complex numbers: h β_0, h β_1, ..., then exp(z), and then in
 /// a real part the fraction of a resonant error that the mode keeps.
@@ -55,10 +55,8 @@ impl PhiTables {
         };
         let places = symbol.rows.iter().map(place).collect();
 
-        let cache = || match distinct.len() * size_of::<Row>() > LARGE {
-            true => FactorisationCache::at_most(1),
-            false => FactorisationCache::new(),
-        };
+        let fitting = CACHED.1 / (distinct.len() * size_of::<Row>());
+        let cache = || FactorisationCache::at_most(CACHED.0.min(1 + fitting));
         Self {
             tables: [cache(), cache()],
             eigenvalues: distinct,

@@ -132,7 +132,7 @@ impl FourierSpace {
             team.pack(bytemuck::cast_slice(workspaces.modes.read()), scale, 2, out);
             // Enforce conjugate symmetry. Round-off that breaks it is no part of the real u, so
             // nothing else would check its growth.
-            for &[own, other] in self.transform.mirrors() {
+            for &[own, other] in &self.transform.mirrors {
                 let [(re, im), (to_re, to_im)] =
                     [own, other].map(|k| (k / LANES * 2, k / LANES * 2 + 1));
                 out[to_re].0[other % LANES] = out[re].0[own % LANES];

@@ -2,6 +2,8 @@
 
 mod inverses;
 #[cfg(any(feature = "pde", feature = "presets"))]
+mod pairs;
+#[cfg(any(feature = "pde", feature = "presets"))]
 mod real;
 pub mod transform;
 #[cfg(any(feature = "pde", feature = "presets"))]

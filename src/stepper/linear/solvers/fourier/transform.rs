@@ -23,7 +23,7 @@ struct AxisTransform {
 
 impl AxisTransform {
     fn transform(&self, direction: usize, lines: &mut [Complex64], scratch: &mut [Complex64]) {
-        if let Some(plans) = &self.plans {
+        if let Some(plans) = self.plans.as_ref().filter(|_| !lines.is_empty()) {
             plans[direction].process_with_scratch(lines, scratch);
         }
     }
@@ -37,6 +37,8 @@ pub struct Transform {
     /// The fastest axis, and then the others from the slowest on.
     turns: Vec<AxisTransform>,
     size: usize,
+    /// The modes that are wanted, from the first. The others are left undefined, or read as zeros.
+    pub kept: usize,
     pub points: usize,
     scratch: usize,
 }
@@ -51,7 +53,7 @@ pub struct FftWorkspace {
     scratch: Vec<Vec<Pack>>,
 }
 
-fn numbers(packs: &mut Vec<Pack>, count: usize) -> &mut [Complex64] {
+pub fn numbers(packs: &mut Vec<Pack>, count: usize) -> &mut [Complex64] {
     packs.resize((2 * count).div_ceil(LANES), Pack::default());
     &mut bytemuck::cast_slice_mut(packs)[..count]
 }
@@ -99,7 +101,26 @@ impl Transform {
             scratch: plans.fold(0, |most, plan| plan.get_inplace_scratch_len().max(most)),
             turns,
             size,
+            kept: size,
             points,
+        }
+    }
+
+    /// Leaves the first transposition to the caller, if no transform comes before it and its matrix
+    /// has an even number of rows. Returns that number.
+    pub fn take_transposition(&mut self) -> Option<usize> {
+        let rows = self.turns.get(1)?.points;
+        (self.turns[0].plans.is_none() && rows.is_multiple_of(2)).then(|| {
+            self.turns.remove(0);
+            rows
+        })
+    }
+
+    /// The part of some lines along axis k that is wanted.
+    fn wanted(&self, k: usize, first: usize, count: usize) -> usize {
+        match k + 1 == self.turns.len() {
+            true => count.min(self.kept.saturating_sub(first)),
+            false => count,
         }
     }
 
@@ -156,7 +177,8 @@ impl Transform {
             turn,
             (k > 0).then_some(turn.points),
             &|first, lines, scratch| {
-                turn.transform(0, lines, scratch);
+                let wanted = self.wanted(k, first, lines.len());
+                turn.transform(0, &mut lines[..wanted], scratch);
                 if let Some(change) = change {
                     change(first, lines);
                     turn.transform(1, lines, scratch);
@@ -168,15 +190,11 @@ impl Transform {
     fn go_back(&self, workspace: &mut FftWorkspace, team: &mut Team, k: usize) {
         let turn = &self.turns[k];
         let rows = self.turns.get(k + 1).map(|later| self.size / later.points);
-        self.transform_axis(workspace, team, turn, rows, &|_, lines, scratch| {
-            // Modes that were padded for dealiasing end in lines of zeros.
-            let used = lines.iter().rposition(|&mode| mode != Complex64::ZERO);
-            if let Some(last) = used {
-                turn.transform(
-                    1,
-                    &mut lines[..(last + 1).next_multiple_of(turn.points)],
-                    scratch,
-                );
+        self.transform_axis(workspace, team, turn, rows, &|first, lines, scratch| {
+            let (lines, others) = lines.split_at_mut(self.wanted(k, first, lines.len()));
+            turn.transform(1, lines, scratch);
+            if k > 0 {
+                others.fill(Complex64::ZERO);
             }
         });
     }

@@ -1,0 +1,78 @@
+//! The time stepping is verified on a coarse mesh, where that is cheap. A run on one may stand in for
+//! finer runs if its solution is near to theirs.
+
+use super::Search;
+use crate::pde::error::Error;
+use crate::pde::integrate::{Purpose, RunResult};
+
+/// The largest distance of a stand-in from the next finer run; and the tail that is expected to keep
+/// it within that.
+const NEAR: f64 = 0.03;
+const TAIL: f64 = NEAR / 4.0;
+/// A run of less [work](RunResult::work) is verified itself.
+const WORTH_SAVING: f64 = 5e6;
+
+/// What the runs that are near to the latest have to offer.
+#[derive(Default)]
+pub struct StandIn {
+    /// The coarsest of them.
+    run: Option<RunResult>,
+    /// Whether one has verified the present settings to the tolerance of the search.
+    is_verified: bool,
+}
+
+impl StandIn {
+    /// Takes a run that a finer one has replaced, at this distance.
+    pub fn offer(&mut self, run: RunResult, distance: f64) {
+        match distance < NEAR {
+            true => _ = self.run.get_or_insert(run),
+            false => *self = Self::default(),
+        }
+    }
+}
+
+impl Search<'_, '_> {
+    /// Verifies that the time-stepping error of a run is within `goal`. Returns whether that took a
+    /// tighter tolerance, and then makes the run again.
+    pub(super) fn verify_near(
+        &mut self,
+        run: &mut RunResult,
+        stand_in: &mut StandIn,
+        goal: f64,
+    ) -> Result<bool, Error> {
+        if stand_in.is_verified && goal >= self.target_rtol {
+            return Ok(false);
+        }
+        let mut other = match stand_in.run.take() {
+            _ if run.work < WORTH_SAVING => None,
+            None => self.coarser_run(run)?,
+            other => other,
+        };
+        let is_tightened = self.verify(other.as_mut().unwrap_or(run), goal)?;
+        stand_in.is_verified = self
+            .time_error
+            .is_some_and(|error| error <= self.target_rtol);
+        match other.filter(|_| is_tightened) {
+            Some(other) if !other.has_succeeded() => *run = other,
+            Some(_) => {
+                let again = self.first_successful_run(run.mesh.clone())?;
+                if super::Limit::of(again.abort).is_none() {
+                    *run = again;
+                }
+            }
+            None => {}
+        }
+        Ok(is_tightened)
+    }
+
+    /// A stand-in that is made for the purpose, if one with a third of the points may do.
+    fn coarser_run(&mut self, run: &RunResult) -> Result<Option<RunResult>, Error> {
+        let mesh = run.mesh.coarsened(&run.resolution.spectra, TAIL);
+        if 3 * mesh.size() > run.mesh.size() {
+            return Ok(None);
+        }
+        let found = self.attempt(&mesh, Purpose::Search)?;
+        let is_near = found.has_succeeded() && run.distances(&found).iter().all(|&own| own < NEAR);
+        Ok(is_near.then_some(found))
+    }
+}
