@@ -28,7 +28,7 @@ TOLERANCES = dict.fromkeys(["burgers", "channel", "box", "outflow-layer"], 1e-7)
     "spiral": 1e-4,
 }
 SLOW = "wave", "gray-scott", "nikolaevskiy", "rotating-condensate", "epidemic", "oscillators"
-#: The seconds after which the refinement of a slow problem is stopped.
+#: Dedalus is timed again until it has taken so many seconds.
 PATIENCE = 40
 #: A child inherits its parent's peak memory, so a small process starts it.
 METER = """import resource, subprocess, sys
@@ -72,12 +72,20 @@ def tight_row(name: str, folder: Path) -> list[str]:
 
 
 def slow_row(name: str) -> list[str]:
-    options = ["--threads", "1", "--time-limit", str(PATIENCE), "--json"]
-    done = subprocess.run([LIMGEN, "run", TEXTS / f"{name}.pde", *options], capture_output=True)
-    found = json.loads(done.stdout)
+    command = [LIMGEN, "run", TEXTS / f"{name}.pde", "--threads", "1", "--json"]
+    runs = [json.loads(subprocess.run(command, capture_output=True).stdout) for _ in range(3)]
+    found = min(runs, key=lambda run: run["seconds"])
     grid = " × ".join(map(str, found["grid"]))
     warned = "yes" if found["warnings"] else "no"
     return [name, duration(found["seconds"]), grid, f"{found['grid_error']:.0e}", warned]
+
+
+def search_ratio(name: str) -> float:
+    """The time of a search over that of its last run, each the best of three."""
+    program, rtol = ROOT / "target/release/examples/search", TOLERANCES.get(name, 1e-4)
+    lines = [subprocess.check_output([program, TEXTS / f"{name}.pde", str(rtol)]) for _ in range(3)]
+    whole, last = np.array([line.split() for line in lines], float).min(axis=0)
+    return float(whole / last)
 
 
 def memory_row(axes: str, waves: int) -> list[str]:
@@ -99,8 +107,12 @@ def run() -> None:
         rows = [tight_row(name, Path(folder)) for name in TOLERANCES]
     header = ["problem", "rtol", "limgen", "error", "Dedalus", "error", "ratio"]
     write_table("boundaries", header, rows)
-    sizes = ("x, y", 8), ("x, y", 20), ("x, y, z", 2), ("x, y, z", 7)
+    sizes = ("x, y", 20), ("x, y", 75), ("x, y, z", 7), ("x, y, z", 21)
     rows = [memory_row(*size) for size in sizes]
     write_table("typed-memory", ["result", "each axis", "peak memory", "time"], rows)
     header = ["problem", "time", "grid", "grid's error", "warning"]
     write_table("galleries", header, [slow_row(name) for name in SLOW])
+    ratios = {path.stem: search_ratio(path.stem) for path in sorted(TEXTS.glob("*.pde"))}
+    ratios["median"] = float(np.median(list(ratios.values())))
+    rows = [[name, times(ratio)] for name, ratio in ratios.items()]
+    write_table("search", ["problem", "the search, over its last run"], rows)

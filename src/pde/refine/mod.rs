@@ -261,10 +261,7 @@ impl<'a, 'o> Search<'a, 'o> {
             if method.is_wide() {
                 // The error test hardly sees the leading edge of a front, which each e-folding
                 // multiplies by the error of its growth.
-                runs::scale(
-                    &mut self.settings,
-                    features.instability.growth.max(MIN_GROWTH).recip(),
-                );
+                self.tighten(features.instability.growth.max(MIN_GROWTH));
             }
             (self.work, self.max_work) = (0.0, f64::INFINITY);
             (self.grid_errors, self.time_error, self.check) = (None, None, None);

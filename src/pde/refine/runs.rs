@@ -28,7 +28,7 @@ const SMALL_VARIATION: std::ops::Range<f64> = 1e-11..0.5;
 const VARIATION_DEPTH: f64 = 0.01;
 const OFFSET_ROUND_OFF: f64 = 1e-14;
 
-pub fn scale(settings: &mut Settings, factor: f64) {
+fn scale(settings: &mut Settings, factor: f64) {
     settings.rtol *= factor;
     settings.atol.iter_mut().for_each(|atol| *atol *= factor);
 }
@@ -61,6 +61,12 @@ fn is_final(kind: &ErrorKind, times: &[f64]) -> bool {
 }
 
 impl Search<'_, '_> {
+    /// Divides the tolerance, but takes it no further than `LEAST_RTOL`.
+    pub(super) fn tighten(&mut self, divisor: f64) {
+        let factor = divisor.recip().max(LEAST_RTOL / self.settings.rtol);
+        scale(&mut self.settings, factor.min(1.0));
+    }
+
     /// Looks for unknowns that a run shows to be small changes on large offsets, as a temperature
     /// in kelvins is. The system is then written for those changes. Returns whether it found any.
     pub(super) fn take_offsets(&mut self, run: &RunResult) -> bool {
@@ -143,8 +149,7 @@ impl Search<'_, '_> {
                 return Ok(run);
             }
             if !has_axes {
-                let factor = TIGHTER.recip().max(LEAST_RTOL / self.settings.rtol);
-                scale(&mut self.settings, factor);
+                self.tighten(TIGHTER);
             }
             let adapted = mesh.adapted(&run.resolution.spectra, self.target_rtol);
             mesh = adapted

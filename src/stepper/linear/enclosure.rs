@@ -45,8 +45,7 @@ pub fn balanced_range(l: &Matrix, imbalance: f64) -> SpectralBounds {
         return plain;
     }
     let balanced = gershgorin(l, |i, j| d[i] / d[j]);
-    let area = |r: SpectralBounds| (r.high.re - r.low.re) * (r.high.im - r.low.im);
-    if area(balanced) < area(plain) {
+    if balanced.area() < plain.area() {
         balanced
     } else {
         plain
@@ -69,6 +68,18 @@ pub fn eigenvalue_range(l: &Matrix) -> SpectralBounds {
     (low.re, low.im) = (low.re.max(discs.low.re), low.im.max(discs.low.im));
     (high.re, high.im) = (high.re.min(discs.high.re), high.im.min(discs.high.im));
     SpectralBounds { low, high }
+}
+
+/// The phase c of a complex diffusivity, and the [`eigenvalue_range`] of L / c. The eigenvalues then lie
+/// along a slanted line, which no upright rectangle holds tightly.
+#[cfg(feature = "pde")]
+pub fn turned_range(l: &Matrix) -> Option<(Complex64, SpectralBounds)> {
+    let (_, _, entry) = l
+        .triplets()
+        .find(|&(i, j, x)| i != j && x.re != 0.0 && x.im != 0.0)?;
+    let (phase, mut turned) = (entry / entry.norm(), l.clone());
+    turned.values_mut().iter_mut().for_each(|x| *x /= phase);
+    Some((phase, eigenvalue_range(&turned)))
 }
 
 /// The diagonal D for which the entries (i, j) and (j, i) of D L D^-1 have the same size, as far as

@@ -21,6 +21,9 @@ pub struct Matrix {
     pub upper: usize,
     /// Bounds on the eigenvalues, if better ones are known than the entries give.
     pub spectrum: Option<SpectralBounds>,
+    /// A phase c and bounds on the eigenvalues of L / c, if those are tighter still.
+    #[cfg_attr(not(feature = "sparse"), allow(dead_code))]
+    pub turned_spectrum: Option<(Complex64, SpectralBounds)>,
     /// Whether it is known to consist of dense blocks, as on spectral elements. Its factors then have little fill.
     #[cfg_attr(not(feature = "sparse"), allow(dead_code))]
     pub has_dense_blocks: bool,
@@ -40,6 +43,7 @@ impl Matrix {
             lower: 0,
             upper: 0,
             spectrum: None,
+            turned_spectrum: None,
             has_dense_blocks: false,
             values: Vec::with_capacity(entries),
             starts,

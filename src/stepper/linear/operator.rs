@@ -174,9 +174,13 @@ impl<T: Scalar> Operator<T> {
     #[cfg(feature = "pde")]
     pub(crate) fn with_spectrum_like(mut self, plain: &Self, factor: f64) -> Self {
         if let (Kind::Matrix(own), Kind::Matrix(plain)) = (&mut self.kind, &plain.kind) {
-            let range = super::enclosure::eigenvalue_range(plain);
-            let (low, high) = (range.low * factor, range.high * factor);
-            own.spectrum = Some(range.hull(super::spectral_bounds::SpectralBounds { low, high }));
+            use super::enclosure::{eigenvalue_range, turned_range};
+
+            let widened = |range: super::SpectralBounds| range.hull(range.times(factor.into()));
+            let range = eigenvalue_range(plain);
+            let turned = turned_range(plain).filter(|own| own.1.area() < range.area());
+            own.spectrum = Some(widened(range));
+            own.turned_spectrum = turned.map(|(phase, range)| (phase, widened(range)));
         }
         self
     }

@@ -51,6 +51,23 @@ impl SpectralBounds {
         }
     }
 
+    pub fn area(self) -> f64 {
+        (self.high.re - self.low.re) * (self.high.im - self.low.im)
+    }
+
+    /// The least rectangle that holds this one times a number.
+    #[cfg(feature = "sparse")]
+    pub fn times(self, factor: Complex64) -> Self {
+        let Self { low, high } = self;
+        let corners = [
+            low,
+            high,
+            Complex64::new(low.re, high.im),
+            Complex64::new(high.re, low.im),
+        ];
+        Self::holding(corners.into_iter().map(|corner| corner * factor))
+    }
+
     /// The distance from 0 to the farthest corner.
     pub fn radius(self) -> f64 {
         let farther = |low: f64, high: f64| low.abs().max(high.abs());

@@ -162,7 +162,7 @@ fn a_coefficient_may_jump_where_a_periodic_axis_closes() {
     };
     let found = solved(&text("x", "[-2, 2]"), to(1e-4));
     // The same ring, cut elsewhere, has its jump at a break between elements.
-    let right = solved(&text("(x - 4 (x > 2))", "[0, 4]"), to(1e-6));
+    let right = solved(&text("(x - 4 (x > 2))", "[0, 4]"), to(1e-5));
     assert_eq!(found.differences, "spectral");
     let misses = (0..40).map(|k| {
         let [own, other] = [&found, &right].map(|own| own.at(&[f64::from(k) / 10.0])[1][0]);

@@ -70,3 +70,17 @@ fn a_front_from_a_disc_stays_round() {
         assert!(error < 2.0 * found.grid_error.unwrap(), "{error}");
     }
 }
+
+#[test]
+fn a_complex_diffusivity_needs_no_factors() {
+    let text = "A_t = (1 + 0.7i) ΔA + A - |A|²A; x, y in [0, 12]; A_n = 0 at x, y = 0, 12
+        t in [0, 6]; A = exp(-(x² + y²)/4) at t = 0";
+    let (found, right) = (
+        solved(text, to(1e-5).with_grid(&[49])),
+        solved(text, to(1e-6)),
+    );
+    assert_eq!(found.run.counters.factorisations, 0);
+    for point in [[0.0, 0.0], [9.0, 3.0]] {
+        assert!((found.at(&point)[1][0] - right.at(&point)[1][0]).norm() < 1e-3);
+    }
+}

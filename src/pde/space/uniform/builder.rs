@@ -11,7 +11,7 @@ use crate::pde::model::Model;
 use crate::pde::program::{Column, Columns, Program};
 use crate::pde::space::basis::Basis;
 use crate::pde::space::evaluator::{Evaluator, Last, Matrices, Stage, Stages, is_leaf};
-use crate::pde::space::grid::{Grid, INTERIOR, Location, PointSet};
+use crate::pde::space::grid::{Grid, INTERIOR, Location, Parity, PointSet};
 
 pub struct Builder<'a> {
     model: &'a Model,
@@ -82,10 +82,16 @@ impl<'a> Builder<'a> {
                     }
                 });
                 let weights = |axis: usize| {
-                    let (points, accuracy) =
-                        (self.grid.points[axis], self.differences.accuracies[axis]);
-                    Basis::Differences { points, accuracy }
-                        .integration_weights(&self.grid.axes[axis])
+                    // The trapezoidal rule needs no end corrections for an even function.
+                    let accuracy = match self.grid.mirrors[axis] == [Some(Parity::Even); 2] {
+                        true => 2,
+                        false => self.differences.accuracies[axis],
+                    };
+                    Basis::Differences {
+                        points: self.grid.points[axis],
+                        accuracy,
+                    }
+                    .integration_weights(&self.grid.axes[axis])
                 };
                 let weights = [0, 1, 2].map(|axis| axes[axis].then(|| weights(axis)));
                 let values = self.values(inner, from);

@@ -35,11 +35,13 @@ const START: f64 = 2.0;
 pub struct Chebyshev {
     stencil: Stencil,
     diagonal: Planes,
+    /// Bounds on the eigenvalues of L over a `phase`.
     enclosure: SpectralBounds,
+    phase: Complex64,
     /// The slowest convergence rate at which the iteration is cheaper than a factorisation.
     break_even: f64,
     centre: Complex64,
-    e_squared: f64,
+    e_squared: Complex64,
     /// For each mode, the convergence rate.
     rates: Vec<f64>,
     /// The diagonal of B - centre.
@@ -69,13 +71,16 @@ impl Chebyshev {
             } else {
                 (width as f64).sqrt()
             };
+        let upright = || (Complex64::ONE, balanced_range(l, MAX_IMBALANCE));
+        let (phase, enclosure) = l.turned_spectrum.unwrap_or_else(upright);
         let chebyshev = Self {
             break_even: TYPICAL_REDUCTION.powf((stencil.cost() + OVERHEAD) / of_factors),
             stencil,
             diagonal,
-            enclosure: balanced_range(l, MAX_IMBALANCE),
+            enclosure,
+            phase,
             centre: Complex64::ZERO,
-            e_squared: 0.0,
+            e_squared: Complex64::ZERO,
             rates: Vec::new(),
             shifted: zeros.clone(),
             spare: zeros,
@@ -86,10 +91,11 @@ impl Chebyshev {
     /// Computes the ellipse for a γ̄ within `mean`. Returns whether the iteration is cheaper than a
     /// factorisation.
     pub fn plan(&mut self, h: f64, modes: &[Mode], mean: SpectralBounds) -> bool {
-        let SpectralBounds { low, high } = self.enclosure.plus(mean);
-        let corner = (high - low) / 2.0;
-        self.centre = (low + high) / 2.0;
-        self.e_squared = corner.re.powi(2) - corner.im.powi(2);
+        let SpectralBounds { low, high } = self.enclosure.plus(mean.times(self.phase.conj()));
+        let (half, phase) = ((high - low) / 2.0, self.phase);
+        let corner = phase * half;
+        self.centre = phase * (low + high) / 2.0;
+        self.e_squared = phase * phase * (half.re.powi(2) - half.im.powi(2));
         // The sum of the half axes of the ellipse through w with the foci ±e.
         let ellipse = |w: Complex64| {
             let root = (w * w - self.e_squared).sqrt();
