@@ -44,9 +44,9 @@ impl Field for Averaged {
         for axis in seams {
             let (count, later) = (coordinates[axis].len(), &extended[axis + 1..]);
             let mut map = AxisMap::zero(count, count + 1);
-            [0, count]
-                .into_iter()
-                .for_each(|end| map.add(0..1, end..end + 1, |_, _| 0.5));
+            for end in [0, count] {
+                map.add(0..1, end..end + 1, |_, _| 0.5);
+            }
             (1..count).for_each(|k| map.add(k..k + 1, k..k + 1, |_, _| 1.0));
             let inner = later.iter().map(Vec::len).product::<usize>() * values.parts;
             values.floats = map.of(&values.floats, inner);
@@ -113,6 +113,6 @@ fn averaged(model: &mut Model, term: Id, method: &Method) -> Option<Id> {
         id,
         axes,
     };
-    moving.push((model.algebra.field(field), 1));
+    moving.insert(0, (model.algebra.field(field), 1));
     Some(model.algebra.monomial(number, moving))
 }

@@ -8,6 +8,7 @@ use super::instability::MIN_GROWTH;
 use super::model::{BoundaryCondition, Model};
 use super::space::basis::Basis;
 use super::space::basis::elements::Elements;
+use super::space::grid::Mirrors;
 use super::space::mesh::Mesh;
 use super::space::uniform::images::mirrors;
 use super::space::uniform::stencil::WIDE;
@@ -51,6 +52,8 @@ pub struct Method {
     pub form: Form,
     /// Whether it has a small limit on its size, beyond which the next method takes over.
     pub is_trial: bool,
+    /// The reflections that close wide differences. `None` for all other methods.
+    pub mirrors: Option<Mirrors>,
 }
 
 impl Method {
@@ -68,7 +71,7 @@ impl Method {
     }
 
     pub fn is_wide(&self) -> bool {
-        self.kinds.contains(&Kind::Differences { accuracy: WIDE })
+        self.mirrors.is_some()
     }
 
     fn is_possible(&self, model: &Model) -> bool {
@@ -89,6 +92,7 @@ impl Method {
             kinds: vec![Kind::Fourier; model.axes.len()],
             form: Form::Symbol { is_given },
             is_trial: false,
+            mirrors: None,
         };
         let is_box = !model.axes.is_empty()
             && model.domain.is_box()
@@ -124,6 +128,7 @@ impl Method {
             kinds: kinds.collect(),
             form: Form::Matrix,
             is_trial: false,
+            mirrors: None,
         }
     }
 
@@ -131,7 +136,8 @@ impl Method {
     fn wide_differences(model: &Model, features: &Features) -> Option<Self> {
         let own = Self::differences(model, 4);
         let is_smooth = own.kinds[0] == Kind::Differences { accuracy: 4 };
-        (is_smooth && !features.has_moving_jumps && mirrors(model).is_some()).then(|| Self {
+        (is_smooth && !features.has_moving_jumps).then_some(Self {
+            mirrors: Some(mirrors(model)?),
             kinds: vec![Kind::Differences { accuracy: WIDE }; model.axes.len()],
             ..own
         })
@@ -202,6 +208,7 @@ impl Method {
             kinds: is_on.iter().map(kind).collect(),
             form,
             is_trial: false,
+            mirrors: None,
         };
         let suits = |axis: usize| !is_on[axis] || suits_elements(model, features, axis);
         ((0..is_on.len()).all(suits) && own.is_possible(model)).then_some(own)

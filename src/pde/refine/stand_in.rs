@@ -3,7 +3,7 @@
 
 use super::Search;
 use crate::pde::error::Error;
-use crate::pde::integrate::{Purpose, RunResult};
+use crate::pde::integrate::{Abort, Purpose, RunResult};
 
 /// The largest distance of a stand-in from the next finer run; and the tail that is expected to keep
 /// it within that.
@@ -45,10 +45,11 @@ impl Search<'_, '_> {
         }
         let mut other = match stand_in.run.take() {
             _ if run.work < WORTH_SAVING => None,
-            None => self.coarser_run(run)?,
+            None => self.coarser_run(run),
             other => other,
         };
-        let is_tightened = self.verify(other.as_mut().unwrap_or(run), goal)?;
+        let is_stopped = other.as_ref().is_some_and(|own| own.abort.is_some());
+        let is_tightened = is_stopped || self.verify(other.as_mut().unwrap_or(run), goal)?;
         stand_in.is_verified = self
             .time_error
             .is_some_and(|error| error <= self.target_rtol);
@@ -65,14 +66,13 @@ impl Search<'_, '_> {
         Ok(is_tightened)
     }
 
-    /// A stand-in that is made for the purpose, if one with a third of the points may do.
-    fn coarser_run(&mut self, run: &RunResult) -> Result<Option<RunResult>, Error> {
+    /// A stand-in that is made for the purpose, if one with a third of the points may do; or a run
+    /// that the observer has stopped.
+    fn coarser_run(&mut self, run: &RunResult) -> Option<RunResult> {
         let mesh = run.mesh.coarsened(&run.resolution.spectra, TAIL);
-        if 3 * mesh.size() > run.mesh.size() {
-            return Ok(None);
-        }
-        let found = self.attempt(&mesh, Purpose::Search)?;
+        (3 * mesh.size() <= run.mesh.size()).then_some(())?;
+        let found = self.attempt(&mesh, Purpose::Search).ok()?;
         let is_near = found.has_succeeded() && run.distances(&found).iter().all(|&own| own < NEAR);
-        Ok(is_near.then_some(found))
+        (is_near || found.abort == Some(Abort::ByObserver)).then_some(found)
     }
 }

@@ -14,7 +14,6 @@ use super::grid::{ALL, INTERIOR};
 use super::mesh::Mesh;
 use super::sampling::sample;
 use super::uniform::Uniform;
-use super::uniform::images::mirrors;
 use crate::Scalar;
 use crate::pde::algebra::{Id, Node, flags};
 use crate::pde::error::Diagnostic;
@@ -152,8 +151,8 @@ impl<'a> Discretization<'a> {
         let (model, accuracies) = (&system.model, mesh.bases.iter().map(accuracy).collect());
         let kind = match mesh.uniform().filter(|_| !is_only_stirred(system)) {
             Some(mut grid) => {
-                if system.method.is_wide() {
-                    (grid.is_wide, grid.mirrors) = (true, mirrors(model).unwrap_or_default());
+                if let Some(mirrors) = system.method.mirrors {
+                    (grid.is_wide, grid.mirrors) = (true, mirrors);
                 }
                 Kind::Uniform(Uniform {
                     model,

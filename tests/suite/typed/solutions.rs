@@ -255,3 +255,37 @@ fn growth_from_below_round_off_is_warned_of() {
         "{warnings:?}"
     );
 }
+
+#[test]
+fn the_steps_are_verified_on_a_coarse_grid_where_that_saves_work() {
+    let text = "i u_t = -Δu/2 + 5|u|²u; x, y in [-π, π], periodic; t in [0, 0.8]
+        u = exp(cos(x) + sin(y))/3 at t = 0";
+    let mut last = 0;
+    let look = |progress: limgen::pde::Progress| {
+        last = progress.grid[0];
+        ControlFlow::Continue(())
+    };
+    let found = solved(text, to(1e-8).with_observer(look));
+    let points = [found.grid[0].len(), found.grid[1].len()];
+    assert!(2 * last < points[0], "{last} {points:?}");
+    let tighter = solved(text, to(1e-12).with_grid(&points));
+    let error = crate::support::relative_error(&found.run.state, &tighter.run.state);
+    assert!(error < 2.0 * found.time_error.unwrap(), "{error}");
+}
+
+#[test]
+fn dealiased_products_keep_their_coefficients_in_place() {
+    for shear in ["sin(y)", "mean(u^2 sin(y), x)/2"] {
+        let text = format!(
+            "u_t = -{shear} u_x; x, y in [0, 2π], periodic; t in [0, 1]; u = 2 sin(x) at t = 0"
+        );
+        for grid in [[16, 32], [18, 33]] {
+            let found = solved(&text, to(1e-9).with_grid(&grid));
+            assert_near(
+                found.at(&[1.0, 2.0])[1][0].re,
+                2.0 * (1.0 - 2f64.sin()).sin(),
+                1e-7,
+            );
+        }
+    }
+}

@@ -125,9 +125,9 @@ fn weighted_means(grid: &Grid, (axis, set): (usize, PointSet), rule: &Elements) 
     // An odd reflection is about the value at the boundary, which takes the weight that is left.
     for (end, column) in [0, weights.len() - 1].into_iter().enumerate() {
         if grid.mirrors[axis][end] == Some(Parity::Odd) {
-            let half = end * rows / 2..(end + 1) * rows / 2;
-            map.add(half.clone(), column..column + 1, |i, _| {
-                1.0 - sums[half.start + i]
+            let near = [0..WIDE / 2, rows - WIDE / 2..rows][end].clone();
+            map.add(near.clone(), column..column + 1, |i, _| {
+                1.0 - sums[near.start + i]
             });
         }
     }
@@ -180,6 +180,13 @@ mod tests {
                 let found: f64 = projection("u_n = 0", initial).into_iter().map(term).sum();
                 assert!((found - exact).abs() < bound, "{initial}, {power}: {found}");
             }
+        }
+    }
+
+    #[test]
+    fn no_round_off_reaches_beyond_the_cardinal_functions() {
+        for (point, value) in projection("u = 2", "x < 1") {
+            assert!(point[0] < 3.0 || value == 0.0, "{point:?}: {value}");
         }
     }
 

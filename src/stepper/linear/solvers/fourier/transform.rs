@@ -108,6 +108,7 @@ impl Transform {
 
     /// Leaves the first transposition to the caller, if no transform comes before it and its matrix
     /// has an even number of rows. Returns that number.
+    #[cfg(any(feature = "pde", feature = "presets"))]
     pub fn take_transposition(&mut self) -> Option<usize> {
         let rows = self.turns.get(1)?.points;
         (self.turns[0].plans.is_none() && rows.is_multiple_of(2)).then(|| {

@@ -121,6 +121,7 @@ impl SpeciesTransform {
         self.transform.forward(modes, team);
     }
 
+    #[cfg(feature = "presets")]
     pub fn backward(&mut self, team: &mut Team, workspace: &mut SpeciesWorkspace) {
         self.backward_to(team, &mut workspace.modes, &mut workspace.reals);
     }
