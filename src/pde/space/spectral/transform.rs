@@ -18,23 +18,29 @@ pub struct Term {
     pub multipliers: Vec<Complex64>,
 }
 
-/// out = a sum of terms in some `runs`, and zero elsewhere. Each run has its first index in the terms and in
+/// out = a sum of terms in some `runs`, and zero elsewhere. The runs are in order. Each has its first index in the terms and in
 /// `out`, and its length.
 pub fn combine(terms: &[Term], arrays: &[&[f64]], runs: &[[usize; 3]], out: &mut [Complex64]) {
-    out.fill(Complex64::ZERO);
-    for term in terms {
+    let mut end = 0;
+    for &[_, slot, count] in runs.iter().filter(|_| !terms.is_empty()) {
+        out[end..slot].fill(Complex64::ZERO);
+        end = slot + count;
+    }
+    out[end..].fill(Complex64::ZERO);
+    for (k, term) in terms.iter().enumerate() {
         let modes: &[Complex64] = bytemuck::cast_slice(&arrays[term.array][2 * term.first..]);
-        let multipliers = &term.multipliers[..];
-        vectorized!([] |simd, modes: &'a [Complex64], multipliers: &'a [Complex64], runs: &'a [[usize; 3]], out: &'a mut [Complex64]| -> () {
+        let (multipliers, adds) = (&term.multipliers[..], k > 0);
+        vectorized!([] |simd, modes: &'a [Complex64], multipliers: &'a [Complex64], runs: &'a [[usize; 3]], adds: bool, out: &'a mut [Complex64]| -> () {
             for &[first, slot, count] in runs {
                 let out = S::as_mut_simd_c64s(&mut out[slot..][..count]);
                 let x = S::as_simd_c64s(&modes[first..][..count]);
                 let y = S::as_simd_c64s(&multipliers[first..][..count]);
                 for (out, (&x, &y)) in out.0.iter_mut().zip(x.0.iter().zip(y.0)) {
-                    *out = simd.add_c64s(*out, simd.mul_e_c64s(x, y));
+                    let product = simd.mul_c64s(x, y);
+                    *out = if adds { simd.add_c64s(*out, product) } else { product };
                 }
                 for (out, (x, y)) in out.1.iter_mut().zip(x.1.iter().zip(y.1)) {
-                    *out += x * y;
+                    *out = if adds { *out + x * y } else { x * y };
                 }
             }
         });

@@ -96,7 +96,13 @@ impl FourierSpace {
         self.enter(team, u);
         self.change_basis(0);
         (self.workspaces.iter_mut()).for_each(|own| self.transform.forward(team, own));
-        self.store(team, (self.fourier_points as f64).recip(), out);
+        let modes = self.workspaces.iter().map(|own| own.values(2));
+        self.store(
+            team,
+            &modes.collect::<Vec<_>>(),
+            (self.fourier_points as f64).recip(),
+            out,
+        );
     }
 
     /// out = the modes of G at the state with these `modes`, if the equation has a function of modes.
@@ -112,24 +118,28 @@ impl FourierSpace {
         if terms.in_modes.is_none() {
             return false;
         }
-        self.load(team, modes);
-        let [given, found] = &mut self.modal;
-        given.clear();
-        (self.workspaces.iter()).for_each(|own| given.extend(own.values(2)));
-        found.resize(given.len(), 0.0);
-        let is_evaluated = terms.evaluate_in_modes(team, time, given, found);
-        (self.workspaces.iter_mut().zip(found.chunks(2 * self.modes)))
-            .for_each(|(own, found)| own.values_mut(2).copy_from_slice(found));
-        self.store(team, 1.0, out);
+        let (length, [mut given, mut found]) = (2 * self.modes, std::mem::take(&mut self.modal));
+        for floats in [&mut given, &mut found] {
+            floats.resize(self.species() * length, 0.0);
+        }
+        self.load(
+            team,
+            modes,
+            given
+                .chunks_mut(length)
+                .map(bytemuck::cast_slice_mut)
+                .collect(),
+        );
+        let is_evaluated = terms.evaluate_in_modes(team, time, &given, &mut found);
+        self.store(team, &found.chunks(length).collect::<Vec<_>>(), 1.0, out);
+        self.modal = [given, found];
         is_evaluated && largest(1, &out.packs)[0].is_finite()
     }
 
-    /// Packs the modes in the workspaces, times a `scale`.
-    fn store(&mut self, team: &mut Team, scale: f64, out: &mut Field) {
-        for (workspaces, out) in
-            (self.workspaces.iter()).zip(out.pieces_mut(self.blocks * self.block))
-        {
-            team.pack(bytemuck::cast_slice(workspaces.modes.read()), scale, 2, out);
+    /// Packs the modes of each species, times a `scale`.
+    fn store(&self, team: &mut Team, all: &[&[f64]], scale: f64, out: &mut Field) {
+        for (modes, out) in all.iter().zip(out.pieces_mut(self.blocks * self.block)) {
+            team.pack(modes, scale, 2, out);
             // Enforce conjugate symmetry. Round-off that breaks it is no part of the real u, so
             // nothing else would check its growth.
             for &[own, other] in &self.transform.mirrors {
@@ -150,35 +160,31 @@ impl FourierSpace {
         }
     }
 
-    /// Unpacks modes into the workspaces.
-    fn load(&mut self, team: &mut Team, modes: &Field) {
-        for (workspaces, modes) in self
-            .workspaces
-            .iter_mut()
-            .zip(modes.pieces(self.blocks * self.block))
-        {
-            team.unpack(
-                modes,
-                2,
-                bytemuck::cast_slice_mut(workspaces.modes.values()),
-            );
+    /// Unpacks the modes of each species.
+    fn load(&self, team: &mut Team, modes: &Field, mut all: Vec<&mut [Complex64]>) {
+        for (own, modes) in all.iter_mut().zip(modes.pieces(self.blocks * self.block)) {
+            team.unpack(modes, 2, bytemuck::cast_slice_mut(own));
         }
-        if self.couples_species() {
-            let length = self.blocks * self.block * LANES;
-            let mut all: Vec<_> = (self.workspaces.iter_mut())
-                .map(|own| own.modes.values())
-                .collect();
-            for pair in &self.pairs {
-                let [u, v] = pair.modes.map(|k| k / length);
-                let k = pair.modes[0] - u * length;
-                [all[u][k], all[v][k]] = pair.mapped(1, [all[u][k], all[v][k]]);
-            }
+        let length = self.blocks * self.block * LANES;
+        for pair in &self.pairs {
+            let [u, v] = pair.modes.map(|k| k / length);
+            let k = pair.modes[0] - u * length;
+            [all[u][k], all[v][k]] = pair.mapped(1, [all[u][k], all[v][k]]);
         }
     }
 
     /// Transforms the modes back, and leaves the values in the workspaces.
     pub fn inverse_transform(&mut self, team: &mut Team, modes: &Field) {
-        self.load(team, modes);
+        let mut workspaces = std::mem::take(&mut self.workspaces);
+        self.load(
+            team,
+            modes,
+            workspaces
+                .iter_mut()
+                .map(|own| own.modes.values())
+                .collect(),
+        );
+        self.workspaces = workspaces;
         (self.workspaces.iter_mut()).for_each(|own| self.transform.backward(team, own));
         self.change_basis(1);
     }
