@@ -72,7 +72,7 @@ def tight_row(name: str, folder: Path) -> list[str]:
 
 
 def slow_row(name: str) -> list[str]:
-    command = [LIMGEN, "run", TEXTS / f"{name}.pde", "--threads", "1", "--json"]
+    command = [str(LIMGEN), "run", str(TEXTS / f"{name}.pde"), "--threads", "1", "--json"]
     runs = [json.loads(subprocess.run(command, capture_output=True).stdout) for _ in range(3)]
     found = min(runs, key=lambda run: run["seconds"])
     grid = " × ".join(map(str, found["grid"]))
