@@ -146,7 +146,9 @@ impl Search<'_, '_> {
                 (sequence.meshes + 1, fine.work / coarse.work.max(1.0));
             let replaced = std::mem::replace(&mut coarse, fine);
             match !is_loose && sequence.convergence.is_rapid() {
-                true => sequence.stand_in.offer(replaced, own.distance),
+                true => sequence
+                    .stand_in
+                    .offer(replaced, own.distance, self.target_rtol),
                 false => sequence.stand_in = StandIn::default(),
             }
         }

@@ -5,12 +5,14 @@ use super::Search;
 use crate::pde::error::Error;
 use crate::pde::integrate::{Abort, Purpose, RunResult};
 
-/// The largest distance of a stand-in from the next finer run; and the tail that is expected to keep
-/// it within that.
-const NEAR: f64 = 0.03;
-const TAIL: f64 = NEAR / 4.0;
 /// A run of less [work](RunResult::work) is verified itself.
 const WORTH_SAVING: f64 = 5e6;
+
+/// The largest distance of a stand-in from the next finer run. At a tighter tolerance, finer scales
+/// take part in the error of the steps.
+fn near(rtol: f64) -> f64 {
+    (3.0 * rtol.sqrt()).min(0.03)
+}
 
 /// What the runs that are near to the latest have to offer.
 #[derive(Default)]
@@ -23,8 +25,8 @@ pub struct StandIn {
 
 impl StandIn {
     /// Takes a run that a finer one has replaced, at this distance.
-    pub fn offer(&mut self, run: RunResult, distance: f64) {
-        match distance < NEAR {
+    pub fn offer(&mut self, run: RunResult, distance: f64, rtol: f64) {
+        match distance < near(rtol) {
             true => _ = self.run.get_or_insert(run),
             false => *self = Self::default(),
         }
@@ -69,10 +71,12 @@ impl Search<'_, '_> {
     /// A stand-in that is made for the purpose, if one with a third of the points may do; or a run
     /// that the observer has stopped.
     fn coarser_run(&mut self, run: &RunResult) -> Option<RunResult> {
-        let mesh = run.mesh.coarsened(&run.resolution.spectra, TAIL);
+        let near = near(self.target_rtol);
+        // The distance is a few times the tail.
+        let mesh = run.mesh.coarsened(&run.resolution.spectra, near / 4.0);
         (3 * mesh.size() <= run.mesh.size()).then_some(())?;
         let found = self.attempt(&mesh, Purpose::Search).ok()?;
-        let is_near = found.has_succeeded() && run.distances(&found).iter().all(|&own| own < NEAR);
+        let is_near = found.has_succeeded() && run.distances(&found).iter().all(|&own| own < near);
         (is_near || found.abort == Some(Abort::ByObserver)).then_some(found)
     }
 }

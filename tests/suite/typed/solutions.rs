@@ -267,7 +267,7 @@ fn the_steps_are_verified_on_a_coarse_grid_where_that_saves_work() {
     };
     let found = solved(text, to(1e-8).with_observer(look));
     let points = [found.grid[0].len(), found.grid[1].len()];
-    assert!(2 * last < points[0], "{last} {points:?}");
+    assert!(3 * last < 2 * points[0], "{last} {points:?}");
     let tighter = solved(text, to(1e-12).with_grid(&points));
     let error = crate::support::relative_error(&found.run.state, &tighter.run.state);
     assert!(error < 2.0 * found.time_error.unwrap(), "{error}");

@@ -21,14 +21,11 @@ pub fn in_basdevants_form(model: &Model, algebra: &mut Algebra, mut sum: Id) -> 
         let [[x, y], [w_x, w_y]] = [algebra.unknown(k), w]
             .map(|id| [0, 1].map(|axis| algebra.derivative(id, along(axis, 1))));
         let products = [algebra.times(x, w_y), algebra.times(y, w_x)];
-        let mut terms = algebra.summands(sum);
+        let mut terms = algebra.terms(sum);
         let mut take = |product| {
             let is_own = |&term: &Id| algebra.factors(term).1 == algebra.factors(product).1;
-            Some(
-                algebra
-                    .factors(terms.remove(terms.iter().position(is_own)?))
-                    .0,
-            )
+            let place = terms.iter().position(is_own)?;
+            Some(algebra.factors(terms.remove(place)).0)
         };
         if let [Some(number), Some(other)] = products.map(&mut take)
             && other == -number
