@@ -194,7 +194,7 @@ fn a_potential_in_a_box_of_mixed_sides_is_found() {
 }
 
 #[test]
-fn basdevants_form_is_the_conservative_one() {
+fn dealiased_advection_is_the_same_in_conservative_form() {
     for grid in [[18, 24], [15, 21]] {
         let [own, other] = ["p_x w_y - p_y w_x", "(w p_x)_y - (w p_y)_x"].map(|advection| {
             let text = format!(

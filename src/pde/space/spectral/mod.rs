@@ -1,6 +1,5 @@
 //! Plans the stages that evaluate an expression on a periodic box, by Fourier transforms.
 
-mod basdevant;
 pub mod combination;
 pub mod transform;
 
@@ -16,7 +15,6 @@ use crate::pde::algebra::{Algebra, Id, Node, flags};
 use crate::pde::model::Model;
 use crate::pde::program::{Column, Columns, Program};
 use crate::pde::system::System;
-use basdevant::in_basdevants_form;
 use combination::{Atom, Combination, Combiner, add};
 use transform::{FourierTransform, Term};
 
@@ -100,7 +98,6 @@ impl<'a> Builder<'a> {
     /// a constrained unknown, which depends on more than the unknowns of L's block.
     fn outside_l(&mut self, system: &System, k: usize, id: Id) -> Combination {
         self.transform(INTERIOR);
-        let id = in_basdevants_form(&system.model, self.algebra(), id);
         let mut sum = self.combiner.of(id);
         if system.model.has_constraints() {
             let partner = system.separable.as_ref().and_then(|all| all[k].partner);
