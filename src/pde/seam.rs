@@ -5,7 +5,7 @@
 use super::algebra::{Algebra, Field, Id, Orders, Samples, flags};
 use super::method::{Kind, Method};
 use super::model::Model;
-use super::space::axis_map::AxisMap;
+use super::space::axis_map::{AxisMap, along_axes};
 use super::space::grid::{ALL, Grid, face};
 use super::space::sampling::sample;
 use super::split::Split;
@@ -25,6 +25,16 @@ struct Averaged {
     axes: Vec<usize>,
 }
 
+/// From so many points and the upper end of their axis, to those points.
+fn mean_of_ends(count: usize) -> AxisMap {
+    let mut map = AxisMap::zero(count, count + 1);
+    for end in [0, count] {
+        map.add(0..1, end..end + 1, |_, _| 0.5);
+    }
+    (1..count).for_each(|k| map.add(k..k + 1, k..k + 1, |_, _| 1.0));
+    map
+}
+
 impl Field for Averaged {
     fn name(&self) -> String {
         self.name.clone()
@@ -40,18 +50,15 @@ impl Field for Averaged {
         seams.retain(|&axis| coordinates[axis].first() == Some(&algebra.axes[axis].ends[0]));
         (seams.iter()).for_each(|&axis| extended[axis].push(algebra.axes[axis].ends[1]));
         let derivative = algebra.derivative(self.id, orders);
-        let mut values = sample(&algebra, derivative, &extended, 0.0);
-        for axis in seams {
-            let (count, later) = (coordinates[axis].len(), &extended[axis + 1..]);
-            let mut map = AxisMap::zero(count, count + 1);
-            for end in [0, count] {
-                map.add(0..1, end..end + 1, |_, _| 0.5);
-            }
-            (1..count).for_each(|k| map.add(k..k + 1, k..k + 1, |_, _| 1.0));
-            let inner = later.iter().map(Vec::len).product::<usize>() * values.parts;
-            values.floats = map.of(&values.floats, inner);
-        }
-        values
+        let values = sample(&algebra, derivative, &extended, 0.0);
+        let maps: Vec<_> = (seams.iter())
+            .map(|&axis| mean_of_ends(coordinates[axis].len()))
+            .collect();
+        along_axes(
+            values,
+            extended.iter().map(Vec::len).collect(),
+            seams.into_iter().zip(&maps),
+        )
     }
 
     fn knots(&self, _: usize) -> Vec<f64> {

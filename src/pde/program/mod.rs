@@ -178,6 +178,7 @@ impl Program {
             }) => {
                 let values = &arrays[array][points.start * stride..points.end * stride];
                 match stride {
+                    // `read` takes a contiguous column from its array.
                     1 => {}
                     2 => load::<2>(out, values, offset),
                     _ => (out.iter_mut().zip(values.chunks_exact(stride)))

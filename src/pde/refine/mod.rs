@@ -259,8 +259,8 @@ impl<'a, 'o> Search<'a, 'o> {
             let method = methods.remove(0);
             (self.system, self.settings) = (System::new(model, &method, &zeros), settings.clone());
             if method.is_wide() {
-                // The error test hardly sees the leading edge of a front, which each e-folding
-                // multiplies by the error of its growth.
+                // The error test hardly sees a front's leading edge, where the relative error adds up
+                // over all e-foldings.
                 self.tighten(features.instability.growth.max(MIN_GROWTH));
             }
             (self.work, self.max_work) = (0.0, f64::INFINITY);

@@ -34,8 +34,8 @@ impl StandIn {
 }
 
 impl Search<'_, '_> {
-    /// Verifies that the time-stepping error of a run is within `goal`. Returns whether that took a
-    /// tighter tolerance, and then makes the run again.
+    /// Verifies that the time-stepping error of a run is within `goal`. Returns whether the run has
+    /// been replaced: by one with a tighter tolerance, or by one that failed or was stopped.
     pub(super) fn verify_near(
         &mut self,
         run: &mut RunResult,
@@ -51,11 +51,11 @@ impl Search<'_, '_> {
             other => other,
         };
         let is_stopped = other.as_ref().is_some_and(|own| own.abort.is_some());
-        let is_tightened = is_stopped || self.verify(other.as_mut().unwrap_or(run), goal)?;
+        let is_replaced = is_stopped || self.verify(other.as_mut().unwrap_or(run), goal)?;
         stand_in.is_verified = self
             .time_error
             .is_some_and(|error| error <= self.target_rtol);
-        match other.filter(|_| is_tightened) {
+        match other.filter(|_| is_replaced) {
             Some(other) if !other.has_succeeded() => *run = other,
             Some(_) => {
                 let again = self.first_successful_run(run.mesh.clone())?;
@@ -65,7 +65,7 @@ impl Search<'_, '_> {
             }
             None => {}
         }
-        Ok(is_tightened)
+        Ok(is_replaced)
     }
 
     /// A stand-in that is made for the purpose, if one with a third of the points may do; or a run

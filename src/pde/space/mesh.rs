@@ -4,7 +4,7 @@
 use num_complex::Complex64;
 
 use super::axis_map::AxisMap;
-use super::basis::{Basis, fourier};
+use super::basis::Basis;
 use super::grid::{Grid, indices_of};
 use crate::pde::domain::{Axis, Extent, is_in_hole, located};
 
@@ -274,14 +274,9 @@ impl Mesh {
         Some(self.with(|k, basis, _| basis.adapted(&spectra[k], target))).filter(|own| own != self)
     }
 
-    /// The mesh with as few Fourier modes as leave tails within the `target`.
+    /// Coarsens each axis as far as leaves its tail within the `target`.
     pub fn coarsened(&self, spectra: &Spectra, target: f64) -> Self {
-        self.with(|k, basis, _| match *basis {
-            Basis::Fourier { points } => Basis::Fourier {
-                points: fourier::coarsened(&spectra[k], target).min(points),
-            },
-            _ => basis.clone(),
-        })
+        self.with(|k, basis, _| basis.coarsened(&spectra[k], target))
     }
 
     /// Refines all axes, but those whose `tails` are far below both the `target` and the largest.

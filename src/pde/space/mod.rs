@@ -12,6 +12,7 @@ pub mod galerkin;
 pub mod grid;
 mod inverse;
 mod line_maps;
+mod matrix_product;
 pub mod mesh;
 mod probing;
 pub mod sampling;

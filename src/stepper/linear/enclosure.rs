@@ -73,13 +73,13 @@ pub fn eigenvalue_range(l: &Matrix) -> SpectralBounds {
 /// The phase c of a complex diffusivity, and the [`eigenvalue_range`] of L / c. The eigenvalues then lie
 /// along a slanted line, which no upright rectangle holds tightly.
 #[cfg(feature = "pde")]
-pub fn turned_range(l: &Matrix) -> Option<(Complex64, SpectralBounds)> {
+pub fn rotated_range(l: &Matrix) -> Option<(Complex64, SpectralBounds)> {
     let (_, _, entry) = l
         .triplets()
         .find(|&(i, j, x)| i != j && x.re != 0.0 && x.im != 0.0)?;
-    let (phase, mut turned) = (entry / entry.norm(), l.clone());
-    turned.values_mut().iter_mut().for_each(|x| *x /= phase);
-    Some((phase, eigenvalue_range(&turned)))
+    let (phase, mut rotated) = (entry / entry.norm(), l.clone());
+    rotated.values_mut().iter_mut().for_each(|x| *x /= phase);
+    Some((phase, eigenvalue_range(&rotated)))
 }
 
 /// The diagonal D for which the entries (i, j) and (j, i) of D L D^-1 have the same size, as far as

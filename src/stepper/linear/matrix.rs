@@ -23,7 +23,7 @@ pub struct Matrix {
     pub spectrum: Option<SpectralBounds>,
     /// A phase c and bounds on the eigenvalues of L / c, if those are tighter still.
     #[cfg_attr(not(feature = "sparse"), allow(dead_code))]
-    pub turned_spectrum: Option<(Complex64, SpectralBounds)>,
+    pub rotated_spectrum: Option<(Complex64, SpectralBounds)>,
     /// Whether it is known to consist of dense blocks, as on spectral elements. Its factors then have little fill.
     #[cfg_attr(not(feature = "sparse"), allow(dead_code))]
     pub has_dense_blocks: bool,
@@ -43,7 +43,7 @@ impl Matrix {
             lower: 0,
             upper: 0,
             spectrum: None,
-            turned_spectrum: None,
+            rotated_spectrum: None,
             has_dense_blocks: false,
             values: Vec::with_capacity(entries),
             starts,

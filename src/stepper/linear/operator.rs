@@ -174,13 +174,13 @@ impl<T: Scalar> Operator<T> {
     #[cfg(feature = "pde")]
     pub(crate) fn with_spectrum_like(mut self, plain: &Self, factor: f64) -> Self {
         if let (Kind::Matrix(own), Kind::Matrix(plain)) = (&mut self.kind, &plain.kind) {
-            use super::enclosure::{eigenvalue_range, turned_range};
+            use super::enclosure::{eigenvalue_range, rotated_range};
 
             let widened = |range: super::SpectralBounds| range.hull(range.times(factor.into()));
             let range = eigenvalue_range(plain);
-            let turned = turned_range(plain).filter(|own| own.1.area() < range.area());
+            let rotated = rotated_range(plain).filter(|own| own.1.area() < range.area());
             own.spectrum = Some(widened(range));
-            own.turned_spectrum = turned.map(|(phase, range)| (phase, widened(range)));
+            own.rotated_spectrum = rotated.map(|(phase, range)| (phase, widened(range)));
         }
         self
     }

@@ -251,9 +251,20 @@ impl Basis {
         }
     }
 
-    /// A basis that is finer everywhere. Differences that are not wide double their cells, and add
-    /// one unless the grids `may_nest`. Elements grow by less if they `are_factored` in two or more dimensions, and get a level
-    /// at each corner that could cause an error near `rtol`.
+    /// A basis with as few points as leave the tail within the `target`. Only Fourier modes are
+    /// dropped.
+    pub fn coarsened(&self, spectrum: &[f64], target: f64) -> Self {
+        match *self {
+            Self::Fourier { points } => Self::Fourier {
+                points: fourier::coarsened(spectrum, target).min(points),
+            },
+            _ => self.clone(),
+        }
+    }
+
+    /// A basis that is finer everywhere. Wide differences grow by a half. Others double their cells,
+    /// and add one unless the grids `may_nest`. Elements grow by less if they `are_factored` in two
+    /// or more dimensions, and get a level at each corner that could cause an error near `rtol`.
     pub fn finer(&self, axis: &Axis, rtol: f64, [may_nest, are_factored]: [bool; 2]) -> Self {
         match *self {
             Self::Fourier { points } => Self::Fourier {

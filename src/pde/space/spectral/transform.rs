@@ -18,8 +18,8 @@ pub struct Term {
     pub multipliers: Vec<Complex64>,
 }
 
-/// out = a sum of terms in some `runs`, and zero elsewhere. The runs are in order. Each has its first index in the terms and in
-/// `out`, and its length.
+/// out = a sum of terms in some `runs`, and zero elsewhere. The runs are in order. Each has its
+/// first index in the terms and in `out`, and its length.
 pub fn combine(terms: &[Term], arrays: &[&[f64]], runs: &[[usize; 3]], out: &mut [Complex64]) {
     let mut end = 0;
     for &[_, slot, count] in runs.iter().filter(|_| !terms.is_empty()) {
@@ -64,8 +64,6 @@ pub struct FourierTransform {
     /// Runs of the grid's modes that lie together here too: the first of each in both, and their
     /// number.
     runs: Vec<[usize; 3]>,
-    /// The modes that are transformed, from the first.
-    kept: usize,
 }
 
 impl FourierTransform {
@@ -81,7 +79,7 @@ impl FourierTransform {
     /// The transform to and from more points. It drops the Nyquist modes.
     pub fn padded(&self, grid: &Grid, location: Location) -> Self {
         let mut own = Self::at(grid, location, self.parts);
-        own.kept = (own.transform).prune(grid.points[grid.axes.len() - 1].div_ceil(2));
+        (own.transform).prune(grid.points[grid.axes.len() - 1].div_ceil(2));
         own.transform.allow_any_order(true);
         let slots: rustc_hash::FxHashMap<_, _> = own.modes.iter().copied().zip(0..).collect();
         for (k, mode) in self
@@ -120,7 +118,6 @@ impl FourierTransform {
             workspace: transform.workspace(),
             points: grid.size(location),
             runs: Vec::new(),
-            kept: transform.order.len(),
             transform,
             parts,
         }
@@ -170,13 +167,8 @@ impl FourierTransform {
         arrays: &[&[f64]],
         (out, is_complex): (&mut [f64], bool),
     ) {
-        combine(
-            terms,
-            arrays,
-            &self.runs,
-            &mut self.workspace.modes.values()[..self.kept],
-        );
-        let modes = &mut self.workspace.modes;
+        let (modes, kept) = (&mut self.workspace.modes, self.transform.transform.kept);
+        combine(terms, arrays, &self.runs, &mut modes.values()[..kept]);
         let reals = if is_complex { &mut [] } else { &mut *out };
         self.transform.backward_to(team, modes, reals);
         if is_complex {

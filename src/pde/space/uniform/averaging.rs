@@ -9,10 +9,11 @@ use std::collections::HashMap;
 
 use num_complex::Complex64;
 
+use super::jumps::{moved, near_jumps};
 use super::projection::projected;
 use crate::pde::algebra::{Algebra, Id, Node, Samples, flags};
 use crate::pde::space::grid::{Grid, Location, PointSet, indices_of};
-use crate::pde::space::sampling::{sample, sample_points};
+use crate::pde::space::sampling::sample_points;
 
 /// The quadrature points of all averages together, and the fewest and the most for one.
 const SAMPLES: usize = 1 << 20;
@@ -99,38 +100,4 @@ pub fn with_jumps_gathered(algebra: &mut Algebra, root: Id) -> Id {
         true => root,
         false => algebra.substituted(root, |id, _| gathered.get(&id).copied()),
     }
-}
-
-/// Shifts x by up to a cell: wrapped on a periodic axis, reflected at a boundary, and never off a
-/// face.
-fn moved(grid: &Grid, (axis, location): (usize, Location), x: f64, cells: f64) -> f64 {
-    let (to, own) = (x + cells * grid.spacing(axis), &grid.axes[axis]);
-    let within = to.clamp(own.ends[0], own.ends[1]);
-    match location[axis] {
-        PointSet::End(_) => x,
-        _ if own.is_periodic && to != within => to - own.length().copysign(to - within),
-        _ => 2.0 * within - to,
-    }
-}
-
-/// The points that have a diagonal neighbour on the other side of some jump.
-pub fn near_jumps(grid: &Grid, algebra: &Algebra, id: Id, location: Location) -> Vec<usize> {
-    let mut is_near = vec![false; grid.size(location)];
-    let parts = algebra.subexpressions(&[id]).into_iter();
-    for jump in parts.filter(|&part| algebra[part].is_jump()) {
-        let own = grid.sample(algebra, jump, location, 0.0);
-        for corner in 0..1 << grid.axes.len() {
-            let mut coordinates = grid.coordinates(location);
-            for (axis, coordinates) in coordinates.iter_mut().enumerate() {
-                let cells = [-1.0, 1.0][(corner >> axis) & 1];
-                (coordinates.iter_mut())
-                    .for_each(|x| *x = moved(grid, (axis, location), *x, cells));
-            }
-            let other = sample(algebra, jump, &coordinates, 0.0);
-            for (point, is_near) in is_near.iter_mut().enumerate() {
-                *is_near |= other.at(point) != own.at(point);
-            }
-        }
-    }
-    (0..is_near.len()).filter(|&point| is_near[point]).collect()
 }

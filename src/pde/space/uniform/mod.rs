@@ -5,6 +5,7 @@ pub mod averaging;
 mod builder;
 mod differences;
 pub mod images;
+mod jumps;
 mod projection;
 pub mod resolution;
 pub mod stencil;

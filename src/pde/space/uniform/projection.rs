@@ -5,11 +5,11 @@
 //! that diffusion takes them to the right solution. This is the smoothing of Kreiss, Thomée and
 //! Widlund, with another kernel.
 
-use super::averaging::near_jumps;
+use super::jumps::near_jumps;
 use super::stencil::{WIDE, lagrange_weights};
 use crate::pde::algebra::{Algebra, Id, Samples};
 use crate::pde::breakpoints;
-use crate::pde::space::axis_map::AxisMap;
+use crate::pde::space::axis_map::{AxisMap, along_axes};
 use crate::pde::space::basis::elements::Elements;
 use crate::pde::space::grid::{ALL, Grid, Location, Parity, PointSet, indices_of};
 use crate::pde::space::sampling::sample;
@@ -41,12 +41,11 @@ pub fn projected(grid: &Grid, algebra: &Algebra, id: Id, location: Location) -> 
     let (mut floats, mut parts) = (Vec::new(), 1);
     for slice in std::mem::take(&mut coordinates[0]).chunks(DEGREE + 1) {
         coordinates[0] = slice.into();
-        let mut own = sample(algebra, id, &coordinates, 0.0);
-        let mut inner = own.parts;
-        for map in maps[1..].iter().rev() {
-            own.floats = map.of(&own.floats, inner);
-            inner *= map.rows;
-        }
+        let (values, shape) = (
+            sample(algebra, id, &coordinates, 0.0),
+            coordinates.iter().map(Vec::len).collect(),
+        );
+        let own = along_axes(values, shape, maps.iter().enumerate().skip(1).rev());
         floats.extend(own.floats);
         parts = own.parts;
     }

@@ -96,8 +96,9 @@ pub fn first_cells(model: &Model, features: &Features, rtol: f64) -> Vec<usize> 
     cells
 }
 
-/// The same for wide differences, which need half of those `cells`. Their grids do not nest, so the
-/// first must have a point on every peak. A front that is too thin for it would blow up.
+/// The cells along an axis of the first grid of wide differences: at least half of the
+/// [`first_cells`]. Such grids do not nest, so the first must have a point on every peak. It must
+/// also resolve the front, or the run would blow up.
 pub fn wide_cells(model: &Model, features: &Features, axis: usize, cells: usize) -> usize {
     let peak = (features.axes[axis].thinnest).map(|[low, high]| CELLS_PER_PEAK * (high - low));
     let front = features

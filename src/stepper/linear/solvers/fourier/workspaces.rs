@@ -79,15 +79,14 @@ impl SpeciesTransform {
         }
     }
 
-    /// On Fourier axes alone, lets it leave out all but so many modes along the fastest axis. Returns
-    /// the number of modes that are left, which come first.
+    /// On Fourier axes alone, lets it leave out all but so many modes along the fastest axis. The
+    /// modes that are left come first.
     #[cfg(feature = "pde")]
-    pub fn prune(&mut self, kept: usize) -> usize {
+    pub fn prune(&mut self, kept: usize) {
         if let Some(RealTransform::Paired(lines)) = &mut self.real {
             lines.kept = kept;
             self.transform.kept = self.order.len() / self.axes[0].points * kept;
         }
-        self.transform.kept
     }
 
     /// Says whether the values may be in any order, so long as both directions have the same.

@@ -72,7 +72,7 @@ impl Chebyshev {
                 (width as f64).sqrt()
             };
         let upright = || (Complex64::ONE, balanced_range(l, MAX_IMBALANCE));
-        let (phase, enclosure) = l.turned_spectrum.unwrap_or_else(upright);
+        let (phase, enclosure) = l.rotated_spectrum.unwrap_or_else(upright);
         let chebyshev = Self {
             break_even: TYPICAL_REDUCTION.powf((stencil.cost() + OVERHEAD) / of_factors),
             stencil,
