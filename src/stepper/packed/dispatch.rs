@@ -42,16 +42,39 @@ pub(crate) use vectorized;
 /// AVX-512, a loop over packs is vectorised across them, by gathers that are ten times slower.
 #[inline(always)]
 pub fn in_lanes(work: impl FnMut()) {
-    struct Kernel<F>(F);
-    impl<F: FnMut()> pulp::WithSimd for Kernel<F> {
-        type Output = ();
+    arch().dispatch(ClosureKernel(work));
+}
 
-        #[inline(always)]
-        fn with_simd<S: Simd>(mut self, _: S) {
-            (self.0)();
-        }
+struct ClosureKernel<F>(F);
+
+impl<F: FnMut()> pulp::WithSimd for ClosureKernel<F> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, _: S) {
+        (self.0)();
     }
-    arch().dispatch(Kernel(work));
+}
+
+/// An instruction set whose vectors have four floats.
+#[cfg(target_arch = "x86_64")]
+pub type FourLanes = pulp::x86::V3;
+#[cfg(not(target_arch = "x86_64"))]
+pub type FourLanes = pulp::Scalar256b;
+
+/// AVX2, if the processor has it.
+pub fn four_lanes() -> Option<FourLanes> {
+    match arch() {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V3(_) | Arch::V4(_) => FourLanes::try_new(),
+        _ => None,
+    }
+}
+
+/// As [`in_lanes`], for a kernel that is written for four lanes.
+#[inline(always)]
+pub fn in_four_lanes(simd: FourLanes, work: impl FnMut()) {
+    Simd::vectorize(simd, ClosureKernel(work));
 }
 
 /// Whether [`with_each_arch`] was ever called. Until then no kernel reads a thread-local, which

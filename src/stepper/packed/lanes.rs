@@ -295,6 +295,24 @@ impl<S: Simd, T: Scalar> Lanes<S, T> {
 
 impl<S: Simd> Lanes<S, Complex64> {
     #[inline(always)]
+    pub fn of(simd: S, [re, im]: [S::f64s; 2]) -> Self {
+        Slot::first(simd).zero().with(re, im)
+    }
+
+    #[inline(always)]
+    pub fn parts(self) -> [S::f64s; 2] {
+        [self.re, self.im]
+    }
+
+    /// self + i x y for a constant x.
+    #[inline(always)]
+    pub fn plus_i_scaled(self, x: f64, y: Self) -> Self {
+        self.plus_imaginary(self.part(self.simd.splat_f64s(x)), y)
+    }
+}
+
+impl<S: Simd> Lanes<S, Complex64> {
+    #[inline(always)]
     pub fn times_i(self) -> Self {
         self.with(
             self.simd.sub_f64s(self.simd.splat_f64s(0.0), self.im),

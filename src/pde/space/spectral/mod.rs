@@ -149,16 +149,6 @@ impl<'a> Builder<'a> {
         if let Some(&columns) = self.found.get(&(id, location)) {
             return columns;
         }
-        let algebra = &self.combiner.algebra;
-        let is_placed = !algebra.contains(id, flags::TIME | flags::UNKNOWN)
-            || matches!(algebra[id], Node::Mean(..));
-        if location == PADDED && is_placed {
-            // These values do not come from a transform, so they have the grid's order.
-            let index = self.transform(PADDED);
-            self.stages.transforms[index]
-                .transform
-                .allow_any_order(false);
-        }
         let Combiner {
             model,
             grid,

@@ -55,21 +55,33 @@ pub fn is_nyquist(grid: &Grid, mode: Mode) -> bool {
 /// The transform between the values at a location and the modes of the grid. Those are in the order
 /// and the scaling in which the stepper keeps them.
 pub struct FourierTransform {
-    pub transform: SpeciesTransform,
+    transform: SpeciesTransform,
     workspace: SpeciesWorkspace,
     parts: usize,
     points: usize,
-    /// The modes of the location.
+    /// The modes that the transform stores.
     pub modes: Vec<Mode>,
     /// Runs of the grid's modes that lie together here too: the first of each in both, and their
     /// number.
     runs: Vec<[usize; 3]>,
 }
 
+/// The points along each axis, the fastest first.
+fn lengths(grid: &Grid, location: Location) -> Vec<usize> {
+    let shape = grid.shape(location);
+    shape[..grid.axes.len()].iter().rev().copied().collect()
+}
+
 impl FourierTransform {
     /// For values of `parts` floats on the grid's own points.
     pub fn new(grid: &Grid, parts: usize) -> Self {
-        let own = Self::at(grid, ALL, parts);
+        let lengths = lengths(grid, ALL);
+        let own = Self::of(
+            SpeciesTransform::new(&lengths, lengths.len(), parts),
+            &lengths,
+            grid.size(ALL),
+            parts,
+        );
         Self {
             runs: vec![[0, 0, own.modes.len()]],
             ..own
@@ -78,9 +90,13 @@ impl FourierTransform {
 
     /// The transform to and from more points. It drops the Nyquist modes.
     pub fn padded(&self, grid: &Grid, location: Location) -> Self {
-        let mut own = Self::at(grid, location, self.parts);
-        (own.transform).prune(grid.points[grid.axes.len() - 1].div_ceil(2));
-        own.transform.allow_any_order(true);
+        let ([unpadded, padded], parts) = ([ALL, location].map(|at| lengths(grid, at)), self.parts);
+        let pruned = (parts == 1).then(|| SpeciesTransform::padded(&unpadded, &padded));
+        let (transform, lengths) = match pruned.flatten() {
+            Some(transform) => (transform, unpadded),
+            None => (SpeciesTransform::new(&padded, padded.len(), parts), padded),
+        };
+        let mut own = Self::of(transform, &lengths, grid.size(location), parts);
         let slots: rustc_hash::FxHashMap<_, _> = own.modes.iter().copied().zip(0..).collect();
         for (k, mode) in self
             .modes
@@ -100,23 +116,20 @@ impl FourierTransform {
         own
     }
 
-    fn at(grid: &Grid, location: Location, parts: usize) -> Self {
-        let (shape, dimensions) = (grid.shape(location), grid.axes.len());
-        let lengths: Vec<_> = shape[..dimensions].iter().rev().copied().collect();
-        let transform = SpeciesTransform::new(&lengths, dimensions, parts);
+    /// For a transform that stores the modes of axes of these `lengths`.
+    fn of(transform: SpeciesTransform, lengths: &[usize], points: usize, parts: usize) -> Self {
+        let dimensions = lengths.len();
         let mode = |&index: &u32| {
             let along = |axis: usize| {
-                wavenumber(
-                    transform.axes[dimensions - 1 - axis].index(index as usize),
-                    shape[axis],
-                )
+                let own = dimensions - 1 - axis;
+                wavenumber(transform.axes[own].index(index as usize), lengths[own])
             };
             [0, 1, 2].map(|axis| if axis < dimensions { along(axis) } else { 0 })
         };
         Self {
             modes: transform.order.iter().map(mode).collect(),
             workspace: transform.workspace(),
-            points: grid.size(location),
+            points,
             runs: Vec::new(),
             transform,
             parts,
@@ -167,8 +180,8 @@ impl FourierTransform {
         arrays: &[&[f64]],
         (out, is_complex): (&mut [f64], bool),
     ) {
-        let (modes, kept) = (&mut self.workspace.modes, self.transform.transform.kept);
-        combine(terms, arrays, &self.runs, &mut modes.values()[..kept]);
+        let modes = &mut self.workspace.modes;
+        combine(terms, arrays, &self.runs, modes.values());
         let reals = if is_complex { &mut [] } else { &mut *out };
         self.transform.backward_to(team, modes, reals);
         if is_complex {

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 
 use crate::pde::algebra::function::Function;
 use crate::pde::algebra::print::short;
-use crate::pde::algebra::{Id, Node};
+use crate::pde::algebra::{Id, Node, Samples};
 use crate::pde::features::Features;
 use crate::pde::model::Model;
 use crate::pde::space::grid::{ALL, Grid, face, indices_of, point_at};
@@ -184,11 +184,13 @@ pub fn periodicity_warnings(model: &Model, rtol: f64) -> Vec<String> {
                     .values()
                     .zip(last.values())
                     .fold(0.0, |most, (a, b)| (a - b).norm().max(most));
-                let size = grid
-                    .sample(&algebra, id, ALL, 0.0)
-                    .values()
-                    .fold(0.0, |most, value| value.norm().max(most));
-                (gap > rtol.max(1e-12) * size).then(|| {
+                let exceeds = |samples: &Samples| {
+                    let size = samples
+                        .values()
+                        .fold(0.0, |most, value| value.norm().max(most));
+                    gap > rtol.max(1e-12) * size
+                };
+                (exceeds(&first) && exceeds(&grid.sample(&algebra, id, ALL, 0.0))).then(|| {
                     format!(
                         "the initial condition of {} is not periodic in {}: its {what} at \
                          the two ends differ by {}",

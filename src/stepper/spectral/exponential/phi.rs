@@ -129,7 +129,11 @@ fn fill(row: &mut Row, eigenvalues: &[Complex64; LANES], h: f64) {
 #[inline(always)]
 fn phis(z: Bundle<LANES>) -> [Bundle<LANES>; DEPTH + 1] {
     let constant = |j: usize| Bundle::splat(OVER_FACTORIAL[j].into());
-    let mut phi = [Bundle::new(|lane| z.get(lane).exp()); DEPTH + 1];
+    let exp = |lane: usize| match z.1[lane] {
+        0.0 => z.0[lane].exp().into(),
+        _ => z.get(lane).exp(),
+    };
+    let mut phi = [Bundle::new(exp); DEPTH + 1];
     let inverse = z.reciprocal();
     for j in 1..=DEPTH {
         phi[j] = phi[j - 1]

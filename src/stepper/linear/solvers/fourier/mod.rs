@@ -1,10 +1,12 @@
 //! L diagonal in Fourier space, where each 1 - h μ L is a number for each mode.
 
+#[cfg(any(feature = "pde", feature = "presets"))]
+mod batch;
 mod inverses;
 #[cfg(any(feature = "pde", feature = "presets"))]
-mod pairs;
-#[cfg(any(feature = "pde", feature = "presets"))]
 mod real;
+#[cfg(any(feature = "pde", feature = "presets"))]
+mod real_box;
 pub mod transform;
 #[cfg(any(feature = "pde", feature = "presets"))]
 pub mod workspaces;

@@ -10,14 +10,14 @@ use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use super::transform::numbers;
 use crate::stepper::packed::{Pack, Team};
 
-pub struct SingleLines {
+pub struct RealLines {
     forward: Arc<dyn RealToComplex<f64>>,
     backward: Arc<dyn ComplexToReal<f64>>,
     /// For each piece of a parallel loop.
     scratch: Vec<Vec<Pack>>,
 }
 
-impl SingleLines {
+impl RealLines {
     pub fn new(line: usize) -> Self {
         let mut planner = RealFftPlanner::new();
         Self {

@@ -23,7 +23,7 @@ struct AxisTransform {
 
 impl AxisTransform {
     fn transform(&self, direction: usize, lines: &mut [Complex64], scratch: &mut [Complex64]) {
-        if let Some(plans) = self.plans.as_ref().filter(|_| !lines.is_empty()) {
+        if let Some(plans) = &self.plans {
             plans[direction].process_with_scratch(lines, scratch);
         }
     }
@@ -37,8 +37,6 @@ pub struct Transform {
     /// The fastest axis, and then the others from the slowest on.
     turns: Vec<AxisTransform>,
     size: usize,
-    /// The modes that are wanted, from the first. The others are left undefined, or read as zeros.
-    pub kept: usize,
     pub points: usize,
     scratch: usize,
 }
@@ -101,27 +99,7 @@ impl Transform {
             scratch: plans.fold(0, |most, plan| plan.get_inplace_scratch_len().max(most)),
             turns,
             size,
-            kept: size,
             points,
-        }
-    }
-
-    /// Leaves the first transposition to the caller, if no transform comes before it and its matrix
-    /// has an even number of rows. Returns that number.
-    #[cfg(any(feature = "pde", feature = "presets"))]
-    pub fn take_transposition(&mut self) -> Option<usize> {
-        let rows = self.turns.get(1)?.points;
-        (self.turns[0].plans.is_none() && rows.is_multiple_of(2)).then(|| {
-            self.turns.remove(0);
-            rows
-        })
-    }
-
-    /// The part of some lines along axis k that is wanted.
-    fn wanted(&self, k: usize, first: usize, count: usize) -> usize {
-        match k + 1 == self.turns.len() {
-            true => count.min(self.kept.saturating_sub(first)),
-            false => count,
         }
     }
 
@@ -178,8 +156,7 @@ impl Transform {
             turn,
             (k > 0).then_some(turn.points),
             &|first, lines, scratch| {
-                let wanted = self.wanted(k, first, lines.len());
-                turn.transform(0, &mut lines[..wanted], scratch);
+                turn.transform(0, lines, scratch);
                 if let Some(change) = change {
                     change(first, lines);
                     turn.transform(1, lines, scratch);
@@ -191,12 +168,8 @@ impl Transform {
     fn go_back(&self, workspace: &mut FftWorkspace, team: &mut Team, k: usize) {
         let turn = &self.turns[k];
         let rows = self.turns.get(k + 1).map(|later| self.size / later.points);
-        self.transform_axis(workspace, team, turn, rows, &|first, lines, scratch| {
-            let (lines, others) = lines.split_at_mut(self.wanted(k, first, lines.len()));
-            turn.transform(1, lines, scratch);
-            if k > 0 {
-                others.fill(Complex64::ZERO);
-            }
+        self.transform_axis(workspace, team, turn, rows, &|_, lines, scratch| {
+            turn.transform(1, lines, scratch)
         });
     }
 
