@@ -29,6 +29,7 @@ mod integrate;
 mod interpolant;
 mod language;
 mod method;
+mod metric;
 mod model;
 mod monitor;
 mod observables;

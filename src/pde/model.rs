@@ -50,6 +50,19 @@ pub struct Unknown {
     pub rate: Option<usize>,
     /// The unknown of which it is the derivative in t, if the text does not name it.
     pub derivative_of: Option<usize>,
+    pub diffusion: Option<Diffusion>,
+}
+
+/// The highest derivatives of an unknown in its own equation, at the initial condition.
+#[derive(Clone, Copy, Debug)]
+pub struct Diffusion {
+    pub order: usize,
+    /// Along each axis, a constant that can stand for the diffusivity.
+    pub references: [f64; 3],
+    /// The largest ratio of two diffusivities along one axis.
+    pub contrast: f64,
+    /// Whether they depend on neither the unknowns nor t.
+    pub is_linear: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -13,6 +13,8 @@ pub struct Split {
     /// The Jacobian of the pointwise terms of Nu + source, row by row. `None` where a
     /// finite-difference Jacobian serves better.
     pub jacobian: Option<Vec<Id>>,
+    /// Whether a stiff term may couple all points, and so be missing from that Jacobian.
+    pub is_nonlocal: bool,
 }
 
 impl Split {
@@ -27,7 +29,9 @@ impl Split {
     ) -> Self {
         let (mut right_hand_sides, is_complex) = (model.right_hand_sides(), model.is_complex());
         let is_implicit = model.implicit_conditions().next().is_some();
-        let is_nonlocal = model.is_nonlocal();
+        let is_stabilised =
+            separable.is_some_and(|all| all.iter().any(|own| !own.added.is_empty()));
+        let is_nonlocal = model.is_nonlocal() || is_stabilised;
         right_hand_sides.truncate(model.species());
         let (algebra, mut split) = (&mut model.algebra, Self::default());
         let (mut reactions, mut has_derivatives) = (Vec::new(), is_implicit);
@@ -49,6 +53,10 @@ impl Split {
                     false => source.push(term),
                 }
             }
+            for &term in separable.map_or(&[][..], |all| &all[k].added) {
+                linear.push(term);
+                source.push(algebra.scaled(-1.0, term));
+            }
             split.linear.push(algebra.sum(linear));
             split.n.push(algebra.sum(n));
             split.source.push(algebra.sum(source));
@@ -66,6 +74,9 @@ impl Split {
                 (is_implicit || is_nonlocal || blocks.iter().any(|&entry| entry != ZERO))
                     .then_some(blocks);
         }
-        split
+        Self {
+            is_nonlocal,
+            ..split
+        }
     }
 }

@@ -40,7 +40,7 @@ impl System {
             .collect();
         let separable = match method.form {
             Form::Symbol { is_given } => {
-                separate(&mut model, &masses, method.on_elements(), !is_given)
+                separate(&mut model, &masses, method.on_elements(), is_given)
             }
             Form::Matrix => None,
         };

@@ -41,6 +41,7 @@ impl Draft<'_> {
                     .unwrap_or(Spanned { value: ZERO, ..rhs }),
                 rate: own.rate.and_then(place),
                 derivative_of: own.derivative_of.and_then(place),
+                diffusion: None,
                 rhs,
             });
         }

@@ -4,9 +4,10 @@
 use super::expression::{MAX_ORDER, Value, check_order};
 use super::scope::Scope;
 use crate::pde::algebra::function::{Binary, Function};
-use crate::pde::algebra::{Id, Node, ONE, ZERO, along, flags};
+use crate::pde::algebra::{Id, Node, ONE, ZERO, flags};
 use crate::pde::domain::{Axis, Metric};
 use crate::pde::error::{Diagnostic, Span};
+use crate::pde::metric;
 
 impl Scope<'_> {
     pub fn is_vector(&self, id: Id) -> bool {
@@ -210,7 +211,7 @@ impl Scope<'_> {
                     .map(|own| own.1)
                     .sum::<i32>()
                     > 1
-                    && self.radius(1) != ONE
+                    && metric::radius(&mut self.algebra, &self.axes, 1) != ONE
                 {
                     return Err(
                         span.error("with a radius, let each ∇ act in turn, as in `div(grad(u))`")
@@ -228,39 +229,12 @@ impl Scope<'_> {
         self.checked(value, span)
     }
 
-    /// r^power, where r is the radius, or 1 if there is none.
-    fn radius(&mut self, power: i32) -> Id {
-        let radius = self.axes.iter().position(|axis| axis.metric.power() > 0);
-        let radius = radius.map_or(ONE, |axis| self.algebra.intern(Node::Coordinate(axis)));
-        self.algebra.product([(radius, power)])
-    }
-
-    /// A component of the gradient. Along an angle, powers of the radius go outside the derivative.
     fn partial(&mut self, x: Id, axis: usize) -> Id {
-        if self.axes[axis].metric != Metric::Angle {
-            return self.algebra.derivative(x, along(axis, 1));
-        }
-        let (radius, summands) = (self.radius(1), self.algebra.summands(x));
-        let of_term = |term| {
-            let factors = self.algebra.factors(term).1;
-            let power = factors
-                .iter()
-                .find(|own| own.0 == radius)
-                .map_or(0, |own| own.1);
-            let rest = self.algebra.product([(term, 1), (radius, -power)]);
-            let derivative = self.algebra.derivative(rest, along(axis, 1));
-            self.algebra.product([(derivative, 1), (radius, power - 1)])
-        };
-        let terms: Vec<_> = summands.into_iter().map(of_term).collect();
-        self.algebra.sum(terms)
+        metric::partial(&mut self.algebra, &self.axes, x, axis)
     }
 
-    /// The part of a divergence that one component gives: (r^m F)_r / r^m along a radius.
     fn outflow(&mut self, component: Id, axis: usize) -> Id {
-        let weight = self.radius(self.axes[axis].metric.power());
-        let flux = self.algebra.times(weight, component);
-        let derivative = self.partial(flux, axis);
-        self.algebra.product([(derivative, 1), (weight, -1)])
+        metric::outflow(&mut self.algebra, &self.axes, component, axis)
     }
 
     pub fn unit_normal(&mut self) -> Id {

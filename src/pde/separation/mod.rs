@@ -1,79 +1,32 @@
 //! Whether all that is stiff in a system is diagonal in a product basis: Fourier modes along some
 //! axes, and the eigenvectors of a symmetric operator along the others.
 
+mod coupling;
+mod part;
+mod stabilisation;
+
 use num_complex::Complex64;
 
 use super::algebra::{Algebra, Id, Node, Orders, ZERO, along, flags};
-use super::constraint::{Dependence, NetOrders, total};
+use super::constraint::{NetOrders, total};
+use super::domain::Metric;
 use super::model::{BoundaryCondition, Model};
 use super::space::grid::{ALL, Grid};
+use coupling::Couplings;
+use part::monomial;
+pub use part::{AxisOperator, Monomial, Separable};
+use stabilisation::{Offer, stabilised};
 
 /// A decay rate is stiff if rate × interval exceeds this.
 const STIFF: f64 = 1e4;
 
-/// A constant times a derivative of an unknown. Along an axis of elements its order is even, and it
-/// is a power of the second derivative.
-#[derive(Clone, Copy, Debug)]
-pub struct Monomial {
-    pub number: Complex64,
-    pub unknown: usize,
-    pub orders: Orders,
-}
-
-/// The real operator whose eigenvectors an unknown has along an axis.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct AxisOperator {
-    /// The unknown on which it acts, under that one's boundary conditions.
-    pub unknown: usize,
-    pub operator: Id,
-    /// The real M of the generalised eigenproblem, if there is one.
-    pub mass: Option<Id>,
-    /// The equation holds this multiple of it, beside its monomials.
-    pub factor: Complex64,
-}
-
-/// The separable part of one equation.
-#[derive(Clone, Debug, Default)]
-pub struct Separable {
-    /// The terms that go to L.
-    pub terms: Vec<Id>,
-    pub monomials: Vec<Monomial>,
-    /// Those of M, by which L is divided. Empty for 1.
-    pub mass: Vec<Monomial>,
-    /// Whether each Fourier mode has its own eigenvectors along the one axis of elements. Its
-    /// operator then has the derivatives along all axes.
-    pub is_by_modes: bool,
-    pub operators: [Option<AxisOperator>; 3],
-    /// The unknown with which it shares a block in each mode, as in u_t = v, v_t = Δu.
-    pub partner: Option<usize>,
-}
-
-pub fn monomial(algebra: &Algebra, term: Id, on_elements: [bool; 3]) -> Option<Monomial> {
-    let (number, factors) = algebra.factors(term);
-    let (inner, orders) = match factors[..] {
-        [(only, 1)] => match algebra[only] {
-            Node::Derivative(inner, orders) => (inner, orders),
-            _ => (only, [0; 3]),
-        },
-        _ => return None,
-    };
-    let Node::Unknown(unknown) = algebra[inner] else {
-        return None;
-    };
-    let is_even = (0..3).all(|axis| !on_elements[axis] || orders[axis].is_multiple_of(2));
-    is_even.then_some(Monomial {
-        number,
-        unknown,
-        orders,
-    })
-}
-
-/// The separable part of each equation. `None` if something else is stiff.
+/// The separable part of each equation. `None` if something else is stiff. On a grid that
+/// `is_given`, L couples no unknowns.
 pub fn separate(
     model: &mut Model,
     masses: &[Option<Id>],
     on_elements: [bool; 3],
-    may_couple: bool,
+    is_given: bool,
 ) -> Option<Vec<Separable>> {
     let mut conditions = model
         .boundary_conditions
@@ -89,46 +42,85 @@ pub fn separate(
     let terms: Vec<_> = (0..model.species())
         .map(|k| model.algebra.terms(model.unknowns[k].rhs.value))
         .collect();
-    let partners = match may_couple {
-        true => partners(model, &terms, masses)?,
-        false => vec![None; terms.len()],
+    let partners = match is_given {
+        true => vec![None; terms.len()],
+        false => partners(model, &terms, masses),
     };
     let is_slab = on_elements.iter().filter(|&&is_on| is_on).count() == 1;
-    [false, true]
-        .into_iter()
-        .take(1 + usize::from(is_slab))
-        .find_map(|is_by_modes| {
-            let equations = Equations {
-                terms: &terms,
-                masses,
-                partners: &partners,
-                on_elements,
-                is_by_modes,
-            };
-            (0..terms.len())
-                .map(|k| equations.separable(model, k))
-                .collect()
-        })
+    // A matrix is better where the nodes crowd, as in 1D or at a centre. And a given grid keeps its
+    // differences for any text that has run on them in a release.
+    let may_weigh = !(is_slab && model.axes.len() == 1)
+        && model.axes.iter().all(|axis| axis.metric != Metric::Angle)
+        && (!is_given || model.has_constraints());
+    let attempt = |model: &mut Model, offers: &[Offer], is_by_modes, weighs| {
+        let offered = offers
+            .iter()
+            .map(|own| [&own.terms[..], &own.added].concat());
+        let equations = Equations {
+            terms: &offered.collect::<Vec<_>>(),
+            masses,
+            partners: &partners,
+            on_elements,
+            is_by_modes,
+        };
+        let mut all = Vec::new();
+        for (k, Offer { added, .. }) in offers.iter().enumerate() {
+            let mut own = equations.separable(model, k)?;
+            (own.added, own.terms) = own.terms.iter().partition(|term| added.contains(term));
+            (own.added.len() == added.len()).then_some(())?;
+            all.push(own);
+        }
+        equations
+            .is_rest_lower(model, &terms, &all, weighs)
+            .then_some(all)
+    };
+    let best = |model: &mut Model, offers: &[Offer]| {
+        (attempt(model, offers, false, false))
+            .or_else(|| is_slab.then(|| attempt(model, offers, true, false))?)
+            .or_else(|| may_weigh.then(|| attempt(model, offers, false, true))?)
+    };
+    let as_typed = |terms: &Vec<Id>| Offer {
+        terms: terms.clone(),
+        added: Vec::new(),
+    };
+    let mut offers: Vec<_> = terms.iter().map(as_typed).collect();
+    let found = best(model, &offers);
+    if found.is_some() || is_given {
+        return found;
+    }
+    for (k, offer) in offers.iter_mut().enumerate() {
+        *offer = stabilised(model, k, &terms[k], on_elements).unwrap_or(std::mem::take(offer));
+    }
+    let is_new = offers.iter().any(|own| !own.added.is_empty());
+    is_new.then(|| best(model, &offers))?
 }
 
-/// The unknown to which each is coupled by stiff linear terms. `None` if one has two.
-fn partners(model: &Model, terms: &[Vec<Id>], masses: &[Option<Id>]) -> Option<Vec<Option<usize>>> {
-    let (mut partners, net) = (vec![None; terms.len()], NetOrders::new(model, &total));
-    for (k, terms) in terms.iter().enumerate() {
-        let linear = terms
+/// The unknown to which each is coupled by stiff linear terms. If there are several, it is one that
+/// depends on it in turn, as u and u_t do.
+fn partners(model: &Model, terms: &[Vec<Id>], masses: &[Option<Id>]) -> Vec<Option<usize>> {
+    let net = NetOrders::new(model, &total);
+    let linear = |k: usize| {
+        let all = terms[k]
             .iter()
-            .flat_map(|&term| net.of(&model.algebra, term))
-            .filter(|own| own.is_linear);
-        let (own, others): (Vec<_>, Vec<_>) = linear.partition(|own| own.unknown == k);
+            .flat_map(|&term| net.of(&model.algebra, term));
+        all.filter(|own| own.is_linear)
+    };
+    let mut pairs = Vec::new();
+    for k in 0..terms.len() {
+        let (own, others): (Vec<_>, Vec<_>) = linear(k).partition(|own| own.unknown == k);
         let mass = masses[k].map_or(0, |mass| net.highest(&model.algebra, mass, k));
         let stiff = own.iter().map(|own| own.order).fold(2 + mass, isize::max);
-        for other in others.into_iter().filter(|other| other.order >= stiff) {
-            for (first, second) in [(k, other.unknown), (other.unknown, k)] {
-                (*partners[first].get_or_insert(second) == second).then_some(())?;
-            }
+        let others = others.iter().filter(|other| other.order >= stiff);
+        pairs.extend(others.map(|other| (k, other.unknown)));
+    }
+    pairs.sort_by_cached_key(|&(k, other)| linear(other).all(|own| own.unknown != k));
+    let mut partners = vec![None; terms.len()];
+    for (k, other) in pairs {
+        if partners[k].or(partners[other]).is_none() {
+            (partners[k], partners[other]) = (Some(other), Some(k));
         }
     }
-    Some(partners)
+    partners
 }
 
 /// The equations, and the kind of eigenbasis that is tried for them.
@@ -181,7 +173,7 @@ impl Equations<'_> {
         }
         own.terms.extend(monomials.iter().map(|own| own.0));
         own.monomials.extend(monomials.iter().map(|own| own.1));
-        self.is_rest_mild(model, k, &own.terms).then_some(own)
+        self.has_no_stiff_decay(model, k, &own.terms).then_some(own)
     }
 
     /// The operator whose eigenvectors unknown k has along an axis, and the terms of its equation
@@ -326,8 +318,40 @@ impl Equations<'_> {
         )
     }
 
-    /// Whether all that is outside L is of lower order than what is in it, and holds no stiff decay.
-    fn is_rest_mild(&self, model: &Model, k: usize, linear: &[Id]) -> bool {
+    /// Whether all that is outside L is of lower order than what is in it: in each equation; or if
+    /// it `weighs` the unknowns, along each cycle, once derivatives of products are expanded.
+    fn is_rest_lower(
+        &self,
+        model: &Model,
+        terms: &[Vec<Id>],
+        all: &[Separable],
+        weighs: bool,
+    ) -> bool {
+        let holds = |model: &Model, rests: &[Vec<Id>], test: fn(&Couplings) -> bool| {
+            let holds = |order: &dyn Fn(Orders) -> usize| {
+                test(&Couplings::new(model, all, rests, self.masses, order))
+            };
+            holds(&total)
+                && (0..3).all(|axis| !self.on_elements[axis] || holds(&|orders| orders[axis]))
+        };
+        let mut rests = terms.to_vec();
+        (rests.iter_mut().zip(all))
+            .for_each(|(rest, own)| rest.retain(|term| !own.terms.contains(term)));
+        if !weighs {
+            return holds(model, &rests, Couplings::is_each_lower);
+        }
+        // The highest derivatives may cancel, as in (ψ w_y)_x - (ψ w_x)_y.
+        let mut model = model.clone();
+        for rest in &mut rests {
+            let sum = model.algebra.sum(rest.iter().copied());
+            let expanded = model.algebra.with_chain_rule(sum);
+            *rest = model.algebra.terms(expanded);
+        }
+        model.algebra.has_room() && holds(&model, &rests, Couplings::are_cycles_lower)
+    }
+
+    /// Whether the terms that are left outside L hold none.
+    fn has_no_stiff_decay(&self, model: &Model, k: usize, linear: &[Id]) -> bool {
         let algebra = &model.algebra;
         let is_stiff_rate = |term: Id| {
             let (mut algebra, grid) = (
@@ -338,30 +362,12 @@ impl Equations<'_> {
             let rates = grid.sample(&algebra, rate, ALL, 0.0);
             rates.values().any(|rate| -rate.re * (end - start) > STIFF)
         };
-        let is_lower = |order: &dyn Fn(Orders) -> usize| {
-            let net = NetOrders::new(model, order);
-            let is_in_l = |term: &Id, own: &Dependence| {
-                linear.contains(term)
-                    && own.is_linear
-                    && (own.unknown == k || Some(own.unknown) == self.partners[k])
-            };
-            let all = self.terms[k].iter().flat_map(|term| {
-                net.of(algebra, *term)
-                    .into_iter()
-                    .map(move |own| (is_in_l(term, &own), own.order))
-            });
-            let (inside, outside): (Vec<_>, Vec<_>) = all.partition(|own| own.0);
-            let mass = self.masses[k].map_or(0, |mass| net.highest(algebra, mass, k));
-            let highest = inside.iter().map(|own| own.1).fold(2 + mass, isize::max);
-            outside.iter().all(|own| own.1 < highest)
-        };
         let mut rest = self.terms[k].iter().filter(|term| !linear.contains(term));
         rest.all(|&term| {
             algebra.contains(term, flags::DERIVATIVE)
                 || !algebra.is_linear(term)
                 || !is_stiff_rate(term)
-        }) && is_lower(&total)
-            && (0..3).all(|axis| !self.on_elements[axis] || is_lower(&|orders| orders[axis]))
+        })
     }
 }
 

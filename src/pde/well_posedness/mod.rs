@@ -3,6 +3,7 @@
 
 mod boundary;
 mod centre;
+mod diffusion;
 
 use std::collections::BTreeSet;
 
@@ -51,6 +52,7 @@ pub fn check(model: &mut Model, faults: &mut Faults) -> Vec<String> {
     }
     faults.note(frozen.check_pair());
     let is_degenerate = (0..model.species()).any(|k| frozen.is_degenerate(k));
+    let diffusions: Vec<_> = (0..model.species()).map(|k| frozen.diffusion(k)).collect();
     let unknowns = (0..model.unknowns.len()).filter(|&k| model.unknowns[k].derivative_of.is_none());
     let (mut unused, mut implied) = (Vec::new(), Vec::new());
     for axis in
@@ -85,6 +87,7 @@ pub fn check(model: &mut Model, faults: &mut Faults) -> Vec<String> {
         faults.note(faces.try_for_each(|face| frozen.check_characteristics(face)));
     }
     model.is_degenerate = is_degenerate;
+    (model.unknowns.iter_mut().zip(diffusions)).for_each(|(own, found)| own.diffusion = found);
     model.boundary_conditions.extend(implied);
     unused.retain(|&(k, axis)| {
         model

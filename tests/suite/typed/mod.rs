@@ -2,6 +2,7 @@
 
 mod bad_text;
 mod command;
+mod coupled;
 mod data;
 mod domains;
 mod elements;
