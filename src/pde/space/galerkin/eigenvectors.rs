@@ -53,6 +53,12 @@ impl AxisModes {
             mesh.bases[other] = Basis::Fourier { points: 1 };
             (mesh.axes[other].is_periodic, mesh.axes[other].metric) = (true, Metric::Cartesian);
         }
+        // In u_t = v, v_t = Au, the operator stands in the rows of u, so those need its capacity.
+        let model = &mut model.clone();
+        let rhs = &mut model.unknowns[own.unknown].rhs.value;
+        if model.algebra.order(*rhs) == 0 {
+            *rhs = own.operator;
+        }
         let (nodes, species) = (Nodes::new(model, &mesh), model.species());
         let (lines, count) = (
             Lines {
