@@ -107,40 +107,34 @@ pub fn is_semilinear(model: &Model) -> bool {
         })
 }
 
-/// Whether a method of high order would overshoot where a root of an unknown must stay real, or be
-/// unstable at the boundary of a hyperbolic system.
-pub fn needs_low_order(model: &Model) -> bool {
-    let (algebra, right_hand_sides, highest) = (
-        &model.algebra,
-        model.right_hand_sides(),
-        model.highest_orders(),
-    );
+/// Whether first derivatives couple the unknowns between boundaries, where differences of high order
+/// would be unstable.
+pub fn is_hyperbolic_system(model: &Model) -> bool {
+    let highest = model.highest_orders();
     let is_first_order = |k: usize| {
         k < model.species()
             && model.unknowns[k].derivative_of.is_none()
             && highest[k].iter().max() == Some(&1)
     };
-    let couples_waves = |(own, &rhs): (usize, &Id)| {
-        (algebra.jets(rhs).iter())
+    let couples_waves = |(own, unknown): (usize, &Unknown)| {
+        (model.algebra.jets(unknown.rhs.value).iter())
             .any(|&(k, orders)| k != own && orders != [0; 3] && is_first_order(k))
     };
+    model.axes.iter().any(|axis| !axis.is_periodic)
+        && model.evolving().iter().enumerate().any(couples_waves)
+}
+
+/// Whether a root of an unknown must stay real, so that a method of high order must not overshoot.
+pub fn has_real_root(model: &Model) -> bool {
+    let algebra = &model.algebra;
     let is_root = |id: &Id| match algebra[*id] {
         Node::Call(Function::Sqrt, base) | Node::Binary(Binary::Power, base, _) => {
             matches!(algebra[base], Node::Unknown(_))
         }
         _ => false,
     };
-    let is_bounded = model.axes.iter().any(|axis| !axis.is_periodic);
-    is_bounded
-        && right_hand_sides[..model.species()]
-            .iter()
-            .enumerate()
-            .any(couples_waves)
-        || !model.is_complex()
-            && algebra
-                .subexpressions(&right_hand_sides)
-                .iter()
-                .any(is_root)
+    let parts = algebra.subexpressions(&model.right_hand_sides());
+    !model.is_complex() && parts.iter().any(is_root)
 }
 
 /// Whether the weak form holds the equations along an axis, with all of their jumps at breaks.
@@ -182,17 +176,19 @@ pub fn suits_elements(model: &Model, features: &Features, axis: usize) -> bool {
         };
         order(true) == Some(1) || order(true) < Some(2) && order(false) == Some(2)
     };
-    let is_rough = |own: &Unknown| {
-        let parts = model.algebra.subexpressions(&[own.initial.value]);
+    let is_rough = |value: Id| {
+        let parts = model.algebra.subexpressions(&[value]);
         parts.iter().any(|&id| model.algebra[id].is_sharp())
     };
-    let carries_roughness =
-        model.unknowns.iter().any(is_rough) && (0..model.species()).any(is_hyperbolic);
+    let starts_rough = model.unknowns.iter().any(|own| is_rough(own.initial.value));
+    let is_driven_roughly = (model.boundary_conditions.iter()).any(|own| is_rough(own.value.value));
+    let carries_roughness = starts_rough && (0..model.species()).any(is_hyperbolic)
+        || (starts_rough || is_driven_roughly) && is_hyperbolic_system(model);
     // A derivative of higher order smooths where diffusion vanishes.
     let highest = model.highest_orders();
     let degenerates = model.is_degenerate && highest.iter().any(|own| own[axis] <= 2);
     let is_ruled_out =
-        carries_roughness || degenerates || features.has_moving_jumps || needs_low_order(model);
+        carries_roughness || degenerates || features.has_moving_jumps || has_real_root(model);
     let (mut algebra, parts) = (
         model.algebra.clone(),
         model.algebra.subexpressions(&right_hand_sides),

@@ -16,7 +16,8 @@ use super::system::System;
 use crate::{SchemeKind, Settings};
 pub use form::is_semilinear;
 use form::{
-    has_waves, is_diagonal_along, needs_low_order, reacts_without_conserving, suits_elements,
+    has_real_root, has_waves, is_diagonal_along, is_hyperbolic_system, reacts_without_conserving,
+    suits_elements,
 };
 
 /// A periodic axis gets elements if its data have a feature that needs more equal cells than this.
@@ -114,8 +115,10 @@ impl Method {
                 .iter()
                 .all(|&bit| algebra.contains(term, bit))
         };
-        let is_second_order =
-            model.is_degenerate || needs_low_order(model) || terms.iter().any(jumps);
+        let is_second_order = model.is_degenerate
+            || has_real_root(model)
+            || is_hyperbolic_system(model)
+            || terms.iter().any(jumps);
         let accuracy = |is_periodic| match (is_second_order, is_periodic, model.axes.len()) {
             (true, ..) => 2,
             (_, true, 1) => on_a_ring,

@@ -173,7 +173,26 @@ impl Equations<'_> {
         }
         own.terms.extend(monomials.iter().map(|own| own.0));
         own.monomials.extend(monomials.iter().map(|own| own.1));
-        self.has_no_stiff_decay(model, k, &own.terms).then_some(own)
+        (self.has_no_stiff_decay(model, k, &own.terms) && !self.resonates(model, k, &own))
+            .then_some(own)
+    }
+
+    /// Whether a linear derivative outside L would drive modes of elements that L does not damp, as
+    /// a magnetic field does. The steps would have to resolve them all, so in 1D and 2D a matrix is
+    /// far quicker.
+    fn resonates(&self, model: &Model, k: usize, own: &Separable) -> bool {
+        let is_driven = |axis: usize| {
+            let mut rest = self.terms[k]
+                .iter()
+                .filter(|term| !own.terms.contains(term));
+            rest.any(|&term| {
+                let jets = model.algebra.jets(term);
+                model.algebra.is_linear(term) && jets.iter().any(|jet| jet.1[axis] > 0)
+            })
+        };
+        let is_undamped = |own: AxisOperator| own.factor.re == 0.0 && own.factor.im != 0.0;
+        model.axes.len() < 3
+            && (0..3).any(|axis| own.operators[axis].is_some_and(is_undamped) && is_driven(axis))
     }
 
     /// The operator whose eigenvectors unknown k has along an axis, and the terms of its equation

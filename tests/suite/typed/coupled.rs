@@ -75,3 +75,24 @@ fn a_wave_on_a_disc_has_its_whole_laplacian_in_l() {
     let steps = solved(text, to(1e-3)).run.steps;
     assert!(steps < 300, "{steps}");
 }
+
+#[test]
+fn a_vector_potential_between_boundaries_is_in_l() {
+    let text =
+        "i u_t = -u_xx + 2i x u_x + (i + 2x²) u; x in [-8, 8]; t in [0, 3]; u = 0 at x = -8, 8
+                u = exp((i - 1) x²/2) at t = 0; exact u = exp((i - 1) x²/2 - i t)";
+    let found = solved(text, to(1e-6));
+    assert!(found.exact_error.unwrap().relative < 1e-6);
+    assert!(found.run.steps < 300, "{}", found.run.steps);
+}
+
+#[test]
+fn a_jump_in_a_system_of_first_order_keeps_to_differences() {
+    for (initial, inflow) in [("x < 0.5", "1"), ("0", "t > 0.1")] {
+        let text = format!(
+            "p_t + u_x = 0; u_t + p_x = 0; x in [0, 1]; t in [0, 0.2]; p = ({inflow}) at x = 0
+             u = 0 at x = 1; p = ({initial}) at t = 0; u = 0 at t = 0"
+        );
+        assert_eq!(solved(&text, to(0.2)).differences, "differences of order 2");
+    }
+}
