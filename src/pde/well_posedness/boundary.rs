@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::{FrozenCoefficients, ROUND_OFF};
-use crate::pde::algebra::flags;
+use crate::pde::algebra::{along, flags};
 use crate::pde::domain::Face;
 use crate::pde::error::Diagnostic;
 
@@ -31,26 +31,29 @@ impl FrozenCoefficients<'_> {
             self.jets[k].iter().any(|jet| jet.0 == other)
                 && self.order(other, other, axis) < self.order(other, k, axis)
         };
-        let through_others = others
+        let mut routes: Vec<_> = others
             .clone()
             .filter(feeds_back)
-            .map(|other| self.order(other, k, axis));
+            .map(|other| [other, k])
+            .collect();
         // An equation of higher order in t is that of the unknown's last derivative.
-        let mut last = k;
-        while let Some(next) = (0..self.model.species())
-            .find(|&next| self.model.unknowns[next].derivative_of == Some(last))
-        {
-            last = next;
+        let next = |&own: &usize| {
+            (0..self.model.species())
+                .find(|&next| self.model.unknowns[next].derivative_of == Some(own))
+        };
+        let chain: Vec<_> = std::iter::successors(Some(k), next).collect();
+        if let [_, .., last] = chain[..] {
+            routes.extend(chain.iter().map(|&member| [last, member]));
         }
-        let chain = self.jets[last]
+        let orders = routes
             .iter()
-            .filter(|jet| last != k && (jet.0 == k || jet.0 == last));
-        let through_others = through_others
-            .chain(chain.map(|jet| jet.1[axis]))
-            .max()
-            .unwrap_or(0);
+            .map(|&[equation, j]| self.order(equation, j, axis));
+        let through_others = orders.max().unwrap_or(0);
         if through_others > own {
-            return [through_others / 2, through_others.div_ceil(2)];
+            let is_free =
+                through_others == 2 && routes.iter().all(|&route| self.vanishes(route, 2, face));
+            let fewest = if is_free { 0 } else { through_others / 2 };
+            return [fewest, through_others.div_ceil(2)];
         }
         let is_coupled = others.clone().any(|other| {
             self.order(k, other, axis) >= own.max(1) && self.order(other, k, axis) > 0
@@ -64,28 +67,9 @@ impl FrozenCoefficients<'_> {
                     .div_ceil(2),
             ];
         }
-        let coefficient = self.coefficient(
-            k,
-            (k, [0, 1, 2].map(|other| own * usize::from(other == axis))),
-        );
-        let values = self.values(coefficient, Some(face));
-        let scale = self
-            .values(coefficient, None)
-            .iter()
-            .map(|value| value.norm())
-            .filter(|size| size.is_finite())
-            .fold(0.0, f64::max);
-        let is_nonlinear = self.algebra.contains(coefficient, flags::UNKNOWN);
-        let vanishes = values.iter().all(|value| value.norm() <= ROUND_OFF * scale);
         if own.is_multiple_of(2) {
-            return [
-                if vanishes && !is_nonlinear {
-                    0
-                } else {
-                    own / 2
-                },
-                own / 2,
-            ];
+            let is_free = self.vanishes([k, k], own, face);
+            return [if is_free { 0 } else { own / 2 }, own / 2];
         }
         if k >= self.model.species() {
             return [own / 2, own.div_ceil(2)];
@@ -96,10 +80,27 @@ impl FrozenCoefficients<'_> {
         } else {
             -1.0
         };
+        let coefficient = self.coefficient(k, (k, along(axis, own)));
+        let (values, scale) = (
+            self.values(coefficient, Some(face)),
+            self.largest(coefficient),
+        );
         let comes_in = |value: &Complex64| sign * value.re > ROUND_OFF * scale;
         let goes_out = |value: &Complex64| sign * value.re < -ROUND_OFF * scale;
         [values.iter().any(comes_in), !values.iter().all(goes_out)]
             .map(|more| own / 2 + usize::from(more))
+    }
+
+    /// Whether the coefficient of a normal derivative of unknown j in an equation is zero on a face,
+    /// whatever the unknowns are.
+    fn vanishes(&mut self, [equation, j]: [usize; 2], order: usize, face: &Face) -> bool {
+        let coefficient = self.coefficient(equation, (j, along(face.axis, order)));
+        let (values, scale) = (
+            self.values(coefficient, Some(face)),
+            self.largest(coefficient),
+        );
+        !self.algebra.contains(coefficient, flags::UNKNOWN)
+            && values.iter().all(|value| value.norm() <= ROUND_OFF * scale)
     }
 
     pub(super) fn check_boundary_conditions(

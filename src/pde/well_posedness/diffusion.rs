@@ -39,7 +39,7 @@ impl FrozenCoefficients<'_> {
             let damps = |x: &Complex64| x.is_finite() && ROUND_OFF * sign * x.re > x.im.abs();
             (values.iter().all(damps) && !self.jumps(coefficient)).then_some(())?;
             let least = values.iter().fold(f64::MAX, |least, x| x.norm().min(least));
-            let most = largest(&values) + self.cross_diffusion(k, axis, order);
+            let most = self.largest(coefficient) + self.cross_diffusion(k, axis, order);
             found.references[axis] = least + REFERENCE * (most - least);
             found.contrast = found.contrast.max(most / least);
             found.is_linear &= !self
@@ -72,7 +72,7 @@ impl FrozenCoefficients<'_> {
             if self.jets[k].contains(&(j, along(axis, order))) {
                 let [there, back] = [[k, j], [j, k]].map(|pair| {
                     let coefficient = self.diffusivity(pair, axis, order);
-                    largest(&self.values(coefficient, None))
+                    self.largest(coefficient)
                 });
                 sum += (there * back).sqrt();
             }
@@ -88,8 +88,4 @@ impl FrozenCoefficients<'_> {
             node => node.is_jump(),
         })
     }
-}
-
-fn largest(values: &[Complex64]) -> f64 {
-    values.iter().fold(0.0, |most, x| x.norm().max(most))
 }

@@ -177,6 +177,15 @@ impl FrozenCoefficients<'_> {
             .collect()
     }
 
+    /// The largest finite modulus of a coefficient.
+    fn largest(&mut self, coefficient: Id) -> f64 {
+        let sizes = self
+            .values(coefficient, None)
+            .into_iter()
+            .map(Complex64::norm);
+        sizes.filter(|size| size.is_finite()).fold(0.0, f64::max)
+    }
+
     /// The wave vectors to test: along each axis, and along the diagonals.
     fn directions(&self) -> Vec<[f64; 3]> {
         let all = (1..27)
@@ -319,18 +328,9 @@ impl FrozenCoefficients<'_> {
         jets.filter(|jet| !holes && jet.0 == k && jet.1.iter().any(|&order| order >= least))
             .any(|jet| {
                 let coefficient = self.coefficient(k, jet);
-                let sizes: Vec<_> = self
-                    .values(coefficient, None)
-                    .iter()
-                    .map(|value| value.norm())
-                    .collect();
-                let largest = sizes
-                    .iter()
-                    .copied()
-                    .filter(|size| size.is_finite())
-                    .fold(0.0, f64::max);
+                let least = DEGENERATE * self.largest(coefficient);
                 self.algebra.contains(coefficient, flags::UNKNOWN)
-                    && sizes.iter().any(|&size| size <= DEGENERATE * largest)
+                    && (self.values(coefficient, None).iter()).any(|value| value.norm() <= least)
             })
     }
 
