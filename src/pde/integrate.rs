@@ -21,6 +21,9 @@ use crate::{Ending, Outputs, Run, Scalar, Settings, Solution};
 const MAX_VALUES: usize = 1 << 26;
 /// An [imbalance](super::model::Model::imbalance) that no first mesh is coarse enough to explain.
 const PLAIN_IMBALANCE: f64 = 0.05;
+/// The most linear iterations of a stabilised run in a search. It needs more if its diffusivity has
+/// outgrown that of L, and then a matrix is quicker.
+const MAX_STABILISED_ITERATIONS: u64 = 10_000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
@@ -166,9 +169,12 @@ impl RunPlan<'_> {
                     is_hopeless = monitor.sample((time, steps), &values, &scales);
                 }
             }
+            let is_outgrown = is_search
+                && self.system.split.is_stabilised
+                && counters.iterations > MAX_STABILISED_ITERATIONS;
             let reasons = [
                 (is_hopeless && self.may_abandon, Abort::UnderResolved),
-                (work > self.max_work, Abort::WorkLimit),
+                (work > self.max_work || is_outgrown, Abort::WorkLimit),
                 (
                     self.deadline
                         .is_some_and(|deadline| Instant::now() > deadline),

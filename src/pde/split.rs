@@ -13,8 +13,8 @@ pub struct Split {
     /// The Jacobian of the pointwise terms of Nu + source, row by row. `None` where a
     /// finite-difference Jacobian serves better.
     pub jacobian: Option<Vec<Id>>,
-    /// Whether a stiff term may couple all points, and so be missing from that Jacobian.
-    pub is_nonlocal: bool,
+    /// Whether L has a constant diffusion in place of one that varies.
+    pub is_stabilised: bool,
 }
 
 impl Split {
@@ -75,7 +75,7 @@ impl Split {
                     .then_some(blocks);
         }
         Self {
-            is_nonlocal,
+            is_stabilised,
             ..split
         }
     }

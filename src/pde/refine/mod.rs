@@ -242,7 +242,8 @@ impl<'a, 'o> Search<'a, 'o> {
     }
 
     /// Refines by the first method that suits. If the rest proves stiff, the next takes over; and
-    /// where elements fail or meet a limit, or wide differences fail, plain ones get their turn.
+    /// where elements or a stabilisation fail or meet a limit, or wide differences fail, plain ones
+    /// get their turn.
     fn try_methods(&mut self) -> Result<RunResult, Error> {
         let (
             Pde {
@@ -287,11 +288,12 @@ impl<'a, 'o> Search<'a, 'o> {
             let is_stiff = matches!(kind, Some(ErrorKind::Stiff { .. }));
             let has_failed = kind.is_some_and(|kind| !runs::is_the_callers(kind));
             let may_do_better = has_failed || limit.is_some_and(|own| own != Limit::Time);
+            let gives_way = method.is_trial || self.system.split.is_stabilised;
             methods.retain(|other| {
                 is_stiff
                     || method.is_wide() && has_failed
                     || may_do_better
-                        && (method.is_trial || method.has_elements() && !other.has_elements())
+                        && (gives_way || method.has_elements() && !other.has_elements())
             });
             let outcome = self.outcome(run, limit);
             best = best

@@ -166,7 +166,7 @@ impl Discretization<'_> {
             n,
             source,
             jacobian,
-            is_nonlocal,
+            is_stabilised,
         } = &system.split;
         let (species, size) = (
             linear.len(),
@@ -222,7 +222,8 @@ impl Discretization<'_> {
         };
         let equation = Equation::of_floats(operator, self.term(n), f.map(|f| (f, depends_on_u)));
         let mut equation = equation.with_species(species, 1).ok()?;
-        (equation.terms.in_modes, equation.terms.is_nonlocal) = (in_modes, *is_nonlocal);
+        equation.terms.in_modes = in_modes;
+        equation.terms.is_nonlocal = model.is_nonlocal() || *is_stabilised;
         if separable.is_none() && masses.iter().any(Option::is_some) {
             equation = equation.with_mass(self.mass_matrix(size)?).ok()?;
         }

@@ -96,3 +96,13 @@ fn a_jump_in_a_system_of_first_order_keeps_to_differences() {
         assert_eq!(solved(&text, to(0.2)).differences, "differences of order 2");
     }
 }
+
+#[test]
+fn a_diffusivity_that_outgrows_its_stabilisation_gets_a_matrix() {
+    let line = "u_t = ∇·(u³ ∇u); x in [0, 1]; t in [0, 0.5]; u = 1 at t = 0
+                u = 1 + 9 tanh(10t)² at x = 0; u_n = 0 on boundary";
+    let found = solved(&format!("{line}; y in [0, 1]"), to(1e-2));
+    assert_eq!(found.differences, "differences of order 4");
+    let right = solved(line, to(1e-6)).at(&[0.7])[1][0].re;
+    assert_near(found.at(&[0.7, 0.3])[1][0].re, right, 1e-2);
+}
