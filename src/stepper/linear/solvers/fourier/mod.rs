@@ -1,7 +1,5 @@
 //! L diagonal in Fourier space, where each 1 - h μ L is a number for each mode.
 
-#[cfg(any(feature = "pde", feature = "presets"))]
-mod batch;
 mod inverses;
 #[cfg(any(feature = "pde", feature = "presets"))]
 mod real;

@@ -6,13 +6,11 @@
 use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
 use num_complex::Complex64;
-use pulp::f64x4;
 
+use super::tiles::{Entry, split_evenly};
 use crate::stepper::packed::dispatch::{FourLanes, in_four_lanes};
 use crate::stepper::packed::{Lanes, Slot};
 
-/// The real and the imaginary part of a number in each line.
-pub type Entry = [f64x4; 2];
 type Number = Lanes<FourLanes, Complex64>;
 
 pub struct BatchFft {
@@ -51,6 +49,12 @@ impl BatchFft {
 
     pub fn length(&self) -> usize {
         self.places.len()
+    }
+
+    /// The place of a mode in the backward transform, which is the forward one with the wavenumbers
+    /// negated.
+    pub fn backward_place(&self, index: usize) -> usize {
+        self.places[(self.length() - index) % self.length()]
     }
 
     /// The unnormalised forward transform, from entries at their `places` to the natural order.
@@ -114,19 +118,6 @@ where
             }
         }
     }
-}
-
-/// The first N pieces of this length.
-#[inline(always)]
-pub fn split_evenly<T, const N: usize>(mut items: &mut [T], length: usize) -> [&mut [T]; N] {
-    std::array::from_fn(
-        #[inline(always)]
-        |_| {
-            let first;
-            (first, items) = std::mem::take(&mut items).split_at_mut(length);
-            first
-        },
-    )
 }
 
 /// x - icy and x + icy.
