@@ -7,6 +7,8 @@ use crate::pde::space::uniform::resolution::unprobed_feature;
 
 /// A solution whose tail is below this fraction of its error is resolved.
 const RESOLVED: f64 = 1e-4;
+/// A shock leaves a larger tail than this.
+const SHOCK: f64 = 2e-3;
 
 impl Search<'_, '_> {
     pub(super) fn limit_warning(&self, found: &RunResult, limit: Limit) -> String {
@@ -59,6 +61,8 @@ impl Search<'_, '_> {
     fn cause(&self, found: &RunResult, error: f64) -> String {
         let (features, history) = (&self.pde.features, &found.resolution.history);
         let worst = history.iter().fold(0.0, |most, own| own.1.max(most));
+        let errors = self.grid_errors.as_deref().unwrap_or_default();
+        let has_good_unknown = errors.iter().any(|&own| own <= self.target_rtol);
         let onset = history.iter().position(|own| own.1 > worst / 10.0);
         match onset {
             _ if error < self.round_off(found) => "The round-off of the derivatives is as large".into(),
@@ -73,11 +77,14 @@ impl Search<'_, '_> {
             _ if features.is_rough || features.has_moving_jumps => {
                 "A jump or a kink in the text makes the grids converge slowly".into()
             }
+            _ if has_good_unknown && error > self.target_rtol && worst < SHOCK => {
+                "Others are within rtol, so this one may be a small difference of larger terms, or zero".into()
+            }
             Some(sample) if sample > 0 && history[0].1 < worst / 100.0 => format!(
                 "From about {} = {} the solution steepens beyond the grid, as at a shock or in a \
                  thin layer; a viscosity would limit that",
                 self.pde.model.time_name,
- short(format!("{:.1e}", history[sample].0).parse().unwrap_or_default())
+                short(format!("{:.1e}", history[sample].0).parse().unwrap_or_default())
             ),
             _ => "The solution is not resolved from the start, as when its initial condition is \
                   singular or does not meet its boundary conditions".into(),

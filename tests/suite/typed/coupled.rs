@@ -106,3 +106,15 @@ fn a_diffusivity_that_outgrows_its_stabilisation_gets_a_matrix() {
     let right = solved(line, to(1e-6)).at(&[0.7])[1][0].re;
     assert_near(found.at(&[0.7, 0.3])[1][0].re, right, 1e-2);
 }
+
+#[test]
+fn an_unknown_that_should_stay_zero_is_not_blamed_on_a_shock() {
+    let kelvin_wave = "h_t + u_x + v_y = 0; u_t - v + h_x = 0; v_t + u + h_y = 0; t in [0, 6]
+        x in [0, 2π], periodic; y in [0, 2]; v = 0 at y = 0, 2; v = 0 at t = 0
+        h = u = exp(-y) cos(x) at t = 0";
+    let warning = solved(kelvin_wave, to(1e-4)).warnings.remove(0);
+    assert!(
+        warning.contains("error in v") && warning.contains("or zero"),
+        "{warning}"
+    );
+}
