@@ -45,7 +45,7 @@ pub fn in_lanes(work: impl FnMut()) {
     arch().dispatch(ClosureKernel(work));
 }
 
-struct ClosureKernel<F>(F);
+pub struct ClosureKernel<F>(pub F);
 
 impl<F: FnMut()> pulp::WithSimd for ClosureKernel<F> {
     type Output = ();
@@ -54,27 +54,6 @@ impl<F: FnMut()> pulp::WithSimd for ClosureKernel<F> {
     fn with_simd<S: Simd>(mut self, _: S) {
         (self.0)();
     }
-}
-
-/// An instruction set whose vectors have four floats.
-#[cfg(target_arch = "x86_64")]
-pub type FourLanes = pulp::x86::V3;
-#[cfg(not(target_arch = "x86_64"))]
-pub type FourLanes = pulp::Scalar256b;
-
-/// AVX2, if the processor has it.
-pub fn four_lanes() -> Option<FourLanes> {
-    match arch() {
-        #[cfg(target_arch = "x86_64")]
-        Arch::V3(_) | Arch::V4(_) => FourLanes::try_new(),
-        _ => None,
-    }
-}
-
-/// As [`in_lanes`], for a kernel that is written for four lanes.
-#[inline(always)]
-pub fn in_four_lanes(simd: FourLanes, work: impl FnMut()) {
-    Simd::vectorize(simd, ClosureKernel(work));
 }
 
 /// Whether [`with_each_arch`] was ever called. Until then no kernel reads a thread-local, which

@@ -265,14 +265,17 @@ impl<S: Simd, T: Scalar> Lanes<S, T> {
     }
 }
 
-#[cfg(all(feature = "fourier", feature = "presets"))]
+#[cfg(all(feature = "fourier", any(feature = "pde", feature = "presets")))]
 impl<S: Simd, T: Scalar> Lanes<S, T> {
     #[inline(always)]
     pub fn scaled(self, x: f64) -> Self {
         let (s, x) = (self.simd, self.simd.splat_f64s(x));
         self.with(s.mul_f64s(x, self.re), s.mul_f64s(x, self.im))
     }
+}
 
+#[cfg(all(feature = "fourier", feature = "presets"))]
+impl<S: Simd, T: Scalar> Lanes<S, T> {
     /// The real part of a complex self times the conjugate of `other`.
     #[inline(always)]
     pub fn dot(self, other: Self) -> Lanes<S, f64> {
@@ -293,6 +296,7 @@ impl<S: Simd, T: Scalar> Lanes<S, T> {
     }
 }
 
+#[cfg(all(feature = "fourier", any(feature = "pde", feature = "presets")))]
 impl<S: Simd> Lanes<S, Complex64> {
     #[inline(always)]
     pub fn of(simd: S, [re, im]: [S::f64s; 2]) -> Self {

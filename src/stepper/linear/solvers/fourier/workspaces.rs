@@ -168,7 +168,6 @@ mod tests {
     use num_complex::Complex64;
 
     use super::*;
-    use crate::stepper::packed::dispatch::four_lanes;
     use crate::stepper::packed::scattered;
 
     /// Checks both directions against the sums that define them, for the modes of these `lengths`.
@@ -245,7 +244,8 @@ mod tests {
         ];
         for [lengths, points] in padded {
             let own = SpeciesTransform::padded(lengths, points);
-            assert_eq!(own.is_some(), four_lanes().is_some());
+            let is_supported = BoxTransform::new(&[4, 4], &[3, 4]).is_some();
+            assert_eq!(own.is_some(), is_supported);
             own.into_iter().for_each(|own| check(own, lengths, points));
         }
     }

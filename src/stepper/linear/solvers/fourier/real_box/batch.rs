@@ -7,8 +7,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
 use num_complex::Complex64;
 
-use super::tiles::{Entry, split_evenly};
-use crate::stepper::packed::dispatch::{FourLanes, in_four_lanes};
+use super::tiles::{Entry, FourLanes, in_four_lanes, split_evenly};
 use crate::stepper::packed::{Lanes, Slot};
 
 type Number = Lanes<FourLanes, Complex64>;

@@ -13,11 +13,10 @@ mod tiles;
 
 use num_complex::Complex64;
 
-use crate::stepper::packed::dispatch::four_lanes;
 use crate::stepper::packed::{Pack, Team};
 use planes::Planes;
 use rows::Rows;
-use tiles::Entry;
+use tiles::{Entry, four_lanes};
 
 /// It is unnormalised. The modes lie in the order x, z, y, with y the fastest. One that also stands
 /// for its conjugate is scaled by √2, so that it counts twice in a norm.

@@ -5,8 +5,7 @@ use num_complex::Complex64;
 use pulp::{Simd, f64x4};
 
 use super::batch::BatchFft;
-use super::tiles::{Entry, four_lines, transposed};
-use crate::stepper::packed::dispatch::{FourLanes, in_four_lanes};
+use super::tiles::{Entry, FourLanes, four_lines, in_four_lanes, transposed};
 
 /// The transform along y or z.
 struct PlaneAxis {

@@ -7,9 +7,8 @@ use bytemuck::{Zeroable, cast_slice_mut};
 use pulp::{Simd, f64x4};
 
 use super::batch::BatchFft;
-use super::tiles::{Entry, four_lines, split_evenly, transposed};
+use super::tiles::{Entry, FourLanes, four_lines, in_four_lanes, split_evenly, transposed};
 use crate::stepper::packed::Lanes;
-use crate::stepper::packed::dispatch::{FourLanes, in_four_lanes};
 
 /// Four wavenumbers in x, as the backward transform takes them.
 struct Batch {

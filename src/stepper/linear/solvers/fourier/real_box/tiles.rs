@@ -3,7 +3,28 @@
 use bytemuck::cast_slice;
 use pulp::{Simd, f64x4};
 
-use crate::stepper::packed::dispatch::FourLanes;
+use crate::stepper::packed::dispatch::{ClosureKernel, arch};
+
+/// An instruction set whose vectors have four floats.
+#[cfg(target_arch = "x86_64")]
+pub type FourLanes = pulp::x86::V3;
+#[cfg(not(target_arch = "x86_64"))]
+pub type FourLanes = pulp::Scalar256b;
+
+/// AVX2, if the processor has it.
+pub fn four_lanes() -> Option<FourLanes> {
+    match arch() {
+        #[cfg(target_arch = "x86_64")]
+        pulp::Arch::V3(_) | pulp::Arch::V4(_) => FourLanes::try_new(),
+        _ => None,
+    }
+}
+
+/// As [`in_lanes`](crate::stepper::packed::in_lanes), for a kernel that is written for four lanes.
+#[inline(always)]
+pub fn in_four_lanes(simd: FourLanes, work: impl FnMut()) {
+    Simd::vectorize(simd, ClosureKernel(work));
+}
 
 /// The real and the imaginary part of a number in each line.
 pub type Entry = [f64x4; 2];
