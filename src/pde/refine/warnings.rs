@@ -77,7 +77,7 @@ impl Search<'_, '_> {
             _ if features.is_rough || features.has_moving_jumps => {
                 "A jump or a kink in the text makes the grids converge slowly".into()
             }
-            _ if has_good_unknown && error > self.target_rtol && worst < SHOCK => {
+            _ if has_good_unknown && error > self.target_rtol && found.tail() < SHOCK => {
                 "Others are within rtol, so this one may be a small difference of larger terms, or zero".into()
             }
             Some(sample) if sample > 0 && history[0].1 < worst / 100.0 => format!(
