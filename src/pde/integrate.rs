@@ -6,7 +6,7 @@ use std::time::Instant;
 use num_complex::Complex64;
 
 use super::error::{Diagnostic, Error};
-use super::monitor::{Monitor, Resolution};
+use super::monitor::{ALIASED, Monitor, Resolution};
 use super::observables::{Numbers, Observables, check_balance, hidden_unknowns};
 use super::options::{Options, Progress};
 use super::regrowth::Regrowth;
@@ -40,6 +40,7 @@ pub enum Abort {
     WorkLimit,
     TimeLimit,
     UnderResolved,
+    Aliased,
 }
 
 pub struct RunResult {
@@ -57,6 +58,7 @@ pub struct RunResult {
     pub hidden: Vec<(String, Vec<Complex64>)>,
     pub failure: Option<crate::Error>,
     pub abort: Option<Abort>,
+    pub is_dealiased: bool,
     /// Those states and then the final one, as the stepper had them. Only in a search.
     states: Vec<Vec<f64>>,
     /// For each of those, the norm to which each output's error is relative.
@@ -83,6 +85,7 @@ pub struct RunPlan<'a> {
     pub max_work: f64,
     pub deadline: Option<Instant>,
     pub may_abandon: bool,
+    pub is_dealiased: bool,
     /// A run with these settings that is to be verified in place of a new one, and the error that
     /// it must reach, in tolerances.
     pub earlier: Option<(&'a RunResult, f64)>,
@@ -115,7 +118,7 @@ impl RunPlan<'_> {
         }
         let discrete = Discretization::new(self.system, mesh).map_err(in_text)?;
         let u0: Vec<T> = discrete.initial_state().map_err(in_text)?;
-        let equation = discrete.equation().ok_or_else(|| {
+        let equation = discrete.equation(self.is_dealiased).ok_or_else(|| {
             let span = model.unknowns[0].rhs.span;
             span.error("a coefficient is not finite on the grid")
                 .in_text(self.text)
@@ -152,13 +155,16 @@ impl RunPlan<'_> {
             let (counters, time, steps) = (run.counters(), run.time(), run.steps());
             work = cost
                 * (steps + counters.evaluations + counters.iterations + 3 * counters.solves) as f64;
-            let mut is_hopeless = false;
+            let (mut is_hopeless, may_alias) =
+                (false, !self.is_dealiased && self.earlier.is_none());
             if !run.is_estimating() {
                 regrowth.follow(run);
                 if steps == 1 {
                     monitor.restart();
                 }
-                if is_search && monitor.is_due(time, steps) {
+                if is_search && monitor.is_due(time, steps)
+                    || may_alias && steps.is_multiple_of(ALIASED.1)
+                {
                     let state = run.state();
                     let (values, scales) = (
                         unknowns.values(time, &state),
@@ -173,6 +179,7 @@ impl RunPlan<'_> {
                 && self.system.split.is_stabilised
                 && counters.iterations > MAX_STABILISED_ITERATIONS;
             let reasons = [
+                (may_alias && monitor.is_aliased(), Abort::Aliased),
                 (is_hopeless && self.may_abandon, Abort::UnderResolved),
                 (work > self.max_work || is_outgrown, Abort::WorkLimit),
                 (
@@ -268,6 +275,7 @@ impl RunPlan<'_> {
             hidden,
             failure,
             abort,
+            is_dealiased: self.is_dealiased,
             states,
             scales,
             sizes,

@@ -11,6 +11,9 @@ const SAMPLING: f64 = 1.0 / 32.0;
 /// A run is under-resolved once this fraction of its norm lies at the finest scale, tested every so
 /// many steps. A grid that lacks the short waves that damp a solution may let it grow for ever.
 const UNDER_RESOLVED: (f64, u64) = (0.15, 256);
+/// Aliases may feed on themselves if this fraction lies there. A run without dealiasing is tested
+/// every so many steps.
+pub const ALIASED: (f64, u64) = (1e-3, 32);
 
 /// What a run has shown of its mesh.
 #[derive(Clone, Default)]
@@ -126,6 +129,11 @@ impl<'a> Monitor<'a> {
         let tail = self.mesh.tails(&spectra).into_iter().fold(0.0, f64::hypot);
         self.found.history.push((time, tail));
         steps.is_multiple_of(UNDER_RESOLVED.1) && tail > UNDER_RESOLVED.0
+    }
+
+    /// Whether the latest sample needs dealiasing.
+    pub fn is_aliased(&self) -> bool {
+        (self.found.history.last()).is_some_and(|&(_, tail)| tail > ALIASED.0)
     }
 
     /// Records a frame that is returned, or the state at which the run has ended.

@@ -83,6 +83,16 @@ impl System {
             .then_some(own)
     }
 
+    /// Whether a resolved run may do without dealiasing, which in 2D and 3D would double the cost of
+    /// its products. On a given grid, a text that has run in a release keeps its digits.
+    pub fn may_skip_dealiasing(&self) -> bool {
+        let has_derivative = |&id: &Id| self.model.algebra.contains(id, flags::DERIVATIVE);
+        self.method.is_fourier()
+            && self.model.axes.len() > 1
+            && (self.method.form != Form::Symbol { is_given: true } || self.model.has_constraints())
+            && self.sources.iter().any(has_derivative)
+    }
+
     /// The offset of each output.
     pub fn output_offsets(&self) -> Vec<f64> {
         let offset = |own| self.model.species_of(own).map_or(0.0, |k| self.offsets[k]);

@@ -158,12 +158,22 @@ impl Search<'_, '_> {
         }
     }
 
-    /// Runs on a mesh, and again if that shows that some unknown may grow back from a deep decay.
+    /// Runs on a mesh; and again if that shows that it needs dealiasing, or that some unknown may
+    /// grow back from a deep decay.
     pub(super) fn attempt(&mut self, mesh: &Mesh, purpose: Purpose) -> Result<RunResult, Error> {
-        let attempt = self.run(mesh, purpose, None)?;
         // A callback is to see one run only.
-        let may_repeat = (purpose != Purpose::Final || self.options.callback.is_none())
-            && self.settings.atol.iter().all(|&atol| atol == 0.0);
+        let is_unseen = purpose != Purpose::Final || self.options.callback.is_none();
+        let (is_dealiased, warned) = (
+            !(is_unseen && self.system.may_skip_dealiasing()),
+            self.warnings.len(),
+        );
+        let mut attempt = self.run(mesh, purpose, None, is_dealiased)?;
+        let has_failed = (attempt.failure.as_ref()).is_some_and(|own| !is_the_callers(&own.kind));
+        if !is_dealiased && (has_failed || attempt.abort == Some(Abort::Aliased)) {
+            self.warnings.truncate(warned);
+            attempt = self.run(mesh, purpose, None, true)?;
+        }
+        let may_repeat = is_unseen && self.settings.atol.iter().all(|&atol| atol == 0.0);
         if !may_repeat || attempt.uncontrolled.iter().all(|&k| self.depths[k] > 0.0) {
             return Ok(attempt);
         }
@@ -188,7 +198,12 @@ impl Search<'_, '_> {
     /// whether that took a tighter tolerance, whose run then replaces `attempt`.
     pub(super) fn verify(&mut self, attempt: &mut RunResult, goal: f64) -> Result<bool, Error> {
         let earlier = Some((&*attempt, goal / self.settings.rtol));
-        let mut verified = self.run(&attempt.mesh, Purpose::Search, earlier)?;
+        let mut verified = self.run(
+            &attempt.mesh,
+            Purpose::Search,
+            earlier,
+            attempt.is_dealiased,
+        )?;
         if super::Limit::of(verified.abort).is_some() {
             (self.time_error, self.check) = (None, None);
             return Ok(false);
@@ -212,6 +227,7 @@ impl Search<'_, '_> {
         mesh: &Mesh,
         purpose: Purpose,
         earlier: Option<(&RunResult, f64)>,
+        is_dealiased: bool,
     ) -> Result<RunResult, Error> {
         let (
             mut settings,
@@ -271,6 +287,7 @@ impl Search<'_, '_> {
             max_work: self.max_work - self.work,
             deadline: self.deadline,
             may_abandon: self.may_abandon,
+            is_dealiased,
             earlier,
         };
         let attempt = plan.run(self.options)?;

@@ -3,6 +3,7 @@
 use super::constraints::StateFunction;
 use super::discretization::{Discretization, Kind};
 use super::galerkin::matrix;
+use super::grid::Grid;
 use super::spectral;
 use super::symbol::symbol;
 use crate::pde::algebra::{Id, ZERO, flags};
@@ -151,7 +152,7 @@ impl Discretization<'_> {
     }
 
     /// `None` if an entry of L is not finite, or if L lacks the eigenvectors that it was to have.
-    pub fn equation<T: Scalar>(&self) -> Option<Equation<T>> {
+    pub fn equation<T: Scalar>(&self, is_dealiased: bool) -> Option<Equation<T>> {
         let (
             system @ System {
                 model,
@@ -180,7 +181,11 @@ impl Discretization<'_> {
             (Kind::Uniform(own), Some(parts))
                 if holds(flags::DERIVATIVE) || model.has_constraints() =>
             {
-                let builder = || spectral::Builder::new(model, &own.grid);
+                let grid = Grid {
+                    is_dealiased,
+                    ..own.grid.clone()
+                };
+                let builder = || spectral::Builder::new(model, &grid);
                 in_modes = Some(boxed(self.of_state(
                     builder().reaction_in_modes(system),
                     model,

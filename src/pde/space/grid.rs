@@ -12,7 +12,8 @@ pub enum PointSet {
     Interior,
     All,
     Midpoints,
-    /// 3/2 as many points, so that a quadratic product has no aliases among the modes kept.
+    /// If the grid is dealiased, 3/2 as many points, so that a quadratic product has no aliases
+    /// among the modes kept.
     Padded,
     End(usize),
 }
@@ -58,6 +59,7 @@ pub struct Grid {
     /// Whether it has [wide](super::uniform::stencil::WIDE) differences. Only those have `mirrors`.
     pub is_wide: bool,
     pub mirrors: Mirrors,
+    pub is_dealiased: bool,
 }
 
 impl Grid {
@@ -67,6 +69,7 @@ impl Grid {
             points: points.into(),
             is_wide: false,
             mirrors: Mirrors::default(),
+            is_dealiased: true,
         }
     }
 
@@ -91,7 +94,8 @@ impl Grid {
             PointSet::Interior => self.points[axis] - self.margins(axis).iter().sum::<usize>(),
             PointSet::All => self.points[axis],
             PointSet::Midpoints => self.cells(axis),
-            PointSet::Padded => (3 * self.points[axis]).div_ceil(2),
+            PointSet::Padded if self.is_dealiased => (3 * self.points[axis]).div_ceil(2),
+            PointSet::Padded => self.points[axis],
             PointSet::End(_) => 1,
         })
     }

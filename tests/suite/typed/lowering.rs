@@ -206,3 +206,18 @@ fn dealiased_advection_is_the_same_in_conservative_form() {
         assert!(crate::support::relative_error(&own, &other) < 1e-9);
     }
 }
+
+#[test]
+fn only_a_flow_that_is_not_resolved_is_dealiased() {
+    // A run with a callback always is.
+    let distance = |points, end| {
+        let text = example_text("navier-stokes").replace("[0, 10]", end);
+        let options = || to(1e-9).with_grid(&[points]);
+        let watched = options().with_callback(|_, _| Ok(false));
+        let [own, dealiased] = [options(), watched].map(|own| solved(&text, own).frames.remove(1));
+        relative_error(&own, &dealiased)
+    };
+    assert_eq!(distance(16, "[0, 2]"), 0.0);
+    let resolved = distance(40, "[0, 1]");
+    assert!(0.0 < resolved && resolved < 1e-5, "{resolved}");
+}
