@@ -17,7 +17,7 @@ LIMIT, ROUNDS = 10.0, 5
 
 
 def dealiased() -> periodic.Spectral:
-    """By the 3/2 rule, as limgen takes it."""
+    """By the 3/2 rule."""
     _, k = periodic.periodic(64, np.pi)
     dx, dy = 1j * k[:, None], 1j * k[:32]
     stream = 1 / np.maximum(k[:, None] ** 2 + k[:32] ** 2, 1)
@@ -44,8 +44,8 @@ def run() -> None:
         return Run(time.perf_counter() - start, state)
 
     goals = GOAL, ROUGH_GOAL
-    curves = {("limgen", "yes"): measure(ours, ours(1e-10).state, LIMIT, goals)}
-    for label, problem in ("yes", dealiased()), ("no", periodic.navier_stokes()):
+    curves = {("limgen", "no"): measure(ours, ours(1e-10).state, LIMIT, goals)}
+    for label, problem in ("no", periodic.navier_stokes()), ("yes", dealiased()):
         truth = rkstiff("ETD35", problem, 1e-11).state
         each = {
             name: measure(partial(rkstiff, name, problem), truth, LIMIT, goals) for name in RKSTIFF
@@ -54,7 +54,7 @@ def run() -> None:
         curves[f"rkstiff {best}", label] = each[best]
     for curve in ROUNDS * list(curves.values()):
         curve.time_again()
-    own = curves["limgen", "yes"].time_to_goal()
+    own = curves["limgen", "no"].time_to_goal()
     rows = [
         [*key, duration(curve.time_to_goal()), times(curve.time_to_goal() / own)]
         for key, curve in curves.items()

@@ -40,7 +40,7 @@ pub enum Kind {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Form {
     /// L is diagonal in the modes, or couples two unknowns in each. On a grid that `is_given` it
-    /// couples none, and a coefficient times a derivative is dealiased too.
+    /// couples none, and is not stabilised.
     Symbol {
         is_given: bool,
     },

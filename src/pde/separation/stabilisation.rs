@@ -1,8 +1,8 @@
 //! Gives L a constant diffusion in place of one that varies, and leaves the difference to the
 //! source. This is the stabilisation of Douglas and Dupont.
 //!
-//! If the constant is over half of the largest diffusivity, the difference is smaller than L in every mode. So an
-//! iteration on it converges, at a rate that does not depend on the grid.
+//! If the constant is over half of the largest diffusivity, the difference is smaller than L in every
+//! mode. So an iteration on it converges, at a rate that does not depend on the grid.
 
 use super::part::monomial;
 use crate::pde::algebra::Id;
