@@ -96,27 +96,22 @@ impl<'a> Observables<'a> {
     }
 
     /// The norm to which the error of each output is relative, given the stepper's `scales` for the
-    /// evolving unknowns. `peaks` keeps the largest so far.
+    /// evolving unknowns. Equal steps have none. `peaks` keeps the largest so far.
     pub fn scales(&self, values: &[Complex64], scales: &[f64], peaks: &mut Vec<f64>) -> Vec<f64> {
         let outputs = &self.model.outputs;
         peaks.resize(outputs.len(), 0.0);
-        let scale = |(j, own)| match self.model.species_of(own) {
-            Some(k) => scales.get(k).copied(),
+        let scale = |(j, own)| match self.model.species_of(own).and_then(|k| scales.get(k)) {
+            Some(&scale) => scale,
             None => {
                 let own = norm(
                     values[j..].iter().step_by(outputs.len()).copied(),
                     &self.weights,
                 );
                 peaks[j] = f64::max(peaks[j], own);
-                Some(own.max(DEPTH * peaks[j]).max(f64::MIN_POSITIVE))
+                own.max(DEPTH * peaks[j]).max(f64::MIN_POSITIVE)
             }
         };
-        outputs
-            .iter()
-            .enumerate()
-            .map(scale)
-            .collect::<Option<_>>()
-            .unwrap_or_default()
+        outputs.iter().enumerate().map(scale).collect()
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::f64::consts::PI;
 
-use limgen::pde::Error;
+use limgen::Settings;
+use limgen::pde::{Error, Options};
 
 use super::{assert_closed_forms, example, example_text, read, reported, solved, to};
 use crate::support::{assert_near, relative_error};
@@ -220,4 +221,14 @@ fn only_a_flow_that_is_not_resolved_is_dealiased() {
     assert_eq!(distance(16, "[0, 2]"), 0.0);
     let resolved = distance(40, "[0, 1]");
     assert!(0.0 < resolved && resolved < 1e-5, "{resolved}");
+}
+
+#[test]
+fn equal_steps_follow_the_same_rule_for_dealiasing() {
+    let text = example_text("navier-stokes").replace("[0, 10]", "[0, 1]");
+    for points in [12, 40] {
+        let steps = Options::new(Settings::steps(100).with_table(&limgen::presets::gauss_order4()));
+        let [own, right] = [steps, to(1e-9)].map(|own| solved(&text, own.with_grid(&[points])));
+        assert!(relative_error(&own.frames[1], &right.frames[1]) < 1e-5);
+    }
 }
