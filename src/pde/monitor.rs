@@ -11,8 +11,8 @@ const SAMPLING: f64 = 1.0 / 32.0;
 /// A run is under-resolved once this fraction of its norm lies at the finest scale, tested every so
 /// many steps. A grid that lacks the short waves that damp a solution may let it grow for ever.
 const UNDER_RESOLVED: (f64, u64) = (0.15, 256);
-/// Aliases may feed on themselves if this fraction lies there. A run without dealiasing is tested
-/// every so many steps.
+/// A run risks an aliasing instability once this fraction of its norm lies at the finest scale. One
+/// without dealiasing is tested every so many steps.
 pub const ALIASED: (f64, u64) = (1e-3, 32);
 
 /// What a run has shown of its mesh.

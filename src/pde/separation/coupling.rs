@@ -13,8 +13,9 @@ use crate::pde::model::Model;
 const LEAST_ORDER: f64 = 2.0;
 /// The order of a dependence that is absent.
 const NONE: f64 = f64::NEG_INFINITY;
-/// Orders are multiples of 1/2, so these decide only a tie: for a stabilised equation, and against
-/// any other. A cycle has at most 48 members.
+/// These break ties between the order outside L and that in it. A tie is mild in a stabilised
+/// equation, and stiff in any other. Over a cycle of at most 48 unknowns they stay below 1/2, the
+/// least difference between two orders.
 const FOR_A_TIE: f64 = 1.0 / 128.0;
 const AGAINST_A_TIE: f64 = FOR_A_TIE / 64.0;
 

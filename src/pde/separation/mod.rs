@@ -369,7 +369,7 @@ impl Equations<'_> {
         model.algebra.has_room() && holds(&model, &rests, Couplings::are_cycles_lower)
     }
 
-    /// Whether the terms that are left outside L hold none.
+    /// Whether no linear term outside L is a decay whose rate is stiff.
     fn has_no_stiff_decay(&self, model: &Model, k: usize, linear: &[Id]) -> bool {
         let algebra = &model.algebra;
         let is_stiff_rate = |term: Id| {

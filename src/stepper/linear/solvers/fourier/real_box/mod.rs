@@ -18,8 +18,8 @@ use planes::Planes;
 use rows::Rows;
 use tiles::{Entry, four_lanes};
 
-/// It is unnormalised. The modes lie in the order x, z, y, with y the fastest. One that also stands
-/// for its conjugate is scaled by √2, so that it counts twice in a norm.
+/// An unnormalised transform. The modes lie in the order x, z, y, with y the fastest. One that also
+/// stands for its conjugate is scaled by √2, so that it counts twice in a norm.
 pub struct BoxTransform {
     rows: Rows,
     planes: Planes,
